@@ -1,0 +1,218 @@
+"""`n.hpp`: the plugin's face on every PyPSA network."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pypsa
+
+from pypsa_hpp import plant
+from pypsa_hpp.fleet import change_rules
+from pypsa_hpp.planning import optimize
+from pypsa_hpp.planning.model import ExtraFunctionality
+from pypsa_hpp.planning.price_to_build import price_to_build
+from pypsa_hpp.planning.replay import Replay, replay
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.verify import verify
+from pypsa_hpp.rules import Rules, stored_rules
+
+if TYPE_CHECKING:
+    from pypsa_hpp.report.figures import Figures
+
+
+class HppAccessor:
+    """Plan hybrid power plants on this network. All state lives in the network itself."""
+
+    def __init__(self, n: pypsa.Network) -> None:
+        self._n = n
+
+    def add_plant(
+        self,
+        name: str,
+        bus: str,
+        wind: plant.Profile | None = None,
+        solar: plant.Profile | None = None,
+        land_km2: float | None = None,
+        storage: plant.Storage | None = None,
+        costs: pd.DataFrame | None = None,
+        discount_rate: float = 0.05,
+        optional: Sequence[str] | None = None,
+        grid_charging: bool | float = False,
+    ) -> None:
+        """Add a candidate plant, made of extendable Generators, Links and Stores.
+
+        Parameters
+        ----------
+        name, bus : str
+            The plant's name, and the grid bus that it feeds.
+        wind, solar : pandas.Series, optional
+            Output per unit of size, from 0 to 1, on the snapshots. With scenarios, a DataFrame with
+            a column for each will do too.
+        land_km2 : float, optional
+            The land that its wind and solar may take.
+        storage : dict, optional
+            For each technology, None or the (min, max) of its store in MWh. Without storage, the
+            plant has direct generators only.
+        costs : pandas.DataFrame, optional
+            A table like `pypsa_hpp.costs(2030)`, which is the default.
+        discount_rate : float
+            A share, as 0.05 for 5 %.
+        optional : list of str
+            Storage technologies that are built within their bounds or not at all.
+        grid_charging : bool or float
+            Whether the grid may charge the stores, or the share of their yearly intake that it may give.
+
+        Raises
+        ------
+        InputError
+            With every fault found. The network is then unchanged.
+        """
+        plant.add_plant(self._n, name, bus, wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging)
+
+    def remove_plant(self, name: str) -> None:
+        """Undo `add_plant`."""
+        plant.remove_plant(self._n, name)
+
+    @property
+    def plants(self) -> pd.DataFrame:
+        """The candidate plants: their bus, land, sources and storage technologies."""
+        return plant.plant_table(self._n)
+
+    def set_rules(self, **rules: Any) -> None:
+        """Change the given rules and leave the others. None switches a rule off.
+
+        Parameters
+        ----------
+        direct_penetration : float, default 0.3
+            The share of the load that direct renewables may cover in any snapshot.
+        autonomy_hours : float, default 4
+            Hours of its discharger's rating that each store always holds.
+        spinning_reserve : float, default 0.1
+            The share of its power that each thermal unit and discharger holds back.
+        must_run : int or dict
+            The number of thermal units that stay on; or, for each season, a number or their names.
+        technical_minimum : float, default 0.4
+            The least output of a running unit, as a share of `p_nom`.
+        seasons : dict
+            Each season's months. By default the calendar quarters, from "winter".
+        thermal_carriers, capped_carriers : list of str
+            Which existing generators are thermal, and which are under the cap. None infers them.
+        substation_limits : dict
+            MW that each bus may exchange with the grid, either way.
+        value_of_lost_load : float
+            EUR/MWh at which load may go unserved.
+        renewable_share : float
+            The share of the yearly load that renewables must deliver.
+        largest_loss, renewable_loss, reserve_hours, max_rocof, frequency, inertia_constants, line_outages
+            See docs/security.md.
+        """
+        change_rules(self._n, rules)
+
+    @property
+    def rules(self) -> Rules:
+        """The rules in force, read-only."""
+        return stored_rules(self._n)
+
+    def optimize(
+        self,
+        method: str = "auto",
+        *,
+        gap: float = 1e-5,
+        block_length: int | None = None,
+        solver_name: str = "highs",
+        extra_functionality: ExtraFunctionality | None = None,
+        threads: int | None = None,
+        time_limit: float | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        warm_start: bool = True,
+        progress: bool | None = None,
+    ) -> Plan:
+        """Find the cheapest plan, store it in the network and return it.
+
+        Parameters
+        ----------
+        method : {"auto", "whole", "blocks"}
+            One LP, or a decomposition into blocks of time. "auto" takes the faster.
+        gap : float
+            The relative distance from the optimum that must be proven.
+        block_length : int, optional
+            Snapshots in a block; 168 by default.
+        solver_name, solver_options
+            For "whole": any solver that linopy knows, and its options.
+        extra_functionality : callable
+            Your own `f(n, snapshots)`, called after the rules are added.
+        threads : int, optional
+            Blocks solved at once; by default one for each core. It does not change the result.
+        time_limit : float, optional
+            Seconds after which the best feasible plan is returned, with its gap and a warning.
+        warm_start : bool
+            Whether a solved network starts from its last plan.
+        progress : bool, optional
+            Whether to show progress; by default, in a terminal.
+
+        Raises
+        ------
+        InputError, InfeasibleError, SolverError
+            The network is then unchanged.
+        """
+        options = optimize.Options(
+            method, gap, block_length, solver_name, extra_functionality, threads, time_limit,
+            solver_options or {}, warm_start, progress,
+        )
+        optimize.solve_network(self._n, options)
+        return Plan(self._n, optimize.solve_base)
+
+    @property
+    def plan(self) -> Plan:
+        """The plan of a solved network. Raises InfeasibleError if its results break today's rules."""
+        return optimize.plan_of(self._n)
+
+    def verify(self) -> pd.DataFrame:
+        """Recompute every rule and balance from the stored results.
+
+        Returns a row for each, with `holds`, `worst_violation`, its `unit`, `where` and `when`.
+        """
+        return verify(self._n)
+
+    def price_to_build(self, extra_functionality: ExtraFunctionality | None = None) -> pd.Series:
+        """For each technology not built, the share by which its prices must fall. It takes a solve each."""
+        return price_to_build(self._n, optimize.Options(extra_functionality=extra_functionality))
+
+    def replay(
+        self,
+        snapshots: Sequence | slice | None = None,
+        *,
+        series: pd.DataFrame | None = None,
+        scenario: str | None = None,
+        progress: bool | None = None,
+    ) -> Replay:
+        """Run the plan day by day with whole thermal units. The network is not changed.
+
+        Parameters
+        ----------
+        snapshots : optional
+            An unbroken run of the network's snapshots; all by default.
+        series : pandas.DataFrame, optional
+            Another year. Columns are carriers or generators (per unit), loads, or "load" (MW).
+        scenario : str, optional
+            With scenarios, the one to replay; by default the dearest.
+        """
+        return replay(self._n, snapshots, series, scenario, progress=progress)
+
+    def report(self, path: str | PathLike[str] = "report.html", *, price_to_build: bool = False) -> Path:
+        """Write the report, one HTML file that opens offline. `price_to_build` adds that table."""
+        from pypsa_hpp.report.page import write_report
+
+        return write_report(self._n, Path(path), self.price_to_build() if price_to_build else None)
+
+    @property
+    def plot(self) -> "Figures":
+        """The report's figures, each a method that returns a plotly figure."""
+        from pypsa_hpp.report.figures import Figures
+
+        return Figures(self._n)
+
+    def __repr__(self) -> str:
+        return f"Hybrid power plants: {', '.join(self.plants.index) or 'none'}\nRules: {self.rules}"

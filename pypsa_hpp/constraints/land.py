@@ -1,0 +1,30 @@
+"""A plant's wind and solar fit on its land.
+
+Σ size × km2_per_mw ≤ land_km2
+"""
+
+import pandas as pd
+
+from pypsa_hpp.constraints.scope import Scope, totals
+from pypsa_hpp.errors import InfeasibleError
+from pypsa_hpp.plant import FOOTPRINT, LAND
+
+
+def add(s: Scope) -> None:
+    plant = s.view.named("direct", "storage_coupled")["plant"]
+    land = s.view.extra("Generator", LAND)[plant.index].groupby(plant, sort=False).min()
+    land = land[land < float("inf")]
+    plant = plant[plant.isin(land.index)]
+    static, footprint = s.view.static("Generator").loc[plant.index], s.view.extra("Generator", FOOTPRINT)
+    extendable = static["p_nom_extendable"].astype(bool)
+    taken = static["p_nom_min"].where(extendable, static["p_nom"]) * footprint[plant.index]
+    for name, used in taken.groupby(plant).sum().items():
+        if used > land[name] * (1 + 1e-6) + 1e-9:
+            raise InfeasibleError(
+                f"land_km2: the fixed and minimum sizes of {name!r} take {used:.4g} km² of its "
+                f"{land[name]:g}. Give it more land, or lower the sizes."
+            )
+    if extendable.any():
+        plants = pd.Index(plant[extendable].unique())
+        area = s.size("Generator", plant.index) * s.data(footprint[plant.index])
+        s.add("land_km2", totals(area, plant, plants) <= s.data(land[plants]))

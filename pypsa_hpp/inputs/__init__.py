@@ -1,0 +1,1 @@
+"""Users' files: series, tables, weather and the study file."""

@@ -1,0 +1,76 @@
+"""From a file's bytes to its text, however it was saved."""
+
+import codecs
+import re
+import unicodedata
+import warnings
+from pathlib import Path
+
+from pypsa_hpp.errors import InputError
+
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = b"" if (size := path.stat().st_size) > most else file.read(most + 1)
+    except FileNotFoundError:
+        near = sorted(p.name for p in path.parent.glob("*") if p.stem.casefold() == path.stem.casefold())
+        hint = f"Did you mean {near[0]!r}?" if near else "Check the path."
+        raise InputError(f"{path} does not exist. {hint}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from error
+    if max(size, len(data)) > most:
+        raise InputError(f"{path.name} is larger than the limit of {most // 2**20} MB. Keep only what the plan needs.")
+    return data
+
+
+def _code_page(data: bytes) -> str:
+    """A Greek word is high bytes throughout; a Western one has an accent here and there."""
+    runs = re.findall(rb"[\xb6\xb8-\xba\xbc\xbe-\xfe]+", data[:1_000_000])
+    return "cp1253" if sum(len(run) for run in runs if len(run) >= 3) > sum(map(len, runs)) / 2 else "cp1252"
+
+
+def _encoding(data: bytes, name: str) -> str:
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096].rstrip(b"\0")
+    if head.count(0) > len(head) / 5:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        page = _code_page(data)
+        script = "Greek" if page == "cp1253" else "Western"
+        warnings.warn(f"{name} is not UTF-8, and is read as {script} Windows text. If names look wrong, set encoding.", stacklevel=2)
+        return page
+    return "utf-8"
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """The text, with plain line ends, composed accents and no invisible marks."""
+    encoding = encoding or _encoding(data, name)
+    try:
+        text = data.decode(encoding).rstrip("\0")
+    except LookupError:
+        raise InputError(f"encoding {encoding!r} is unknown. Give one such as 'utf-8' or 'cp1253'.") from None
+    except UnicodeError as error:
+        raise InputError(f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding.") from error
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file. Save it as CSV or .xlsx.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else unicodedata.normalize("NFC", INVISIBLE.sub("", text))
+
+
+def folded(text: str) -> str:
+    """Lower case without accents, for comparing words."""
+    return "".join(c for c in unicodedata.normalize("NFD", text.casefold()) if not unicodedata.combining(c))

@@ -1,0 +1,1 @@
+"""What a solved network says: its plan, costs, energy, economics and checks."""

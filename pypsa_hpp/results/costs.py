@@ -1,0 +1,116 @@
+"""The yearly cost of a solved network, item by item."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from pypsa.costs import annuity
+
+from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.plant import FOM
+from pypsa_hpp.view import NOMINAL, SIZED_PARTS, View, tags
+
+DISPATCH = {"Generator": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch", "Process": "p"}
+# What else PyPSA charges by the hour: (component, price, quantity).
+HOLDING = [
+    ("Store", "marginal_cost_storage", "e"),
+    ("StorageUnit", "marginal_cost_storage", "state_of_charge"),
+    ("StorageUnit", "spill_cost", "spill"),
+]
+
+
+def unit_prices(view: View, component: str) -> pd.Series:
+    """What PyPSA charges for one unit of size, over the horizon."""
+    price = view.n.components[component].periodized_cost
+    if view.scenario is not None:
+        price = price.sel(scenario=view.scenario, drop=True)
+    return price.to_series()[view.static(component).index]
+
+
+def part_costs(view: View) -> pd.DataFrame:
+    """Each sized part of each plant: its size, investment, upkeep and yearly cost."""
+    tables = []
+    for component in ("Generator", "Link", "Store"):
+        parts = view.named(*SIZED_PARTS)
+        parts = parts[parts["component"] == component]
+        if parts.empty:
+            continue
+        static, nominal = view.static(component).loc[parts.index], view.size(component)[parts.index]
+        yearly = nominal * unit_prices(view, component)[parts.index] / view.years
+        upkeep = nominal * (view.extra(component, FOM).fillna(0) + view.static(component)["fom_cost"] / view.years)
+        recovery = annuity(static["discount_rate"], static["lifetime"])
+        tables.append(
+            parts.assign(
+                size=nominal * parts["rating"] + 0.0,
+                investment=((yearly - upkeep) / recovery).fillna(0),
+                upkeep=upkeep,
+                yearly_cost=yearly,
+                lifetime=static["lifetime"],
+                discount_rate=static["discount_rate"],
+            )
+        )
+    numbers = ["size", "investment", "upkeep", "yearly_cost", "lifetime", "discount_rate"]
+    table = pd.concat(tables) if tables else view.named().reindex(columns=[*view.named().columns, *numbers])
+    return table.astype(dict.fromkeys(numbers, float))
+
+
+def _by_carrier(view: View, component: str, amounts: pd.Series) -> Iterator[tuple[str, float]]:
+    carriers = view.static(component).get("carrier", pd.Series("", amounts.index))
+    yield from amounts.groupby(carriers.replace("", component)).sum().items()
+
+
+def _running(view: View) -> Iterator[tuple[str, float]]:
+    hours = view.n.snapshot_weightings["objective"]
+    for component, attribute in DISPATCH.items():
+        if (static := view.static(component)).empty:
+            continue
+        power = view.series(component, attribute)
+        price = view.series(component, "marginal_cost") + view.series(component, "marginal_cost_piecewise_opt").fillna(0)
+        cost = hours @ (power * (price + power * view.series(component, "marginal_cost_quadratic")))
+        if "committable" in static and static["committable"].any():
+            switching = hours @ (view.series(component, "status") * view.series(component, "stand_by_cost"))
+            for event in ("start_up", "shut_down"):
+                switching += (view.series(component, event) * view.series(component, f"{event}_cost")).sum()
+            cost += switching.where(static["committable"].astype(bool), 0)
+        yield from _by_carrier(view, component, cost / view.years)
+    for component, rate, quantity in HOLDING:
+        cost = hours @ (view.series(component, rate) * view.series(component, quantity)).fillna(0)
+        yield from _by_carrier(view, component, cost / view.years)
+
+
+def fixed_costs(view: View) -> pd.Series:
+    """What no solve can change: the upkeep of what exists, and the plants' parts of fixed size."""
+    items = breakdown_items(view, running=False)
+    return pd.Series([amount for _, _, amount, chosen in items if not chosen], dtype=float)
+
+
+def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str, float, bool]]:
+    """Yield each cost's kind, item and EUR a year, and whether the objective holds it."""
+    if running:
+        yield from (("running", carrier, amount, True) for carrier, amount in _running(view))
+    for component, nominal in NOMINAL.items():
+        if (static := view.static(component)).empty:
+            continue
+        extendable = static[f"{nominal}_extendable"].astype(bool)
+        size = view.size(component).replace(np.inf, 0)
+        host = size.where(~static.index.isin(tags(static).index), 0)
+        for carrier, amount in _by_carrier(view, component, (host * static["fom_cost"])[~extendable]):
+            yield "existing", carrier, amount, False
+        expansion = (host * unit_prices(view, component))[extendable] / view.years
+        for carrier, amount in _by_carrier(view, component, expansion):
+            yield "expansion", carrier, amount, True
+    for name, part in part_costs(view).iterrows():
+        item = part["technology"] + ("" if part["component"] == "Generator" else f" {part['part']}")
+        chosen = view.static(part["component"]).at[name, f"{NOMINAL[part['component']]}_extendable"]
+        yield "plants", item, part["yearly_cost"], bool(chosen)
+
+
+def breakdown(fleet: Fleet) -> pd.Series:
+    """EUR a year in one scenario, by (kind, item)."""
+    view = fleet.view
+    items = [item[:3] for item in breakdown_items(view)]
+    if (price := fleet.rules.value_of_lost_load) is not None:
+        unserved = view.n.snapshot_weightings["objective"] @ view.series("Bus", "p_unserved").sum(axis=1)
+        items.append(("running", "unserved load", price * unserved / view.years))
+    table = pd.DataFrame(items, columns=["kind", "item", "cost"]).astype({"cost": float})
+    return table.groupby(["kind", "item"], sort=False)["cost"].sum()

@@ -1,0 +1,80 @@
+"""The plants as an investment: cash flows, present value, return and payback."""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+DEFAULT_YEARS = 20
+
+
+def project_years(parts: pd.DataFrame) -> int:
+    """The project lasts as long as its longest-lived wind or solar farm."""
+    lifetimes = parts["lifetime"][(parts["component"] == "Generator") & np.isfinite(parts["lifetime"])]
+    return max(1, round(lifetimes.max())) if len(lifetimes) else DEFAULT_YEARS
+
+
+def discount_rate(parts: pd.DataFrame) -> float:
+    """The parts' own rates, weighted by investment."""
+    invested = parts["investment"].sum()
+    return float((parts["discount_rate"] * parts["investment"]).sum() / invested) if invested else 0.0
+
+
+def cash_flows(parts: pd.DataFrame, years: int, avoided: float) -> pd.DataFrame:
+    """EUR at the end of each year; year 0 is the day of building.
+
+    A part is bought again at the end of each life, and what is left of its last life at the
+    project's end is credited in a straight line.
+    """
+    columns = ["investment", "replacements", "upkeep", "avoided_cost", "residual_value"]
+    flows = pd.DataFrame(0.0, pd.RangeIndex(years + 1, name="year"), columns)
+    flows.loc[0, "investment"] = -parts["investment"].sum()
+    flows.loc[1:, "upkeep"], flows.loc[1:, "avoided_cost"] = -parts["upkeep"].sum(), avoided
+    for price, lifetime in zip(parts["investment"], parts["lifetime"], strict=True):
+        lives = max(1, int(np.ceil(years / lifetime - 1e-9)))
+        for life in range(1, lives):
+            flows.loc[int(np.ceil(life * lifetime - 1e-9)), "replacements"] -= price
+        flows.loc[years, "residual_value"] += price * (lives - years / lifetime)
+    return flows.assign(net=flows.sum(axis=1))
+
+
+def present_value(flows: pd.Series, rate: float) -> float:
+    return float((flows / (1 + rate) ** flows.index.to_numpy(dtype=float)).sum())
+
+
+def internal_rate(flows: pd.Series) -> float:
+    """The highest rate at which the present value is zero; NaN if there is none."""
+    rates = np.r_[np.linspace(-0.9, 1, 191), np.geomspace(1.05, 1e3, 60)]
+    signs = np.sign([present_value(flows, rate) for rate in rates])
+    crossings = np.flatnonzero(signs[:-1] != signs[1:])
+    if not len(crossings):
+        return np.nan
+    return float(brentq(lambda rate: present_value(flows, rate), *rates[crossings[-1] : crossings[-1] + 2]))
+
+
+def payback(flows: pd.DataFrame) -> float:
+    """Years until the undiscounted balance turns positive for good, residual value aside; NaN if never."""
+    balance = (flows["net"] - flows["residual_value"]).cumsum().to_numpy()
+    if balance[-1] < 0:
+        return np.nan
+    if not (balance < 0).any():
+        return 0.0
+    last = np.flatnonzero(balance < 0)[-1]
+    return float(last - balance[last] / (balance[last + 1] - balance[last]))
+
+
+def plant_table(parts: pd.DataFrame, delivered: pd.Series, years: int) -> pd.DataFrame:
+    """For each built plant its investment, yearly cost, energy, levelised cost and break-even tariff."""
+    rows = {}
+    for plant, own in parts.groupby("plant", sort=False):
+        energy, rate = delivered.get(plant, 0.0), discount_rate(own)
+        per_mwh = 1 / energy if energy > 0 else np.nan
+        one_a_year = present_value(pd.Series(1.0, range(1, years + 1)), rate)
+        rows[plant] = {
+            "investment": own["investment"].sum(),
+            "yearly_cost": own["yearly_cost"].sum(),
+            "energy": energy,
+            "levelised_cost": own["yearly_cost"].sum() * per_mwh,
+            "break_even_tariff": -present_value(cash_flows(own, years, 0)["net"], rate) / one_a_year * per_mwh,
+        }
+    columns = ["investment", "yearly_cost", "energy", "levelised_cost", "break_even_tariff"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("plant")

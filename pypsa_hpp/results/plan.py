@@ -1,0 +1,221 @@
+"""The plan: everything that a planner reads off a solved network."""
+
+from collections.abc import Callable
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_hpp import state
+from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.results import costs, economics, energy, record, rule_values
+from pypsa_hpp.results.verify import security
+from pypsa_hpp.results.verify.margins import Results
+from pypsa_hpp.results.wording import build_table, headline
+from pypsa_hpp.rules import stored_rules
+from pypsa_hpp.view import PART_KEY, views
+
+BaseCase = dict[str, Any]
+
+
+class Plan:
+    """The results of one solve, in MW, MWh, EUR and tonnes; what is yearly is scaled to 8,760 hours.
+
+    With scenarios, yearly figures are expected values and `scenarios` has each one's own. A plan keeps
+    its own copy of the results, so later changes to the network leave it as it is.
+
+    Attributes
+    ----------
+    gap : float
+        The proven relative distance from the optimum; NaN where nothing proves it.
+    method : str
+        "whole" or "blocks"; "external" if the results are not from `n.hpp.optimize` on today's inputs.
+    status : str
+        "optimal", "stopped early" or "unproven".
+    timings : dict
+        Seconds in each stage of the solve.
+    assumptions : list of str
+        Notes on inputs that are assumed or reconstructed.
+    """
+
+    def __init__(self, n: pypsa.Network, solve_base: Callable[[pypsa.Network], BaseCase]) -> None:
+        self._record, self._solve_base = record.read(n), solve_base
+        rules = stored_rules(n)
+        if not self._record:
+            live = [Fleet(view, rules) for view in views(n)]
+            model = vars(n).get("_model")
+            current = model is not None and model.objective.value == n.objective and not state.read(n, "solve")
+            self._record = {"values": rule_values.from_duals(live) if current else None}
+        self._n = state.bare_copy(n)
+        self._fleets = [Fleet(view, rules) for view in views(self._n)]
+        gap = self._record.get("gap")
+        self.gap: float = np.nan if gap is None else gap
+        self.method: str = self._record.get("method", "external")
+        self.status: str = self._record.get("status", "unproven")
+        self.timings: dict[str, float] = self._record.get("timings", {})
+        self.assumptions: list[str] = state.assumptions(n)
+
+    def _expected(self, of: Callable[[Fleet], pd.Series]) -> pd.Series:
+        weighted = [of(fleet) * fleet.view.probability for fleet in self._fleets]
+        return pd.concat(weighted, axis=1, sort=False).sum(axis=1)
+
+    @cached_property
+    def _parts(self) -> pd.DataFrame:
+        return costs.part_costs(self._fleets[0].view)
+
+    @cached_property
+    def _built(self) -> pd.DataFrame:
+        return self._parts[self._parts["size"] > 0]
+
+    @cached_property
+    def _breakdowns(self) -> dict[Fleet, pd.Series]:
+        return {fleet: costs.breakdown(fleet) for fleet in self._fleets}
+
+    @cached_property
+    def costs(self) -> pd.Series:
+        """EUR a year by (kind, item); it sums to `total_cost`."""
+        items = self._expected(self._breakdowns.__getitem__)
+        # Terms that only the objective knows: a user's own, a risk premium, piecewise investment.
+        other = self._record.get("total_cost", items.sum()) - items.sum()
+        if abs(other) > 1e-7 * items.abs().sum():
+            items["other", "objective terms"] = other
+        return items[items != 0].rename("cost")
+
+    @property
+    def total_cost(self) -> float:
+        """EUR a year."""
+        return float(self.costs.sum())
+
+    @cached_property
+    def capacities(self) -> pd.Series:
+        """MW (MWh for a store) by (plant, technology, part). A discharger is rated on its AC output."""
+        return self._parts.set_index(PART_KEY)["size"].sort_index().rename("capacity")
+
+    @property
+    def investment(self) -> float:
+        """EUR to build the plants."""
+        return float(self._parts["investment"].sum())
+
+    @cached_property
+    def energy(self) -> pd.Series:
+        """MWh a year made by each source, before storage losses."""
+        return self._expected(lambda f: f.view.yearly(energy.generation(f))).rename("energy").rename_axis("source")
+
+    @cached_property
+    def curtailment(self) -> pd.Series:
+        """MWh a year that each weather-driven source could have made, and did not."""
+        lost = self._expected(lambda f: f.view.yearly(energy.curtailment(f)))
+        return lost.rename("curtailment").rename_axis("source")
+
+    @cached_property
+    def unserved(self) -> pd.Series:
+        """MWh a year of load that goes unserved, by bus."""
+        return self._expected(lambda f: f.view.yearly(energy.unserved(f))).rename("unserved").rename_axis("bus")
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """Each scenario's weight, total_cost, load, unserved, thermal, renewable_share, fuel and co2."""
+        rows = {
+            fleet.view.scenario or "": {
+                "weight": fleet.view.probability,
+                "total_cost": self._breakdowns[fleet].sum(),
+                **energy.totals(fleet),
+            }
+            for fleet in self._fleets
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
+
+    @property
+    def worst_scenario(self) -> str | None:
+        """The dearest scenario; None without scenarios."""
+        return self.scenarios["total_cost"].idxmax() or None
+
+    def _mean(self, column: str) -> float:
+        return float(self.scenarios[column] @ self.scenarios["weight"])
+
+    @property
+    def load(self) -> float:
+        """MWh a year of electric load."""
+        return self._mean("load")
+
+    @property
+    def renewable_share(self) -> float:
+        """The share of the load that renewables deliver; storage losses earn nothing."""
+        return self._mean("renewable_share")
+
+    @property
+    def fuel(self) -> float:
+        """MWh a year of fuel burnt."""
+        return self._mean("fuel")
+
+    @property
+    def co2(self) -> float:
+        """Tonnes a year, from the fuel burnt and the carriers' `co2_emissions`."""
+        return self._mean("co2")
+
+    @cached_property
+    def unsecurable_lines(self) -> list[str]:
+        """The lines in `line_outages` whose loss splits the grid, and which the plan cannot secure."""
+        return security.unsecurable_lines(Results(self._fleets[0]))
+
+    @cached_property
+    def rule_values(self) -> pd.DataFrame:
+        """By (rule, where): `hours_binding` a year, and the `worth` in EUR a year of the `change`."""
+        return rule_values.table(self._n, self._fleets[0].rules, self._record.get("values"))
+
+    @cached_property
+    def base(self) -> BaseCase:
+        """The island without its plants: `total_cost`, `fuel`, `co2`, `renewable_share`, or a `failure`.
+
+        It is solved on first use.
+        """
+        if self._parts.empty:
+            return {name: getattr(self, name) for name in ("total_cost", "fuel", "co2", "renewable_share")}
+        if "base" in self._record:
+            return self._record["base"]
+        if self._record.get("custom"):
+            return {"failure": "The plan was solved with its own extra_functionality, which a file does not keep."}
+        return self._solve_base(self._n)
+
+    @property
+    def saving(self) -> float:
+        """EUR a year against the base case; NaN if that has no plan."""
+        return self.base.get("total_cost", np.nan) - self.total_cost
+
+    @cached_property
+    def plants(self) -> pd.DataFrame:
+        """By built plant: investment, yearly_cost, energy, and levelised_cost and break_even_tariff in EUR/MWh."""
+        years = economics.project_years(self._built)
+        return economics.plant_table(self._built, self._expected(energy.delivered), years)
+
+    @cached_property
+    def cash_flows(self) -> pd.DataFrame:
+        """EUR in each year of the project, against the base case; empty if nothing can be compared."""
+        avoided = self.saving + self._built["yearly_cost"].sum()
+        flows = economics.cash_flows(self._built, economics.project_years(self._built), avoided)
+        return flows if len(self._built) and np.isfinite(avoided) else flows.iloc[:0]
+
+    @cached_property
+    def economics(self) -> pd.Series:
+        """npv (EUR), irr, payback (years), with the years and discount_rate used. NaN where undefined."""
+        flows, rate = self.cash_flows, economics.discount_rate(self._built)
+        found = {"years": economics.project_years(self._built), "discount_rate": rate}
+        if len(flows):
+            found["npv"] = economics.present_value(flows["net"], rate)
+            found |= {"irr": economics.internal_rate(flows["net"]), "payback": economics.payback(flows)}
+        return pd.Series(found, ["npv", "irr", "payback", "years", "discount_rate"], dtype=float)
+
+    def __repr__(self) -> str:
+        table = build_table(self.capacities)
+        built = table.to_string(index=False) if len(table) else "Nothing is built."
+        facts = [f"{label:<17}{value}" for label, value in headline(self).items()]
+        return "\n".join([built, "", *facts, *(f"Assumed: {note}" for note in self.assumptions)])
+
+    def _repr_html_(self) -> str:
+        table = build_table(self.capacities)
+        built = table.to_html(index=False, border=0) if len(table) else "<p>Nothing is built.</p>"
+        facts = pd.Series(headline(self)).to_frame().to_html(header=False, border=0)
+        return facts + built + "".join(f"<p><i>Assumed: {escape(note)}</i></p>" for note in self.assumptions)

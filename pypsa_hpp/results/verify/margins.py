@@ -1,0 +1,120 @@
+"""The form in which every check answers, and what the checks share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.view import PASSIVE_BRANCHES
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The room left, for each place and, in a frame, each snapshot. Below 0 is a breach; +inf is no limit."""
+
+    room: pd.DataFrame | pd.Series
+    unit: str = "MW"
+    scale: float | None = None
+    """What the tolerance is relative to, if not the peak load."""
+
+
+def sum_by(frame: pd.DataFrame, key: pd.Series, groups: pd.Index) -> pd.DataFrame:
+    """Add the columns up by their key. NaN stays NaN, so that a missing result cannot pass."""
+    return frame.T.groupby(key.reindex(frame.columns)).sum(skipna=False).reindex(groups, fill_value=0.0).T
+
+
+class Results:
+    """One scenario's stored results. Of the fleet it takes only which carriers the rules mean."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self.fleet, self.view, self.rules = fleet, fleet.view, fleet.rules
+        self.series, self.static = fleet.view.series, fleet.view.static
+        self.output = self.series("Generator", "p")
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        return pd.concat({component: self.static(component) for component in PASSIVE_BRANCHES})
+
+    def branch_series(self, attribute: str) -> pd.DataFrame:
+        frames = [self.series(component, attribute) for component in PASSIVE_BRANCHES]
+        return pd.concat(frames, axis=1).set_axis(self.branches.index, axis=1)
+
+    @cached_property
+    def branch_limit(self) -> pd.DataFrame:
+        sizes = np.concatenate([self.view.size(component) for component in PASSIVE_BRANCHES])
+        return self.branch_series("s_max_pu") * sizes
+
+    @cached_property
+    def incidence(self) -> np.ndarray:
+        """+1 where a branch starts and −1 where it ends, with a row for each branch."""
+        buses = self.static("Bus").index.to_numpy()
+        starts, ends = (self.branches[end].to_numpy()[:, None] == buses for end in ("bus0", "bus1"))
+        return starts.astype(float) - ends
+
+    @cached_property
+    def island(self) -> pd.Series:
+        """For each grid bus, the first bus of its synchronous island."""
+        touches = sp.csr_array(np.abs(self.incidence))
+        buses = self.static("Bus").index
+        label = pd.Series(connected_components(touches.T @ touches)[1], buses)[self.fleet.grid_buses]
+        return label.index.to_series().groupby(label).transform("first")
+
+    @cached_property
+    def islands(self) -> pd.Index:
+        return pd.Index(self.island.unique())
+
+    def by_island(self, frame: pd.DataFrame, bus: pd.Series) -> pd.DataFrame:
+        return sum_by(frame, bus.map(self.island), self.islands)
+
+    def generators_by_island(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return self.by_island(frame, self.static("Generator")["bus"])
+
+    @cached_property
+    def demand(self) -> pd.DataFrame:
+        return self.series("Load", "p_set").fillna(0) * -self.static("Load")["sign"]
+
+    @cached_property
+    def load(self) -> pd.DataFrame:
+        return self.by_island(self.demand, self.static("Load")["bus"])
+
+    @cached_property
+    def peak(self) -> float:
+        return float(self.demand.abs().sum(axis=1).max()) or 1.0
+
+    @cached_property
+    def unserved(self) -> pd.DataFrame:
+        return self.series("Bus", "p_unserved") * (self.rules.value_of_lost_load is not None)
+
+    def committed(self, component: str) -> pd.DataFrame:
+        """MW of nominal power that is switched on."""
+        static, size = self.static(component), self.view.size(component)
+        step = static["p_nom_mod"].where(static["committable"] & (static["p_nom_mod"] > 0), size)
+        status = self.series(component, "status").copy()
+        status.loc[:, ~static["committable"].astype(bool)] = 1.0
+        return status * step
+
+    @cached_property
+    def online(self) -> pd.DataFrame:
+        """MW of each thermal unit that is online."""
+        stored = self.series("Generator", "p_online") if self.rules.tracks_online else self.committed("Generator")
+        return stored[self.fleet.thermal]
+
+    @cached_property
+    def dischargers(self) -> pd.DataFrame:
+        """The dischargers, with their AC rating in `size`."""
+        found = self.view.dischargers
+        return found.assign(size=self.view.size("Link")[found.index] * found["rating"])
+
+    @cached_property
+    def discharge(self) -> pd.DataFrame:
+        return -self.series("Link", "p1")[self.dischargers.index]
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """The level of each discharger's store."""
+        stores = self.dischargers["store"]
+        return self.series("Store", "e").reindex(columns=stores, fill_value=0.0).set_axis(stores.index, axis=1)

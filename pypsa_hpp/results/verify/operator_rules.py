@@ -1,0 +1,124 @@
+"""The paper's rules, and those on whole plants and years, recomputed from stored results."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.plant import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
+from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
+
+
+def _unless_idle(room: pd.DataFrame, size: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    """What has no size is not held back by a rule, unless it breaks it."""
+    return room.mask((room >= 0) & (room * 0 + size <= 0), np.inf)
+
+
+def direct_penetration(r: Results) -> Iterator[Margins]:
+    if r.rules.direct_penetration is not None:
+        direct = r.generators_by_island(r.output[r.fleet.direct])
+        yield Margins(_unless_idle(r.rules.direct_penetration * r.load.clip(lower=0) - direct, r.load))
+
+
+def autonomy_hours(r: Results) -> Iterator[Margins]:
+    if r.rules.autonomy_hours:
+        size = r.dischargers["size"].dropna()
+        yield Margins(_unless_idle(r.levels - r.rules.autonomy_hours * size, size), "MWh")
+
+
+def spinning_reserve(r: Results) -> Iterator[Margins]:
+    if r.rules.spinning_reserve:
+        units = r.online * r.series("Generator", "p_max_pu")[r.fleet.thermal]
+        yield Margins(_unless_idle(r.rules.usable * units - r.output[r.fleet.thermal], units))
+        links = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"]
+        yield Margins(_unless_idle(r.rules.usable * links - r.discharge, links))
+
+
+def must_run(r: Results) -> Iterator[Margins]:
+    asked, snapshots = r.rules.must_run, r.view.snapshots
+    if not asked:
+        return
+    units = r.static("Generator").loc[r.fleet.thermal]
+    units = units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
+    room = r.output[units.index] - r.rules.minimum * r.view.size("Generator")[units.index]
+    able = r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
+    cost, bound = r.series("Generator", "marginal_cost")[units.index].to_numpy(), np.zeros(room.shape, dtype=bool)
+    missing = pd.DataFrame(np.inf, snapshots, r.islands)
+    for season, wanted in asked.items() if isinstance(asked, dict) else [(None, asked)]:
+        during = np.arange(len(snapshots))
+        if season is not None:
+            during = during[snapshots.month.isin(r.rules.season_months[season])]
+        for island in r.islands:
+            here = (units["bus"].map(r.island) == island).to_numpy()
+            named = here & units.index.isin(wanted if isinstance(wanted, list) else [])
+            count = named.sum() if isinstance(wanted, list) else wanted
+            eligible = able[during] & here
+            merit = np.where(eligible, np.where(named, -np.inf, cost[during]), np.inf)
+            first = np.argsort(merit, axis=1, kind="stable")[:, :count]
+            bound[during[:, None], first] |= np.take_along_axis(eligible, first, axis=1)
+            if here.any() or r.load[island].any():
+                lacking = count - eligible.sum(axis=1)
+                missing.loc[snapshots[during], island] = np.where(lacking > 0, -lacking, np.inf)
+    yield Margins(room.where(bound, np.inf))
+    yield Margins(missing, "units")
+
+
+def substation_limits(r: Results) -> Iterator[Margins]:
+    if limits := r.rules.substation_limits:
+        buses, links = pd.Index(list(limits)), r.fleet.grid_links
+        export = sum(
+            sum_by(r.branch_series(f"p{end}"), r.branches[f"bus{end}"], buses)
+            + sum_by(r.series("Link", f"p{end}")[links.index], links[f"bus{end}"], buses)
+            for end in "01"
+        )
+        yield Margins(pd.Series(limits) - abs(export))
+
+
+def land_km2(r: Results) -> Iterator[Margins]:
+    plant = r.view.named("direct", "storage_coupled")["plant"]
+    land = r.view.extra("Generator", LAND)[plant.index].groupby(plant).min().dropna()
+    if len(land):
+        used = (r.view.size("Generator") * r.view.extra("Generator", FOOTPRINT))[plant.index].groupby(plant).sum()
+        yield Margins(land - used[land.index], "km²", scale=float(used.max()))
+
+
+def optional(r: Results) -> Iterator[Margins]:
+    smallest = r.view.extra("Store", SMALLEST).dropna()
+    if len(smallest):
+        stores, links, size = r.static("Store"), r.static("Link"), r.view.size("Store")[smallest.index]
+        power = {
+            name: r.view.size("Link")[(links["bus0"] == bus) | (links["bus1"] == bus)].max()
+            for name, bus in stores["bus"][smallest.index].items()
+        }
+        # The distance to whichever is nearer: built in full, or not at all.
+        nearest = np.maximum(size - smallest, -np.maximum(size, pd.Series(power).fillna(0)))
+        yield Margins(nearest.mask(nearest >= 0, np.inf), "MWh")
+
+
+def grid_charging(r: Results) -> Iterator[Margins]:
+    feeds, chargers = r.view.named("grid_feed")["plant"], r.view.named("charger")["plant"]
+    if len(feeds):
+        energy = r.view.yearly(r.series("Link", "p0"))
+        allowed = r.view.extra("Link", GRID_SHARE)[feeds.index] * feeds.map(energy.groupby(chargers).sum())
+        yield Margins((allowed.fillna(0) - energy[feeds.index]).set_axis(feeds), "MWh a year", 8760 * r.peak)
+
+
+def renewable_share(r: Results) -> Iterator[Margins]:
+    if r.rules.renewable_share is not None:
+        other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(axis=1)
+        other -= r.series("Link", "p1")[r.fleet.fuel_links].sum(axis=1)
+        room = r.view.yearly((1 - r.rules.renewable_share) * r.load.sum(axis=1) - other)
+        yield Margins(pd.Series({"all islands": room}), "MWh a year", 8760 * r.peak)
+
+
+CHECKS = (
+    direct_penetration,
+    autonomy_hours,
+    spinning_reserve,
+    must_run,
+    substation_limits,
+    land_km2,
+    optional,
+    grid_charging,
+    renewable_share,
+)

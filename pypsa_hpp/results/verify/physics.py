@@ -1,0 +1,115 @@
+"""Balances, store levels, flows and every component's own limits, recomputed from stored results."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
+from pypsa_hpp.view import NOMINAL
+
+
+def nodal_balance(r: Results) -> Iterator[Margins]:
+    buses = r.static("Bus").index
+    demand = sum_by(r.demand, r.static("Load")["bus"], buses)
+    surplus = r.unserved - demand
+    for component in ("Generator", "Store", "StorageUnit"):
+        static = r.static(component)
+        surplus += sum_by(r.series(component, "p") * static["sign"], static["bus"], buses)
+    for component in ("Line", "Transformer", "Link", "Process"):
+        static = r.static(component)
+        for column in static.filter(regex=r"^bus\d+$"):
+            surplus -= sum_by(r.series(component, "p" + column.removeprefix("bus")), static[column], buses)
+    yield Margins(-surplus.abs())
+    yield Margins(np.minimum(r.unserved, demand.clip(lower=0) - r.unserved))
+
+
+def _level_error(r: Results, component: str, level: str, cyclic: str, initial: str, inflow: pd.DataFrame) -> Margins:
+    static, levels = r.static(component), r.series(component, level)
+    hours = r.view.n.snapshot_weightings["stores"].to_numpy()[:, None]
+    kept = (1 - r.series(component, "standing_loss")) ** hours * np.roll(levels, 1, axis=0)
+    kept.iloc[0] = kept.iloc[0].where(static[cyclic].astype(bool), static[initial])
+    return Margins(-(levels - kept - inflow * hours).abs(), "MWh")
+
+
+def store_levels(r: Results) -> Iterator[Margins]:
+    yield _level_error(r, "Store", "e", "e_cyclic", "e_initial", -r.series("Store", "p"))
+    level, size = r.series("Store", "e"), r.view.size("Store")
+    yield from _between(level, r.series("Store", "e_min_pu") * size, r.series("Store", "e_max_pu") * size, "MWh")
+
+    def unit(attribute: str) -> pd.DataFrame:
+        return r.series("StorageUnit", attribute)
+
+    inflow = unit("p_store") * unit("efficiency_store") - unit("p_dispatch") / unit("efficiency_dispatch")
+    inflow += unit("inflow") - unit("spill").fillna(0)
+    yield _level_error(r, "StorageUnit", "state_of_charge", "cyclic_state_of_charge", "state_of_charge_initial", inflow)
+    room = r.view.size("StorageUnit") * r.static("StorageUnit")["max_hours"]
+    yield from _between(unit("state_of_charge"), 0 * unit("p"), 0 * unit("p") + room, "MWh")
+
+
+def _between(value: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, unit: str = "MW") -> Iterator[Margins]:
+    # An infinite size times a share of zero is a limit of zero.
+    yield Margins(np.minimum(value - low.fillna(0), high.fillna(0) - value), unit)
+
+
+def dispatch_limits(r: Results) -> Iterator[Margins]:
+    for component, power in [("Generator", "p"), ("Link", "p0"), ("StorageUnit", "p")]:
+        size = r.view.size(component) if component == "StorageUnit" else r.committed(component)
+        low, high = r.series(component, "p_min_pu") * size, r.series(component, "p_max_pu") * size
+        if "maintainable" in (static := r.static(component)):
+            low.loc[:, static["maintainable"].astype(bool)] = low.clip(upper=0)
+        yield from _between(r.series(component, power), low, high)
+    links = r.view.named("charger", "discharger", "grid_feed").index
+    converted = r.series("Link", "p0") * r.series("Link", "efficiency") + r.series("Link", "p1")
+    yield Margins(-converted[links].abs())
+
+
+def size_limits(r: Results) -> Iterator[Margins]:
+    for component, nominal in NOMINAL.items():
+        static = r.static(component)
+        static = static[static[f"{nominal}_extendable"].astype(bool)]
+        size, module = r.view.size(component)[static.index], static[f"{nominal}_mod"]
+        unit = "MWh" if component == "Store" else "MW"
+        yield Margins(np.minimum(size - static[f"{nominal}_min"], static[f"{nominal}_max"] - size), unit)
+        yield Margins(-(size - (size / module).round() * module)[module > 0].abs(), unit)
+
+
+def reactance(r: Results) -> np.ndarray:
+    """Per unit, as PyPSA worked it out for the solve; direct current follows the resistance."""
+    direct_current = r.branches["bus0"].map(r.static("Bus")["carrier"]) == "DC"
+    return r.branches["r_pu_eff"].where(direct_current, r.branches["x_pu_eff"]).to_numpy(dtype=float)
+
+
+def redistribution(r: Results, susceptance: np.ndarray) -> np.ndarray:
+    """The matrix that turns any flows into the linear power flow with the same injections."""
+    weighted = r.incidence * susceptance[:, None]
+    return r.incidence @ np.linalg.pinv(r.incidence.T @ weighted, hermitian=True, rtol=1e-12) @ weighted.T
+
+
+def line_flows(r: Results) -> Iterator[Margins]:
+    if r.branches.empty:
+        return
+    names = r.branches.index.get_level_values(1)
+    flow = (r.branch_series("p0") - r.branch_series("p1")) / 2
+    yield Margins((r.branch_limit - flow.abs()).set_axis(names, axis=1))
+    shifted = r.series("Transformer", "phase_shift_opt").to_numpy().any()
+    if (x := reactance(r)).min() > 0 and not shifted:
+        yield Margins(-(flow - flow.to_numpy() @ redistribution(r, 1 / x)).abs().set_axis(names, axis=1))
+
+
+def emission_limits(r: Results) -> Iterator[Margins]:
+    limits = r.static("GlobalConstraint")
+    for name, limit in limits[limits["type"] == "primary_energy"].iterrows():
+        factor = r.static("Carrier")[limit["carrier_attribute"]]
+        fuel = r.view.yearly(r.output / r.series("Generator", "efficiency")) * r.view.years
+        total = (fuel * r.static("Generator")["carrier"].map(factor)).sum()
+        for component, level, cyclic in [("Store", "e", "e_cyclic"), ("StorageUnit", "state_of_charge", "cyclic_state_of_charge")]:
+            static = r.static(component)
+            drawn = static[f"{level}_initial"] - r.series(component, level).iloc[-1]
+            total += (drawn * static["carrier"].map(factor))[~static[cyclic].astype(bool)].sum()
+        under = limit["constant"] - total
+        room = {"<=": under, ">=": -under}.get(limit["sense"], -abs(under))
+        yield Margins(pd.Series({name: room}), "t", scale=8760 * r.view.years * r.peak)
+
+
+CHECKS = (nodal_balance, store_levels, dispatch_limits, size_limits, line_flows, emission_limits)

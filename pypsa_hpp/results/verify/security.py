@@ -1,0 +1,82 @@
+"""Losses of units and lines, and inertia, recomputed from stored results."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.results.verify.margins import Margins, Results
+from pypsa_hpp.results.verify.physics import reactance, redistribution
+
+
+def online_units(r: Results) -> Iterator[Margins]:
+    if r.rules.tracks_online:
+        output, available = r.output[r.fleet.thermal], r.series("Generator", "p_max_pu")[r.fleet.thermal]
+        yield Margins(np.minimum(output - r.rules.minimum * r.online, available * r.online - output))
+        yield Margins(r.committed("Generator")[r.fleet.thermal] - r.online)
+
+
+def largest_loss(r: Results) -> Iterator[Margins]:
+    if not r.rules.largest_loss:
+        return
+    loss, thermal = r.fleet.largest_loss, r.fleet.thermal
+    headroom = r.online * r.series("Generator", "p_max_pu")[thermal] - r.output[thermal]
+    own = headroom.T.groupby(r.static("Generator")["bus"].map(r.island)).max().T
+    spare = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"] - r.discharge
+    sustained = np.minimum(spare, r.levels * r.dischargers["rating"] / r.rules.reserve_hours)
+    cover = r.generators_by_island(headroom) + r.by_island(sustained, r.dischargers["bus"])
+    cover -= own.reindex(columns=r.islands, fill_value=0.0)
+    cover -= r.rules.renewable_loss * r.generators_by_island(r.output[r.fleet.direct])
+    yield Margins(cover[loss.index] - loss)
+
+
+def max_rocof(r: Results) -> Iterator[Margins]:
+    rules, fleet = r.rules, r.fleet
+    if rules.max_rocof is None:
+        return
+
+    def spinning(output: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
+        return (output / rules.minimum).clip(upper=size, axis=1) if rules.minimum else 0 * output + size
+
+    carriers = r.static("Generator")["carrier"][fleet.thermal]
+    stored = r.generators_by_island(r.online * [fleet.inertia_of(carrier, "thermal") for carrier in carriers])
+    for component, output in [("Generator", "p"), ("StorageUnit", "p_dispatch")]:
+        hydro = fleet.hydro(component)
+        running = spinning(r.series(component, output)[hydro.index], r.view.size(component)[hydro.index])
+        stored += r.by_island(running * [fleet.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"])
+    size, technology = r.dischargers["size"], r.dischargers["technology"]
+    seconds = technology.map(rules.inertia).astype(float).fillna(0)
+    energy = np.minimum((size - r.discharge) * rules.frequency / (2 * rules.max_rocof), 0 * r.discharge + seconds * size)
+    turbines = technology.index[technology.isin(["pumped_hydro", "caes"])]
+    energy[turbines] = (spinning(r.discharge, size) * seconds)[turbines]
+    stored += r.by_island(energy, r.dischargers["bus"])
+    loss = fleet.largest_loss
+    left = stored[loss.index] - rules.inertia["thermal"] * loss / rules.usable
+    yield Margins(left - rules.frequency * loss / (2 * rules.max_rocof), "MWs", scale=25 * r.peak)
+
+
+def _outages(r: Results) -> Iterator[tuple[str, np.ndarray, bool]]:
+    """Yield each asked line, which branches are left without it, and whether they still join up."""
+    asked, rank = r.rules.line_outages, np.linalg.matrix_rank
+    for line in r.static("Line").index:
+        if asked is True or (isinstance(asked, list) and line in asked):
+            left = np.array([branch != ("Line", line) for branch in r.branches.index])
+            yield line, left, bool(left.any()) and rank(r.incidence[left]) == rank(r.incidence)
+
+
+def unsecurable_lines(r: Results) -> list[str]:
+    return [line for line, _, joined in _outages(r) if not joined]
+
+
+def line_outages(r: Results) -> Iterator[Margins]:
+    if not r.rules.line_outages:
+        return
+    room, flow = {}, r.branch_series("p0").to_numpy(dtype=float)
+    for line, left, joined in _outages(r):
+        if joined:
+            after = flow @ redistribution(r, left / reactance(r))
+            room[f"without {line}"] = (r.branch_limit - np.abs(after)).min(axis=1, skipna=False)
+    yield Margins(pd.DataFrame(room, index=r.view.snapshots))
+
+
+CHECKS = (online_units, largest_loss, max_rocof, line_outages)

@@ -1,0 +1,90 @@
+"""Results in words and round numbers, for the console, notebooks and the report."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from pypsa_hpp.results.plan import Plan
+
+PART_TITLES = {
+    "direct": "direct MW",
+    "storage_coupled": "storage-coupled MW",
+    "charger": "charger MW",
+    "discharger": "discharger MW",
+    "store": "store MWh",
+}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least this many significant digits, with no exponent; a dash where there is no number."""
+    if not np.isfinite(value):
+        return "–"
+    if abs(value) < 1e-9:
+        return "0"
+    return f"{value:,.{max(0, digits - 1 - int(np.floor(np.log10(abs(value)))))}f}"
+
+
+def euros(value: float) -> str:
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:,.2f} MEUR"
+    return f"{round(value):,} EUR" if np.isfinite(value) else "–"
+
+
+def megawatt_hours(value: float) -> str:
+    return f"{number(value / 1e3)} GWh" if abs(value) >= 1e3 else f"{number(value)} MWh"
+
+
+def label(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def build_table(capacities: pd.Series) -> pd.DataFrame:
+    """A row for each technology built at each plant, as text."""
+    built = capacities[capacities > 0]
+    if built.empty:
+        return pd.DataFrame()
+    table = built.map(number).unstack("part", fill_value="")
+    table = table[[part for part in PART_TITLES if part in table]].rename(columns=PART_TITLES)
+    table = table.rename_axis(columns=None).reset_index()
+    is_store = ~table["technology"].isin(["wind", "solar"])
+    table = table.assign(technology=table["technology"].map(label), order=is_store)
+    return table.sort_values(["plant", "order"], kind="stable").drop(columns="order")
+
+
+def proof(plan: "Plan") -> str:
+    if plan.status == "optimal":
+        within = "" if np.isnan(plan.gap) else f" within {plan.gap:.1e}"
+        return f"optimal{within}, by the method '{plan.method}'"
+    if plan.status == "stopped early":
+        how_far = f"up to {plan.gap:.2%} above the optimum" if np.isfinite(plan.gap) else "at an unknown gap"
+        return f"NOT proven optimal: the solver stopped early, {how_far}"
+    return "none: these results are not from n.hpp.optimize() on today's inputs"
+
+
+def headline(plan: "Plan") -> dict[str, str]:
+    per_mwh = f" ({number(plan.total_cost / plan.load, 4)} EUR/MWh)" if plan.load else ""
+    facts = {
+        "Total cost": f"{euros(plan.total_cost)} a year{per_mwh}",
+        "Investment": euros(plan.investment),
+        "Renewable share": f"{plan.renewable_share:.1%}",
+        "Curtailed": f"{megawatt_hours(plan.curtailment.sum())} a year",
+        "CO2": f"{number(plan.co2)} t a year, from the fuel burnt",
+    }
+    if (missing := plan.unserved.sum()) > 1e-6:
+        facts["Unserved"] = f"{megawatt_hours(missing)} a year, most at {plan.unserved.idxmax()}"
+    if worst := plan.worst_scenario:
+        each = ", ".join(f"{name} {euros(cost)}" for name, cost in plan.scenarios["total_cost"].items())
+        facts["Scenarios"] = f"{each}; the worst is {worst}"
+    if plan.unsecurable_lines:
+        facts["Not securable"] = ", ".join(plan.unsecurable_lines)
+    return facts | {"Proof": proof(plan)}
+
+
+def saving(plan: "Plan") -> str:
+    if "failure" in plan.base:
+        return f"There is no base case to compare with. {plan.base['failure']}"
+    base = plan.base["total_cost"]
+    share = f" ({plan.saving / base:.1%})" if base else ""
+    return f"Saving: {euros(plan.saving)} a year{share} against the base case's {euros(base)}."

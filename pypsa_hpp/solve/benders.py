@@ -1,0 +1,147 @@
+"""Solve a problem in blocks of time, with a proven gap. docs/solver.md explains the method."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pypsa_hpp.solve import start
+from pypsa_hpp.solve.block import Stalled
+from pypsa_hpp.solve.clock import Clock
+from pypsa_hpp.solve.decomposition import Decomposition, Proof
+from pypsa_hpp.solve.master import Master, nearest
+from pypsa_hpp.solve.presolve import Infeasible, presolve
+from pypsa_hpp.solve.problem import Answer, Problem
+from pypsa_hpp.solve.scaling import scaled
+from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Workshop,E
+from pypsa_hpp.solve.split import split
+from pypsa_hpp.solve.tidy import tidy
+
+# The share of the gap that the proof may use; the rest pays for a clean plan.
+PROOF_SHARE = E("SH",0.5)
+
+
+@dataclass(frozen=True)
+class Settings:
+    gap: float = 1e-5
+    block_length: int = 168
+    threads: int = 1
+    deadline: float = np.inf
+    """A reading of `time.monotonic`."""
+    constant: float = 0.0
+    """What the cost that the gap refers to holds beyond the objective."""
+    groups: Sequence[np.ndarray] = ()
+    """Sets of columns, each of which had better be zero as a whole."""
+    guess: np.ndarray | None = None
+    memory: start.Memory | None = None
+    progress: Callable[[float], None] = lambda gap: None
+    clock: Clock = field(default_factory=Clock)
+
+
+def _continuous(search: Search, groups: Sequence[np.ndarray], cutoff: float = np.inf) -> tuple[Point | None, Proof]:
+    """The clean optimum within the master's bounds, unless it is proven to cost `cutoff` or more."""
+    share = PROOF_SHARE
+    while share > 1e-3:
+        proof = search.prove(share, cutoff)
+        if proof.bound >= cutoff:
+            return None, proof
+        centre = search.centre
+        search.proven_cuts = list(search.master.cuts)
+        if plan := tidy(search, groups, proof.bound):
+            return plan, proof
+        search.restart(centre.y)
+        share /= 4
+    raise Stalled("no plan without slack came within the gap")
+
+
+def _integer(search: Search, groups: Sequence[np.ndarray]) -> tuple[Point, Proof]:
+    """Let the master choose whole numbers, solve for each choice, and stop when no choice can be better."""
+    master, integer, tolerance = search.master, search.master.problem.integer, search.shop.tolerance
+    proofs, tried = [search.prove(share=100)], set()
+    relaxed, penalty = search.centre.y, search.penalty
+    search.shop = replace(search.shop, tolerance=lambda cost: 0.7 * tolerance(cost))
+    best: tuple[Point, Proof] | None = None
+    while True:
+        master.restore([cut for proof in proofs for cut, _ in proof.cuts])
+        with search.shop.clock("master"):
+            y, bound = master.integer_optimum(0.2 * tolerance(proofs[0].bound))
+        search.integer_bound = bound
+        if best is not None and best[0].cost - bound <= tolerance(best[0].cost):
+            return best[0], replace(best[1], bound=min(bound, best[0].cost))
+        if (choice := y[integer].tobytes()) in tried:
+            raise Infeasible if best is None else Stalled("the master's whole numbers went in a circle")
+        tried.add(choice)
+        master.lower[integer] = master.upper[integer] = y[integer]
+        near = nearest(replace(master.problem, lower=master.lower, upper=master.upper), relaxed)
+        search.restart(y if near is None else near)
+        try:
+            cutoff = np.inf if best is None else best[0].cost - 0.7 * tolerance(best[0].cost)
+            plan, proof = _continuous(search, groups, cutoff)
+        except Infeasible:
+            plan, proof = None, master.prove()
+        proofs.append(proof)
+        search.penalty = penalty
+        if plan is not None and (best is None or plan.cost < best[0].cost):
+            best = plan, proof
+
+
+def _best_so_far(search: Search) -> tuple[Point, Proof]:
+    master = search.master
+    search.shop = replace(search.shop, deadline=np.inf)
+    master.lower, master.upper = master.problem.lower.copy(), master.problem.upper.copy()
+    # Without duals, each block costs at least its cheapest bounds: that keeps the master bounded.
+    trivial = (block.cut(np.zeros(len(block.lower)), search.centre.y[block.uses]) for block in master.blocks)
+    master.add([cut for cut in trivial if cut is not None])
+    proof = master.prove()
+    if search.fallback is None and master.problem.integer.any():
+        search.centre = search.evaluate(master.integer_optimum(np.inf)[0])
+    if search.fallback is None:
+        search.penalty = LARGEST_PENALTY / 1e3
+        search.evaluate(search.centre.y)
+    if search.fallback is None:
+        raise OutOfTime
+    return search.fallback, replace(proof, bound=max(proof.bound, search.integer_bound))
+
+
+def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
+    """Raises Infeasible, Stalled, or OutOfTime where time ran out before any feasible point was found."""
+    with settings.clock("splitting"):
+        small, undo = presolve(problem)
+        small, units = scaled(small)
+        parts = Decomposition(split(small, settings.block_length))
+    ids, constant = parts.master.column_id, settings.constant / units.cost
+    if not parts.blocks or (parts.master.integer.sum() < small.integer.sum()):
+        raise Stalled("it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split")
+    groups = [np.flatnonzero(np.isin(ids, group)) for group in settings.groups]
+    pool = ThreadPoolExecutor(settings.threads)
+    shop = Workshop(
+        pool,
+        settings.clock,
+        settings.deadline,
+        tolerance=lambda cost: max(settings.gap * abs(cost + constant), 1e-6),
+        report=lambda cost, bound: settings.progress(max(cost - bound, 0) / max(abs(cost + constant), 1e-9)),
+    )
+    search, finished = Search(Master(parts.master, parts.blocks), shop), True
+    try:
+        if settings.guess is None:
+            search.restart(start.cold_start(parts, shop))
+        else:
+            with settings.clock("blocks"):
+                start.recall(settings.memory, parts, search)
+                guess = np.full(len(problem.cost) + 1, np.nan)  # the last is for budgets, whose id is −1
+                guess[small.column_id] = settings.guess[small.column_id] / units.column
+                first = start.warm_start(parts, search, guess[ids])
+            search.restart(first, step=E("WS",0.1), reach=E("WR",1))
+        try:
+            plan, proof = (_integer if small.integer.any() else _continuous)(search, groups)
+        except OutOfTime:
+            (plan, proof), finished = _best_so_far(search), False
+    finally:
+        pool.shutdown(cancel_futures=True)
+    assert plan is not None
+    with settings.clock("writing back"):
+        x = parts.values(plan.y, plan.dispatch)[: len(units.column)] * units.column
+        x, dual = undo(x, parts.duals(proof)[: len(units.row)] * units.row * units.cost)
+    answer = Answer(x, dual, plan.cost * units.cost, proof.bound * units.cost, finished)
+    return answer, start.remember(parts, search.proven_cuts, search.penalty)

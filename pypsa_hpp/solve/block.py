@@ -1,0 +1,167 @@
+"""The dispatch of one block of time, for given values y of the master's columns."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.bounds import MovingBounds
+from pypsa_hpp.solve.scaling import PRICE
+
+FEASIBLE = 1e-7
+# Slack on a row that only too small a size can break costs this many times the slack on a border.
+HARD = 500
+FIRST_PENALTY = 3 * PRICE
+import os
+FIRST_PENALTY = float(os.environ.get("PEN", 3)) * PRICE
+
+
+class Stalled(Exception):
+    """The decomposition cannot go on; the whole problem may still be solvable."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The block's cost is at least constant + slope @ y[uses], whatever y."""
+
+    block: int
+    constant: float
+    slope: np.ndarray
+    dual: np.ndarray
+    at: np.ndarray
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    x: np.ndarray
+    cost: float
+    slack: float
+    """Weighted so that the penalty times the slack is its cost."""
+    worst_slack: float
+    cut: Cut
+
+
+class Block:
+    """Minimise cost·x with row_lower ≤ own x + shared y[uses] ≤ row_upper, and slack at a penalty."""
+
+    def __init__(
+        self,
+        number: int,
+        own: sp.csr_array,
+        shared: sp.csr_array,
+        row_bounds: tuple[np.ndarray, np.ndarray],
+        cost: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        border: np.ndarray,
+    ) -> None:
+        self.number, self.cost = number, cost
+        self.uses = np.unique(shared.indices)
+        shared = shared[:, self.uses]
+        on_border = abs(shared) @ border[self.uses] > 0
+        self.is_bound = (np.diff(own.indptr) == 1) & ~on_border
+        single, real = np.flatnonzero(self.is_bound), np.flatnonzero(~self.is_bound)
+        lower, upper = row_bounds
+        self.bounds = MovingBounds(own[single], shared[single], (lower[single], upper[single]), bounds)
+        self.own, self.shared, self.lower, self.upper = own[real], shared[real], lower[real], upper[real]
+        self.on_border, self.coupled = on_border[real], np.diff(self.shared.indptr) > 0
+        self._own_t, self._shared_t, self._bounds_t = self.own.T, self.shared.T, self.bounds.slope.T
+        self.elastic = self.on_border.copy()
+        # Most inequalities never bind. Each joins the solver's model when it is first broken.
+        self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
+        self.penalty = FIRST_PENALTY
+        self._solver: highspy.Highs | None = None
+        self._basis: highspy.HighsBasis | None = None
+
+    def _new_solver(self) -> highspy.Highs:
+        raises = np.flatnonzero(self.elastic & np.isfinite(self.lower))
+        rows = np.r_[raises, np.flatnonzero(self.elastic & np.isfinite(self.upper))]
+        count = len(rows)
+        signs = np.where(np.arange(count) < len(raises), 1.0, -1.0)
+        slack = sp.csr_array((signs, (rows, np.arange(count))), shape=(len(self.lower), count))
+        self._matrix = sp.hstack([self.own, slack], format="csr")
+        self._weight = np.where(self.on_border[rows], 1.0, HARD)
+        solver = highs.new(
+            self._matrix[self.active],
+            (self.lower[self.active], self.upper[self.active]),
+            np.r_[self.cost, self._weight * self.penalty],
+            (np.r_[self.bounds.lower, np.zeros(count)], np.r_[self.bounds.upper, np.full(count, np.inf)]),
+            presolve="off",  # keeps the basis from one solve to the next
+            simplex_scale_strategy=0,
+            simplex_dual_edge_weight_strategy=1,  # Devex: steepest-edge weights cost more than they save
+        )
+        if self._basis is not None:
+            solver.setBasis(self._basis)
+        return solver
+
+    def state(self) -> tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]:
+        return self.own.shape, self.active, self.elastic, self._solver and self._solver.getBasis()
+
+    def inherit(self, state: tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]) -> None:
+        """Start from the basis of a block of the same shape."""
+        shape, active, elastic, basis = state
+        if self._solver is None and self._basis is None and shape == self.own.shape and np.isin(self.active, active).all():
+            self.active, self.elastic, self._basis = active, elastic | self.on_border, basis
+
+    def _move(self, solver: highspy.Highs, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
+        low, high, _, _ = self.bounds.at(y)
+        columns = self.bounds.columns
+        solver.changeColsBounds(len(columns), columns, np.minimum(low, high)[columns], high[columns])
+        shift = self.shared @ y
+        lower, upper = self.lower - shift, self.upper - shift
+        rows = np.flatnonzero(self.coupled[self.active]).astype(np.int32)
+        solver.changeRowsBounds(len(rows), rows, lower[self.active[rows]], upper[self.active[rows]])
+        if penalty != self.penalty:
+            self.penalty, slack = penalty, np.arange(len(self._weight), dtype=np.int32) + len(self.cost)
+            solver.changeColsCost(len(slack), slack, self._weight * penalty)
+        return lower, upper
+
+    def solve(self, master_values: np.ndarray, penalty: float) -> Dispatch:
+        y = master_values[self.uses]
+        solver = self._solver = self._solver or self._new_solver()
+        lower, upper = self._move(solver, y, penalty)
+        while True:
+            status = highs.run(solver)
+            broken = np.ones(len(lower), dtype=bool)
+            if status == highs.Status.kOptimal:
+                solution = solver.getSolution()
+                x = highs.values(solution.col_value)
+                activity = self._matrix @ x
+                broken = (activity < lower - FEASIBLE) | (activity > upper + FEASIBLE)
+            elif status != highs.Status.kUnbounded and not self.elastic.all():
+                self.elastic, self._solver, self._basis = np.ones(len(lower), dtype=bool), None, None
+                return self.solve(master_values, penalty)
+            broken[self.active] = False
+            if not broken.any():
+                break
+            rows = np.flatnonzero(broken)
+            highs.add_rows(solver, self._matrix[rows], lower[rows], upper[rows])
+            self.active = np.r_[self.active, rows]
+        dual = np.zeros(len(lower))
+        if status == highs.Status.kOptimal:
+            dual[self.active] = highs.values(solution.row_dual)
+        if status != highs.Status.kOptimal or (cut := self.cut(dual, y)) is None:
+            raise Stalled(f"a block ended with the status {solver.modelStatusToString(status)!r}")
+        x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
+        return Dispatch(x, float((self.cost * x).sum()), float((self._weight * slack).sum()), slack.max(initial=0), cut)
+
+    def cut(self, dual: np.ndarray, y: np.ndarray) -> Cut | None:
+        """The Lagrangian bound of any duals. It holds however they were found, for other data too."""
+        side = np.where(dual > 0, self.lower, self.upper)
+        dual = np.where(np.isfinite(side), dual, 0)
+        share, of_bounds = self.bounds.price(self.cost - self._own_t @ dual, y)
+        if np.isinf(of_bounds):
+            return None
+        constant = of_bounds + float((dual * np.where(dual != 0, side, 0)).sum())
+        return Cut(self.number, constant, -(self._shared_t @ dual) - self._bounds_t @ share, dual, y)
+
+    def row_duals(self, cuts: list[tuple[Cut, float]], of_implied: np.ndarray) -> np.ndarray:
+        """The duals of all the block's rows: those behind the cuts, weighted as in the master."""
+        real, share = np.zeros(len(self.lower)), of_implied.copy()
+        for cut, weight in cuts:
+            real += weight * cut.dual
+            share += weight * self.bounds.price(self.cost - self._own_t @ cut.dual, cut.at)[0]
+        duals = np.zeros(len(self.is_bound))
+        duals[~self.is_bound], duals[self.is_bound] = real, share / self.bounds.entry
+        return duals

@@ -1,0 +1,72 @@
+"""The little that the decomposition asks of HiGHS."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_hpp.solve.problem import Problem
+
+Status = highspy.HighsModelStatus
+FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty)
+
+
+def new(
+    matrix: sp.csr_array,
+    row_bounds: tuple[np.ndarray, np.ndarray],
+    cost: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    integer: np.ndarray | None = None,
+    **options: object,
+) -> highspy.Highs:
+    h = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        h.setOptionValue(name, value)  # type: ignore[call-overload]
+    h.addVars(len(cost), *bounds)
+    h.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    add_rows(h, matrix, *row_bounds)
+    if integer is not None and integer.any():
+        columns = np.flatnonzero(integer).astype(np.int32)
+        h.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+    return h
+
+
+def of_problem(p: Problem, **options: object) -> highspy.Highs:
+    return new(p.matrix, (p.row_lower, p.row_upper), p.cost, (p.lower, p.upper), p.integer, **options)
+
+
+def add_rows(h: highspy.Highs, rows: sp.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+    h.addRows(rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+
+def run(h: highspy.Highs) -> highspy.HighsModelStatus:
+    """Solve from the last basis; if that ends in doubt, solve afresh, and then with presolve."""
+    h.run()
+    if h.getModelStatus() not in SETTLED:
+        h.clearSolver()
+        h.run()
+    if h.getModelStatus() not in SETTLED:
+        presolve = h.getOptionValue("presolve")[1]
+        h.clearSolver()
+        h.setOptionValue("presolve", "on")
+        h.run()
+        h.setOptionValue("presolve", presolve)
+    return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
+
+
+def run_interruptibly(h: highspy.Highs) -> highspy.HighsModelStatus:
+    """For a long solve: HiGHS works in another thread, so that Ctrl-C is heard."""
+    h.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(h.run).result()
+        except KeyboardInterrupt:
+            h.cancelSolve()
+            raise
+    return h.getModelStatus()
+
+
+def values(numbers: list[float]) -> np.ndarray:
+    return np.fromiter(numbers, dtype=float, count=len(numbers))

@@ -1,0 +1,171 @@
+"""Benders iterations: in-out steps from the best point towards the master's proposal."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pypsa_hpp.solve.block import FIRST_PENALTY, Cut, Stalled
+from pypsa_hpp.solve.clock import Clock
+from pypsa_hpp.solve.decomposition import Proof
+from pypsa_hpp.solve.master import Master
+from pypsa_hpp.solve.presolve import Infeasible
+from pypsa_hpp.solve.scaling import QUANTITY
+import os
+E=lambda k,d: float(os.environ.get(k,d))
+
+MOST_ITERATIONS = 3000
+NO_SLACK = 1e-6
+LARGEST_PENALTY = FIRST_PENALTY * 1e6
+FIRST_STEP, SHORTEST_STEP = E("S0",0.1), E("SMIN",0.05)
+FIRST_REACH = E("BOX",3.0)
+
+
+class OutOfTime(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Point:
+    y: np.ndarray
+    cost: float
+    slack: float
+    feasible: bool
+    dispatch: list[np.ndarray] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """What every search of one solve shares."""
+
+    pool: Executor
+    clock: Clock
+    deadline: float
+    tolerance: Callable[[float], float]
+    """The absolute gap that is good enough at a given cost."""
+    report: Callable[[float, float], None]
+
+
+class Search:
+    def __init__(self, master: Master, shop: Workshop, penalty: float = FIRST_PENALTY) -> None:
+        self.master, self.shop, self.penalty = master, shop, penalty
+        self.best: Point | None = None
+        """The cheapest point without slack since the last restart."""
+        self.fallback: Point | None = None
+        """The cheapest of all those that could be a plan."""
+        self.iterations = 0
+        self.proven_cuts: list[Cut] = []
+        self.integer_bound = -np.inf
+
+    def merit(self, point: Point) -> float:
+        return point.cost + self.penalty * point.slack
+
+    def evaluate(self, y: np.ndarray) -> Point:
+        master, problem = self.master, self.master.problem
+        self.iterations += 1
+        if self.iterations > MOST_ITERATIONS:
+            raise Stalled(f"there was no proof after {MOST_ITERATIONS} iterations")
+        values = master.spread @ y
+        with self.shop.clock("blocks"):
+            results = list(self.shop.pool.map(lambda block: block.solve(values, self.penalty), master.blocks))
+        with self.shop.clock("master"):
+            master.forget_idle()
+            master.add([result.cut for result in results])
+        point = Point(
+            y,
+            cost=problem.offset + problem.cost @ y + master.weight * sum(result.cost for result in results),
+            slack=master.weight * sum(result.slack for result in results),
+            feasible=all(result.worst_slack <= NO_SLACK for result in results),
+            dispatch=[result.x for result in results],
+        )
+        if point.feasible:
+            if self.best is None or point.cost < self.best.cost:
+                self.best = point
+            whole = np.array_equal(y[problem.integer], np.round(y[problem.integer]))
+            if whole and (self.fallback is None or point.cost < self.fallback.cost):
+                self.fallback = point
+        return point
+
+    def restart(self, y: np.ndarray, step: float = FIRST_STEP, reach: float = FIRST_REACH) -> None:
+        self.best, self.step, self.reach = None, step, reach
+        self.centre = self.evaluate(y)
+
+    def _propose(self) -> tuple[np.ndarray, float]:
+        y = self.centre.y
+        with self.shop.clock("master"):
+            return self.master.propose(y, self.reach * np.maximum(np.abs(y), QUANTITY / E("FL",10)))
+
+    def _advance(self, proposal: np.ndarray, value: float) -> None:
+        """Try part of the way. The step grows where the cuts foretold the gain, and shrinks where not."""
+        if time.monotonic() > self.shop.deadline:
+            raise OutOfTime
+        before = self.merit(self.centre)
+        point = self.evaluate(self.centre.y + self.step * (proposal - self.centre.y))
+        gain = before - self.merit(point)
+        if os.environ.get("V"): print(self.iterations, len(self.master.blocks), f"{before:.0f} gap={(before-value)/abs(before):.1e} gain={gain/abs(before):.1e} step={self.step:.2f} sl={point.slack:.2g} pen={self.penalty} reach={self.reach}", {k:round(v,1) for k,v in self.shop.clock.seconds.items()})
+        if gain > E("GOOD",0.5) * self.step * (before - value):
+            self.step = min(E("SMAX",1.0), E("UP",2) * self.step)
+        elif gain <= 0:
+            self.step = max(SHORTEST_STEP, self.step / 2)
+        if gain > 0:
+            self.centre = point
+
+    def _raise_penalty(self) -> None:
+        if self.penalty >= LARGEST_PENALTY:
+            raise Infeasible
+        self.penalty *= 4
+        if self.best is not None and self.best.cost < self.merit(self.centre):
+            self.centre = self.best
+
+    def approach(self, relative: float, most: int) -> None:
+        """Find the neighbourhood of the optimum, with no proof."""
+        for _ in range(most):
+            proposal, value = self._propose()
+            if self.merit(self.centre) - value <= relative * abs(value):
+                return
+            self._advance(proposal, value)
+
+    def prove(self, share: float, cutoff: float = np.inf) -> Proof:
+        """Go on until the cuts' bound is within this share of the tolerance of the centre, or at `cutoff`."""
+        while True:
+            proposal, value = self._propose()
+            merit, allowed = self.merit(self.centre), share * self.shop.tolerance(self.centre.cost)
+            self.shop.report(merit, value)
+            # Slack that outweighs the gap is no passing error: the penalty is below a true price.
+            if value < cutoff and not self.centre.feasible and self.penalty * self.centre.slack > max(5 * (merit - value), allowed):
+                self._raise_penalty()
+                continue
+            if value >= min(merit - allowed, cutoff):
+                with self.shop.clock("master"):
+                    proof = self.master.prove()
+                if proof.bound >= min(merit - allowed, cutoff):
+                    return proof
+                self._widen()
+                continue
+            self._advance(proposal, value)
+
+    def _widen(self) -> None:
+        self.reach *= 4
+        if self.reach > 1e12:
+            raise Stalled("the problem seems unbounded")
+
+    def reach_cost(self, target: float, most: int = MOST_ITERATIONS) -> Point | None:
+        """Find a point without slack that costs at most `target`; None if the cuts rule it out."""
+        for _ in range(most):
+            if self.best is not None and self.best.cost <= target:
+                return self.best
+            proposal, value = self._propose()
+            self.shop.report(self.merit(self.centre), value)
+            if value > target:
+                if self.master.optimum()[1] > target:
+                    return None
+                self._widen()
+            elif self.merit(self.centre) <= target or self.penalty * self.centre.slack > 5 * (self.merit(self.centre) - value):
+                self._raise_penalty()
+                self.step = 1.0
+                self._advance(*self._propose())
+            else:
+                self._advance(proposal, value)
+        return None

@@ -1,0 +1,98 @@
+"""Where a search begins: from a sample of the blocks, from a guess, or from an earlier solve."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pypsa_hpp.solve.block import Cut
+from pypsa_hpp.solve.decomposition import Decomposition
+from pypsa_hpp.solve.master import Master, interior, nearest, tied
+from pypsa_hpp.solve.presolve import Infeasible
+from pypsa_hpp.solve.search import OutOfTime, Search, Workshop, E
+
+SAMPLE_BLOCKS = int(E("NS",6))
+SAMPLE_GAP = E("CG",1e-2)
+SAMPLE_ITERATIONS = 60
+# A warm start is pulled this far into the interior, since cuts made at a size of zero are weak.
+INWARDS = E("INW",0.002)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What one solve leaves for the next. Any duals give true cuts, so it can never spoil a proof."""
+
+    shapes: list[tuple[int, ...]]
+    cuts: list[Cut]
+    penalty: float
+    states: list[Any] = field(default_factory=list)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Memory, (self.shapes, self.cuts, self.penalty)  # HiGHS's bases cannot be pickled
+
+
+def _shapes(parts: Decomposition) -> list[tuple[int, ...]]:
+    return [(*block.own.shape, len(block.uses)) for block in parts.blocks]
+
+
+def remember(parts: Decomposition, cuts: list[Cut], penalty: float) -> Memory:
+    return Memory(_shapes(parts), cuts, penalty, [block.state() for block in parts.blocks])
+
+
+def recall(memory: Memory | None, parts: Decomposition, search: Search) -> bool:
+    """Restate the remembered cuts for today's data, if the blocks still have their shapes."""
+    if memory is None or memory.shapes != _shapes(parts):
+        return False
+    for block, state in zip(parts.blocks, memory.states, strict=False):
+        block.inherit(state)
+    cuts = search.shop.pool.map(lambda cut: parts.blocks[cut.block].cut(cut.dual, cut.at), memory.cuts)
+    search.master.add([cut for cut in cuts if cut is not None])
+    search.penalty = min(memory.penalty, 16 * search.penalty)
+    return True
+
+
+def _inside(parts: Decomposition) -> np.ndarray:
+    coarse, spread = tied(parts.master, parts.master.series)
+    if (start := interior(coarse)) is not None:
+        return spread @ start
+    if (start := interior(parts.master)) is None:
+        raise Infeasible
+    return start
+
+
+def _sample(parts: Decomposition) -> list:
+    count = len(parts.blocks)
+    return [parts.blocks[int((i + 0.5) * count / SAMPLE_BLOCKS)] for i in range(SAMPLE_BLOCKS)]
+
+
+def _share_bases(parts: Decomposition) -> None:
+    states = {block.number: block.state() for block in _sample(parts)}
+    for block in parts.blocks:
+        block.inherit(states[min(states, key=lambda number: abs(number - block.number))])
+
+
+def warm_start(parts: Decomposition, search: Search, guess: np.ndarray) -> np.ndarray:
+    """A feasible point near the guess; NaN in the guess means no opinion."""
+    inside = _inside(parts)
+    near = nearest(parts.master, np.where(np.isnan(guess), inside, guess))
+    start = inside if near is None else near + INWARDS * (inside - near)
+    if len(parts.blocks) >= 3 * SAMPLE_BLOCKS:
+        list(search.shop.pool.map(lambda block: block.solve(start, search.penalty), _sample(parts)))
+        _share_bases(parts)
+    return start
+
+
+def cold_start(parts: Decomposition, shop: Workshop) -> np.ndarray:
+    """Plan on a sample of the blocks, each ending as it began, and pass their bases on."""
+    coarse, spread = tied(parts.master, parts.master.series)
+    if len(parts.blocks) < 3 * SAMPLE_BLOCKS or (start := interior(coarse)) is None:
+        return _inside(parts)
+    master = Master(coarse, _sample(parts), len(parts.blocks) / SAMPLE_BLOCKS, spread)
+    search = Search(master, replace(shop, report=lambda cost, bound: None))
+    search.restart(start, step=E("CS",0.2))
+    try:
+        search.approach(SAMPLE_GAP, SAMPLE_ITERATIONS)
+    except OutOfTime:
+        pass
+    _share_bases(parts)
+    return spread @ search.centre.y

@@ -1,0 +1,134 @@
+"""Bad input and impossible islands: a clear error, and a network left as it was."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from islands import add, random_island, round_costs, tiny, two_buses
+
+import pypsa_hpp
+from pypsa_hpp import InfeasibleError, InputError
+
+HOURS = pd.date_range("2021-01-01", periods=2, freq="h")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"bus": "a "}, "Unknown bus 'a '. Did you mean 'A'"),
+        ({"wind": pd.Series([0.5, np.nan], HOURS)}, "gaps.*2021-01-01 01:00.*interpolate"),
+        ({"wind": pd.Series(0.5, HOURS + pd.Timedelta(days=365))}, "other snapshots.*Reindex"),
+        ({"wind": pd.Series([0.5, 0.5])}, "other snapshots"),
+        ({"wind": pd.Series(0.5, pd.date_range("2021-01-01", periods=4, freq="30min"))}, "finer steps"),
+        ({"wind": [50, 80]}, "reaches 80.*per cent"),
+        ({"wind": [-0.1, 0]}, "falls to -0.1"),
+        ({"wind": [0.1] * 3}, "3 values for 2 snapshots"),
+        ({"wind": None}, "no source"),
+        ({"name": "Old"}, "already a plant 'Old'"),
+        ({"storage": {"batery": None}}, "Did you mean 'battery'"),
+        ({"storage": {"battery": (9, 3)}}, "9 MWh, is above its maximum, 3"),
+        ({"storage": {"battery": 5}}, r"\(min, max\)"),
+        ({"storage": ["battery"], "optional": ["battery"]}, "no maximum"),
+        ({"optional": ["caes"]}, "optional"),
+        ({"land_km2": -1}, "land_km2 is -1"),
+        ({"discount_rate": 5}, "0.05 for 5 %"),
+        ({"grid_charging": 30}, "share from 0 to 1"),
+        ({"costs": round_costs().assign(lifetime=0)}, "lifetime of wind generator is 0"),
+        ({"costs": round_costs().drop(columns="lifetime")}, "lacks 'lifetime'"),
+    ],
+)
+def test_a_bad_plant_is_refused(arguments, message):
+    n = add(tiny(), "Old", wind=0.5)
+    before = n.copy()
+    with pytest.raises(InputError, match=message):
+        add(n, **{"wind": 0.5} | arguments)
+    assert n.equals(before)
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ({"direct_penetration": 30}, "For 30 %, write 0.3"),
+        ({"direct_penetration": True}, "is True"),
+        ({"autonomy_hours": np.nan}, "autonomy_hours is nan"),
+        ({"autonomy": 3}, "Did you mean 'autonomy_hours'"),
+        ({"thermal_carriers": ["oill"]}, "Did you mean 'oil'"),
+        ({"capped_carriers": ["oil"]}, "both thermal and capped"),
+        ({"substation_limits": {"Z": 3}}, "Unknown bus 'Z'"),
+        ({"must_run": {"winter": 2}}, "2 units in winter.*has 1 thermal"),
+        ({"must_run": {"wintr": 1}}, "Did you mean 'winter'"),
+        ({"must_run": {"winter": ["unit 9"]}}, "Did you mean 'unit 0'"),
+        ({"must_run": 1, "technical_minimum": 0.9, "spinning_reserve": 0.2}, "above the 0.8"),
+        ({"seasons": {"a": [1], "b": [1]}}, "two seasons"),
+        ({"line_outages": ["AB"]}, "Unknown line"),
+    ],
+)
+def test_a_bad_rule_is_refused(rules, message):
+    n = tiny()
+    before = n.hpp.rules
+    with pytest.raises(InputError, match=message):
+        n.hpp.set_rules(**{"autonomy_hours": 7} | rules)
+    assert n.hpp.rules == before
+
+
+def test_every_fault_is_listed_at_once():
+    with pytest.raises(InputError) as caught:
+        add(tiny(), bus="Z", wind=[5, 5], storage={"battery": (2, 1)})
+    assert len(caught.value.faults) == 3
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "block"}, {"gap": 0}, {"threads": 0}, {"time_limit": -1}, {"solver_name": "hihgs"}]
+)
+def test_a_bad_option_is_refused(options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        tiny().hpp.optimize(**options)
+
+
+def test_other_refusals():
+    with pytest.raises(InputError, match="2020 or 2030"):
+        pypsa_hpp.costs(2025)
+    with pytest.raises(InputError, match="gaps in p_set"):
+        tiny(load=(1, np.nan)).hpp.optimize()
+    n = tiny()
+    n.investment_periods = [2030, 2040]
+    with pytest.raises(InputError, match="investment periods"):
+        n.hpp.optimize()
+
+
+@pytest.mark.parametrize(
+    ("island", "message"),
+    [
+        (lambda: tiny(load=(30, 15), must_run=1), "must_run at 'A'.*1 snapshot.*5 MW too much at 2021-01-01 01:00.*Lower"),
+        (lambda: tiny(load=(48, 10), spinning_reserve=0.1), "firm capacity at 'A'.*3 MW missing.*value_of_lost_load"),
+        (lambda: two_buses(load=(60, 60), substation_limits={"B": 6}), "substation_limits at 'B'.*2 snapshots.*4 MW"),
+    ],
+)
+@pytest.mark.parametrize("cheap_checks", [True, False])
+def test_an_impossible_island_is_put_in_words(island, message, cheap_checks, method):
+    n = island()
+    before = n.copy()
+    if not cheap_checks:
+        message = message.replace("firm capacity at 'A'", "spinning_reserve at 'unit 0'.*firm capacity").replace("must_run at 'A'", "must_run at 'unit 0'")
+    with pytest.raises(InfeasibleError, match=message):
+        n.hpp.optimize(method, extra_functionality=None if cheap_checks else lambda n, snapshots: None)
+    assert n.equals(before)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda n: n.hpp.set_rules(renewable_share=0.99), "renewable_share|must_run"),
+        (lambda n: n.add("GlobalConstraint", "co2", sense="<=", constant=0), "co2|must_run"),
+        (lambda n: n.add("Load", "smelter", bus="B", p_set=100), "firm capacity at 'B'"),
+        (lambda n: n.add("Generator", "odd", bus="B", p_nom=1, p_min_pu=0.9, p_max_pu=0.5), "contradict"),
+    ],
+)
+def test_a_failed_solve_keeps_the_earlier_results(spoil, message, method):
+    n = random_island(2, snapshots=8)
+    n.hpp.optimize()
+    spoil(n)
+    objective, output = n.objective, n.generators_t.p.copy()
+    with pytest.raises(InfeasibleError, match=message):
+        n.hpp.optimize(method)
+    assert n.objective == objective
+    assert n.generators_t.p.equals(output)

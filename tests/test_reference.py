@@ -1,0 +1,50 @@
+"""Optima found by another formulation, and hosts that PyPSA's authors wrote."""
+
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+from islands import SHARED, needs_shared, reference, solve, weather
+from pytest import approx
+
+pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:No existing generator")]
+
+
+@pytest.mark.parametrize("way", ["whole", "blocks", "plain"])
+@pytest.mark.parametrize("name", ["four_bus_hourly", "four_bus_3_hourly"])
+def test_small_cases_and_their_variants(name, way):
+    n, case = reference(name)
+    for variant in [{"rules": {}, "total_cost": case["total_cost"]}, *case["total_cost_with"]]:
+        n.hpp.set_rules(**case["rules"] | variant["rules"])
+        assert solve(n, way, warm_start=False).total_cost == approx(variant["total_cost"], rel=2e-5)
+
+
+@pytest.mark.parametrize("name", ["ouessant_year", "rhodes_grid_year"])
+def test_real_years(name):
+    n, case = reference(name)
+    plan = n.hpp.optimize()
+    assert (plan.method, plan.status) == ("blocks", "optimal")
+    assert plan.total_cost == approx(case["total_cost"], rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "bus", "block_length"),
+    [
+        ("ac-dc-meshed-0.17", "Manchester", 2),
+        ("storage-hvdc", "1", 3),
+        ("model-energy", "electricity", 56),
+        ("stochastic-network", "DE", 56),
+    ],
+)
+def test_blocks_agree_with_whole_on_other_hosts(name, bus, block_length):
+    results = []
+    for method in ("whole", "blocks"):
+        n = pypsa.Network(SHARED / "networks" / f"{name}.nc")
+        if name == "model-energy":
+            n.set_snapshots(n.snapshots[:600])
+        wind, solar = weather(np.random.default_rng(0), pd.DatetimeIndex(n.snapshots))
+        n.hpp.add_plant("Plant", bus, wind, solar, storage=["battery", "hydrogen"])
+        plan = solve(n, method, block_length=block_length)
+        results.append((plan.total_cost, n.buses_t.marginal_price.T.groupby(level="name").sum().loc[bus].mean()))
+    assert results[1][0] == approx(results[0][0], rel=2e-5)
+    assert results[1][1] == approx(results[0][1], rel=5e-3)
