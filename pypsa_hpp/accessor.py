@@ -205,14 +205,16 @@ class HppAccessor:
         """Write the report, one HTML file that opens offline. `price_to_build` adds that table."""
         from pypsa_hpp.report.page import write_report
 
-        return write_report(self._n, Path(path), self.price_to_build() if price_to_build else None)
+        plan = self.plan
+        optimize.keep_base(self._n, plan)
+        return write_report(self._n, plan, Path(path), self.price_to_build() if price_to_build else None)
 
     @property
     def plot(self) -> "Figures":
         """The report's figures, each a method that returns a plotly figure."""
         from pypsa_hpp.report.figures import Figures
 
-        return Figures(self._n)
+        return Figures(self._n, self.plan)
 
     def __repr__(self) -> str:
         return f"Hybrid power plants: {', '.join(self.plants.index) or 'none'}\nRules: {self.rules}"

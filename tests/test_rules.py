@@ -139,7 +139,7 @@ def test_a_rule_without_units_warns():
 
 def test_the_three_weightings_are_kept_apart(method):
     n = add(tiny(load=(0, 1), direct_penetration=0), wind=[1, 0], storage=["battery"])
-    n.snapshot_weightings.loc[:, ["objective", "stores", "generators"]] = [[10.0, 2, 7], [30.0, 4, 7]]
+    n.snapshot_weightings = pd.DataFrame({"objective": [10.0, 30], "stores": [2.0, 4], "generators": 7.0}, n.snapshots)
     plan = solve(n, method)
     assert plan.total_cost == approx(2 * THROUGH * (WIND + CHARGER) + DISCHARGER + 4 / DISCHARGING * STORE)
 

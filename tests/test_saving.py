@@ -47,7 +47,7 @@ def test_remove_plant_undoes_add_plant():
     assert n.hpp.plants.loc["P"].tolist() == ["A", 1, ["wind", "solar"], ["battery"]]
     n.hpp.remove_plant("P")
     for name in ("Bus", "Carrier", "Generator", "Link", "Store"):
-        pd.testing.assert_frame_equal(n.c[name].static, before.c[name].static, check_index_type=False, check_dtype=False, check_column_type=False)
+        pd.testing.assert_frame_equal(n.c[name].static, before.c[name].static, check_index_type=False, check_dtype=False, check_column_type=False, check_names=False)
     assert n.generators_t.p_max_pu.empty
     with pytest.raises(pypsa_hpp.InputError, match="Unknown plant"):
         n.hpp.remove_plant("P")

@@ -59,7 +59,8 @@ def checked_fleets(n: pypsa.Network) -> list[Fleet]:
     return fleets
 
 
-def _tell_carriers(fleet: Fleet) -> None:
+def tell_carriers(fleet: Fleet) -> None:
+    """Log the inferred carriers, and warn where a rule finds nothing to act on."""
     rules = fleet.rules
     needs_thermal = bool(rules.spinning_reserve or rules.must_run or rules.tracks_online)
     for argument, units, needed in [
@@ -87,7 +88,7 @@ def _tell_carriers(fleet: Fleet) -> None:
 def add_rules(n: pypsa.Network, snapshots: Sequence) -> list[Scope]:
     """Add every rule's constraints to `n.model`."""
     scopes = [Scope(fleet, pd.Index(snapshots)) for fleet in checked_fleets(n)]
-    _tell_carriers(scopes[0].fleet)
+    tell_carriers(scopes[0].fleet)
     for scope in scopes:
         for rule in OPERATION:
             rule.add(scope)

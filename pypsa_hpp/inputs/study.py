@@ -134,7 +134,7 @@ class StudyFile:
             raise InputError(f"The load has no year {year}: it runs from {load.index[0]} to {load.index[-1]}.")
         end = index[-1] + step_of(load.index) - step / 2
         self._n.set_snapshots(pd.date_range(index[0].round(step), max(end, index[0].round(step)), freq=step))
-        self._n.snapshot_weightings.loc[:, :] = step / pd.Timedelta(hours=1)
+        self._n.snapshot_weightings = pd.Series(step / pd.Timedelta(hours=1), self._n.snapshots)
 
     @property
     def _dated(self) -> bool:

@@ -55,7 +55,7 @@ def _least_easing(eased: problem.Problem, settings: benders.Settings) -> np.ndar
     return highs.values(h.getSolution().col_value)
 
 
-def _sentences(model: linopy.Model, by_row: np.ndarray, tolerance: float) -> Iterator[tuple[float, str]]:
+def _sentences(model: linopy.Model, by_row: np.ndarray, tolerance: float, emission_limits: pd.Index) -> Iterator[tuple[float, str]]:
     by_label = pd.Series(by_row, model.constraints.label_index.clabels)
     by_label = by_label[by_label.abs() > tolerance]
     for name, constraint in model.constraints.items():
@@ -68,7 +68,9 @@ def _sentences(model: linopy.Model, by_row: np.ndarray, tolerance: float) -> Ite
         found = pd.DataFrame({"amount": own.to_numpy(), "name": "", "scenario": name.partition("@")[2]})
         for dimension, position in zip(labels.dims, positions, strict=True):
             found[dimension] = labels.get_index(dimension)[position]
-        found["rule"] = rule_of(name) or name.removeprefix("GlobalConstraint-")
+        found["rule"] = rule_of(name) or name
+        if (limit := name.removeprefix("GlobalConstraint-")) in emission_limits:
+            found["rule"], found["name"] = "emission limit", limit
         if is_balance(name):
             found["rule"] = np.where(found["amount"] > 0, "firm capacity", "surplus")
         for (rule, where, scenario), rows in found.groupby(["rule", "name", "scenario"]):
@@ -85,10 +87,11 @@ def explain(built: Built, settings: benders.Settings, certain: bool) -> None:
     price = problem.row_values(model, lambda name: _price(name, components, len(view.snapshots)))
     eased, _ = replace(arrays, cost=0 * arrays.cost).softened(price)
     tolerance = 1e-6 * built.fleets[0].bus_load.abs().sum(axis=1).max() + 1e-7
+    limits = view.static("GlobalConstraint")
     for integer in (np.zeros_like(eased.integer), eased.integer)[: 1 + eased.integer.any()]:
         x = _least_easing(replace(eased, integer=integer), settings)
         slack = eased.matrix[:, len(arrays.cost) :] @ x[len(arrays.cost) :]
-        if found := sorted(_sentences(model, slack, tolerance), reverse=True):
+        if found := sorted(_sentences(model, slack, tolerance, limits.index[limits["type"] == "primary_energy"]), reverse=True):
             more = [f"And {len(found) - MOST_SENTENCES} smaller ones."] * (len(found) > MOST_SENTENCES)
             lines = [text for _, text in found[:MOST_SENTENCES]] + more
             raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *lines]))

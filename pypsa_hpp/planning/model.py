@@ -57,8 +57,8 @@ class Built:
         }
         return self.values({**sizes, **levels})
 
-    def size_groups(self) -> list[np.ndarray]:
-        """The size columns of each plant, of each of its technologies, and of each generator alone."""
+    def size_groups(self) -> list[list[np.ndarray]]:
+        """The size columns of each plant, of its DC side, of each storage technology, and of each generator."""
         parts = self.fleets[0].view.parts
         column = {
             (component, name): position
@@ -71,7 +71,7 @@ class Built:
         generators, coupled = parts["component"] == "Generator", parts["part"] != "direct"
         groupings = [parts.groupby("plant"), parts[coupled].groupby("plant")]
         groupings += [parts[~generators].groupby(["plant", "technology"]), parts[generators].groupby("name")]
-        return [group["column"].to_numpy() for grouping in groupings for _, group in grouping]
+        return [[group["column"].to_numpy() for _, group in grouping] for grouping in groupings]
 
     def bonus_paid(self, x: np.ndarray) -> float:
         """What the tie-breaker took off the objective."""

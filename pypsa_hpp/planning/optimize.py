@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -107,15 +108,16 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
         arrays = built.read()
         if (arrays.integer & (arrays.step >= 0)).any():
             raise Stalled("it has whole numbers in its dispatch")
-        settings = replace(settings, groups=built.size_groups())
+        doubt = cache(partial(diagnosis.explain, built, settings, certain=False))
+        settings = replace(settings, groups=built.size_groups(), doubt=doubt)
         if warm:
-            settings = replace(settings, guess=built.stored_plan(), memory=memories.get(id(n)))
+            settings = replace(settings, guess=built.stored_plan() if n.is_solved else None, memory=memories.get(id(n)))
     try:
         answer, memory = benders.solve(arrays, settings)
     except OutOfTime:
         raise SolverError("The time limit came before any feasible plan. Allow more time.") from None
     except Infeasible:
-        diagnosis.explain(built, settings, certain=False)
+        doubt()
         raise Stalled("the blocks found no feasible plan, though there is one") from None
     with settings.clock("writing back"):
         problem.write(built.model, answer)
@@ -127,7 +129,7 @@ def _solve(built: Built, options: Options, settings: benders.Settings, bar: tqdm
     n = built.fleets[0].view.n
     if _splits(n, options):
         try:
-            return _in_blocks(built, settings, warm=options.warm_start and n.is_solved), "blocks"
+            return _in_blocks(built, settings, warm=options.warm_start), "blocks"
         except Stalled as reason:
             logger.warning("Solving the model whole, since %s.", reason)
     bar.set_description_str("Solving the whole model")

@@ -50,6 +50,10 @@ class Replay:
     """The largest gap at which a window's search was left."""
     network: pypsa.Network = field(repr=False)
 
+    @property
+    def assumptions(self) -> list[str]:
+        return state.assumptions(self.network)
+
     def __repr__(self) -> str:
         lines = [
             f"Planned cost  {wording.euros(self.planned_cost)} a year",
@@ -63,7 +67,7 @@ class Replay:
         if not any(line.startswith("Short") for line in lines):
             lines.append("No load is unserved and no rule is broken.")
         lines.append(f"Each day is within {self.gap:.2%} of its own optimum.")
-        return "\n".join([*lines, *(f"Assumed: {note}" for note in state.assumptions(self.network))])
+        return "\n".join([*lines, *(f"Assumed: {note}" for note in self.assumptions)])
 
 
 def _use_series(n: pypsa.Network, series: pd.DataFrame) -> None:
@@ -96,11 +100,14 @@ def _use_series(n: pypsa.Network, series: pd.DataFrame) -> None:
 def _cut(n: pypsa.Network, snapshots: Sequence | slice | None) -> None:
     """Keep the chosen snapshots, and start each store where the plan had it."""
     chosen = n.snapshots
-    if snapshots is not None:
-        chosen = n.snapshot_weightings[snapshots].index if isinstance(snapshots, slice) else pd.Index(snapshots)
+    try:
+        if snapshots is not None:
+            chosen = n.snapshot_weightings[snapshots].index if isinstance(snapshots, slice) else pd.Index(snapshots)
+    except (TypeError, ValueError, KeyError):
+        chosen = chosen[:0]
     positions = n.snapshots.get_indexer(chosen)
     if not len(positions) or positions.min() < 0 or (np.diff(positions) != 1).any():
-        raise InputError("snapshots must be an unbroken run of the network's own, such as n.snapshots[:168].")
+        raise InputError(f"The snapshots to replay must be an unbroken run between {n.snapshots[0]} and {n.snapshots[-1]}.")
     view = views(n)[0]
     for component, level, cyclic in [("Store", "e", "e_cyclic"), ("StorageUnit", "state_of_charge", "cyclic_state_of_charge")]:
         static, before = n.components[component].static, view.series(component, level).iloc[positions[0] - 1]

@@ -54,6 +54,7 @@ WORDS = {
         "Lower renewable_share or must_run, or give more land or storage",
     ),
 }
+WORDS["emission limit"] = ("the limit is too low", "t too much", "Raise it, lower must_run, or give more land or storage")
 OTHER = ("it cannot be kept", "too far", "Loosen it")
 
 

@@ -54,6 +54,22 @@ def part_costs(view: View) -> pd.DataFrame:
     return table.astype(dict.fromkeys(numbers, float))
 
 
+def prices(view: View) -> pd.DataFrame:
+    """The distinct prices of the plants' parts, in the terms of the cost table."""
+    rows = []
+    for name, part in view.named(*SIZED_PARTS).iterrows():
+        own = view.static(part["component"]).loc[name]
+        upkeep, rate, lifetime = np.nan_to_num(own.get(FOM, 0.0)), float(own["discount_rate"]), float(own["lifetime"])
+        overnight = own["overnight_cost"] - upkeep / annuity(rate, lifetime)
+        rows.append((_item(part), overnight / part["rating"], upkeep / part["rating"], lifetime, rate))
+    columns = ["part", "overnight_cost", "fom_cost", "lifetime", "discount_rate"]
+    return pd.DataFrame(rows, columns=columns).round(4).drop_duplicates()
+
+
+def _item(part: pd.Series) -> str:
+    return part["technology"] + ("" if part["component"] == "Generator" else f" {part['part']}")
+
+
 def _by_carrier(view: View, component: str, amounts: pd.Series) -> Iterator[tuple[str, float]]:
     carriers = view.static(component).get("carrier", pd.Series("", amounts.index))
     yield from amounts.groupby(carriers.replace("", component)).sum().items()
@@ -100,9 +116,8 @@ def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str
         for carrier, amount in _by_carrier(view, component, expansion):
             yield "expansion", carrier, amount, True
     for name, part in part_costs(view).iterrows():
-        item = part["technology"] + ("" if part["component"] == "Generator" else f" {part['part']}")
         chosen = view.static(part["component"]).at[name, f"{NOMINAL[part['component']]}_extendable"]
-        yield "plants", item, part["yearly_cost"], bool(chosen)
+        yield "plants", _item(part), part["yearly_cost"], bool(chosen)
 
 
 def breakdown(fleet: Fleet) -> pd.Series:

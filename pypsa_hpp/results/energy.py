@@ -5,7 +5,7 @@ import pandas as pd
 
 from pypsa_hpp.fleet import Fleet
 
-UNSERVED = "unserved"
+UNSERVED, OTHER = "unserved", "other storage and links"
 
 
 def _grouped(frame: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def supply(fleet: Fleet) -> pd.DataFrame:
     table = pd.concat(parts, axis=1)
     load = fleet.bus_load.sum(axis=1)
     rest = load - table.sum(axis=1)
-    return table.assign(**{"other storage and links": rest}) if rest.abs().max() > 1e-5 * load.abs().max() else table
+    return table.assign(**{OTHER: rest}) if rest.abs().max() > 1e-5 * load.abs().max() else table
 
 
 def fuel_burnt(fleet: Fleet) -> pd.Series:

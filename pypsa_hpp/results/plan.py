@@ -177,7 +177,7 @@ class Plan:
         if "base" in self._record:
             return self._record["base"]
         if self._record.get("custom"):
-            return {"failure": "The plan was solved with its own extra_functionality, which a file does not keep."}
+            return {"failure": "The plan has its own extra_functionality, which cannot be applied without the plants."}
         return self._solve_base(self._n)
 
     @property

@@ -1,6 +1,7 @@
 """What a solve knows and the network's tables do not: its gap, its method, its duals' worth."""
 
 import hashlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,47 +9,58 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp import state
-from pypsa_hpp.plant import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
 from pypsa_hpp.rules import stored_rules
-from pypsa_hpp.view import NOMINAL, views
+from pypsa_hpp.view import NOMINAL, PASSIVE_BRANCHES, View, views
 
-# Attributes that PyPSA itself rewrites, or that do not bear on the optimum.
-_IGNORED = {"name", "control", "type", "sub_network", "color", "nice_name", "x", "y", "unit", "location"}
+# What PyPSA itself rewrites, and what does not bear on the optimum.
+_IGNORED = {"name", "control", "sub_network", "color", "nice_name", "unit", "location", "geometry"}
 
 
-def fingerprint(n: pypsa.Network, digits: int = 9) -> str:
+def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd.Series]]:
+    """Each input that is not at its default, the user's own columns and the plants' marks among them."""
+    static, c = view.static(component), view.n.components[component]
+    outputs = c.defaults.index[~c.defaults["status"].str.startswith("Input")]
+    derived = {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
+    # With scenarios, a netCDF file comes back sorted by name.
+    order = static.index if view.scenario is None else static.index.sort_values()
+    yield "names", order.to_series()
+    for name in sorted(set(static.columns) - set(outputs) - _IGNORED - derived):
+        values = static[name][order]
+        if values.dtype.kind not in "biuf":
+            if (text := values.fillna("").astype(str)).ne("").any():
+                yield name, text
+            continue
+        if name in c.dynamic and not c.dynamic[name].empty:
+            values = view.series(component, name)[order]
+        default = np.broadcast_to(float(c.defaults["default"].get(name, np.nan)), values.shape)
+        if not np.array_equal(values.to_numpy(dtype=float), default, equal_nan=True):
+            yield name, values
+
+
+def fingerprint(n: pypsa.Network) -> str:
     """A digest of every input of a solve. It ignores defaults, so it outlives files and upgrades."""
     digest = hashlib.sha256(stored_rules(n).model_dump_json(exclude_defaults=True).encode())
 
-    def add(label: object, values: Any) -> None:
-        # Rounded, since a CSV folder may lose the last bit.
-        mantissa, exponent = np.frexp(np.nan_to_num(np.asarray(values, dtype=float), nan=-1.5e300))
-        digest.update(f"{label}".encode() + np.ldexp(mantissa.round(digits), exponent - 1).tobytes())
+    def add(label: str, values: Any) -> None:
+        array = np.asarray(values)
+        if array.dtype.kind in "biuf":  # rounded, since a CSV folder may lose the last bits
+            mantissa, exponent = np.frexp(np.nan_to_num(array.astype(float), nan=-1.5e300) + 0.0)
+            digest.update(label.encode() + np.ldexp(np.round(mantissa * 2**31), exponent - 32).tobytes())
+        else:
+            digest.update(repr([label, *map(str, array.ravel())]).encode())
 
-    snapshots = n.snapshots
-    add("snapshots", snapshots.as_unit("s").asi8 / 60 % 2**20 if isinstance(snapshots, pd.DatetimeIndex) else [])
+    add("snapshots", n.snapshots.as_unit("s").asi8 % 10**8 if isinstance(n.snapshots, pd.DatetimeIndex) else [])
     add("weightings", n.snapshot_weightings[["objective", "stores", "generators"]])
     add("risk", list((n.risk_preference or {}).values()))
     for view in sorted(views(n), key=lambda view: view.scenario or ""):
-        add(view.scenario, view.probability)
+        add(view.scenario or "", view.probability)
         for component in ("Bus", "Carrier", "Load", "GlobalConstraint", *NOMINAL):
-            static, c = view.static(component), n.components[component]
-            inputs = c.defaults[c.defaults["status"].str.startswith("Input")]
-            ignored = _IGNORED - ({"x"} if component != "Bus" else set()) - {"type"}
-            digest.update(repr(list(static.index)).encode() if len(static) else b"")
-            for name, attribute in inputs.drop(list(ignored), errors="ignore").iterrows():
-                if name not in static or static.empty:
-                    continue
-                varies = name in c.dynamic and not c.dynamic[name].empty
-                values = view.series(component, name) if varies else static[name]
-                if attribute["type"] in ("string", "geometry"):
-                    if (values.fillna("") != "").any():
-                        digest.update(f"{name}{list(values.fillna(''))}".encode())
-                elif not np.array_equal(values, np.broadcast_to(float(attribute["default"]), values.shape), True):
-                    add(name, values)
-            for name in (LAND, FOOTPRINT, SMALLEST, GRID_SHARE):
-                if (values := view.extra(component, name)).notna().any():
-                    add(name, values)
+            if not view.static(component).empty:
+                for name, values in _inputs(view, component):
+                    add(f"{component} {name}", values)
+            for name, curve in sorted(n.components[component].piecewise.items()):
+                if not curve.empty:
+                    add(f"{component} {name} curve", curve)
     return digest.hexdigest()
 
 

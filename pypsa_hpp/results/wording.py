@@ -32,6 +32,10 @@ def euros(value: float) -> str:
     return f"{round(value):,} EUR" if np.isfinite(value) else "–"
 
 
+def per_cent(share: float) -> str:
+    return f"{share:.1%}" if np.isfinite(share) else "–"
+
+
 def megawatt_hours(value: float) -> str:
     return f"{number(value / 1e3)} GWh" if abs(value) >= 1e3 else f"{number(value)} MWh"
 

@@ -130,7 +130,7 @@ def network(case: str = "scenario_1", series: Series | None = None) -> pypsa.Net
     set_up, hourly, substations = SET_UPS[case], hourly_series(series), table("substations").set_index("name")
     n = pypsa.Network(name=f"Rhodes, {case.replace('_', ' ')}")
     n.set_snapshots(hourly.index.rename("snapshot"))
-    n.snapshot_weightings.loc[:, :] = step_of(hourly.index) / pd.Timedelta(hours=1)
+    n.snapshot_weightings = pd.Series(step_of(hourly.index) / pd.Timedelta(hours=1), n.snapshots)
     n.add("Carrier", "AC")
     _add_grid(n)
     _add_units(n)

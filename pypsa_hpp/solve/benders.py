@@ -1,6 +1,6 @@
 """Solve a problem in blocks of time, with a proven gap. docs/solver.md explains the method."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
@@ -14,9 +14,9 @@ from pypsa_hpp.solve.master import Master, nearest
 from pypsa_hpp.solve.presolve import Infeasible, presolve
 from pypsa_hpp.solve.problem import Answer, Problem
 from pypsa_hpp.solve.scaling import scaled
-from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Workshop,E
+from pypsa_hpp.solve.search import DOUBTFUL_PENALTY, OutOfTime, Point, Search, Workshop,E
 from pypsa_hpp.solve.split import split
-from pypsa_hpp.solve.tidy import tidy
+from pypsa_hpp.solve.tidy import Tiers, tidy
 
 # The share of the gap that the proof may use; the rest pays for a clean plan.
 PROOF_SHARE = E("SH",0.5)
@@ -31,15 +31,16 @@ class Settings:
     """A reading of `time.monotonic`."""
     constant: float = 0.0
     """What the cost that the gap refers to holds beyond the objective."""
-    groups: Sequence[np.ndarray] = ()
-    """Sets of columns, each of which had better be zero as a whole."""
+    groups: Tiers = ()
     guess: np.ndarray | None = None
     memory: start.Memory | None = None
     progress: Callable[[float], None] = lambda gap: None
+    doubt: Callable[[], None] = lambda: None
+    """Called when slack will not go away; it may prove the problem infeasible, and raise."""
     clock: Clock = field(default_factory=Clock)
 
 
-def _continuous(search: Search, groups: Sequence[np.ndarray], cutoff: float = np.inf) -> tuple[Point | None, Proof]:
+def _continuous(search: Search, groups: Tiers, cutoff: float = np.inf) -> tuple[Point | None, Proof]:
     """The clean optimum within the master's bounds, unless it is proven to cost `cutoff` or more."""
     share = PROOF_SHARE
     while share > 1e-3:
@@ -55,7 +56,7 @@ def _continuous(search: Search, groups: Sequence[np.ndarray], cutoff: float = np
     raise Stalled("no plan without slack came within the gap")
 
 
-def _integer(search: Search, groups: Sequence[np.ndarray]) -> tuple[Point, Proof]:
+def _integer(search: Search, groups: Tiers) -> tuple[Point, Proof]:
     """Let the master choose whole numbers, solve for each choice, and stop when no choice can be better."""
     master, integer, tolerance = search.master, search.master.problem.integer, search.shop.tolerance
     proofs, tried = [search.prove(share=100)], set()
@@ -97,7 +98,7 @@ def _best_so_far(search: Search) -> tuple[Point, Proof]:
     if search.fallback is None and master.problem.integer.any():
         search.centre = search.evaluate(master.integer_optimum(np.inf)[0])
     if search.fallback is None:
-        search.penalty = LARGEST_PENALTY / 1e3
+        search.penalty = max(search.penalty, DOUBTFUL_PENALTY)
         search.evaluate(search.centre.y)
     if search.fallback is None:
         raise OutOfTime
@@ -113,26 +114,27 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
     ids, constant = parts.master.column_id, settings.constant / units.cost
     if not parts.blocks or (parts.master.integer.sum() < small.integer.sum()):
         raise Stalled("it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split")
-    groups = [np.flatnonzero(np.isin(ids, group)) for group in settings.groups]
+    unit = np.where(parts.master.integer, 1, units.quantity)
+    groups = [[np.flatnonzero(np.isin(ids, group)) for group in tier] for tier in settings.groups]
     pool = ThreadPoolExecutor(settings.threads)
     shop = Workshop(
         pool,
         settings.clock,
         settings.deadline,
         tolerance=lambda cost: max(settings.gap * abs(cost + constant), 1e-6),
+        doubt=settings.doubt,
         report=lambda cost, bound: settings.progress(max(cost - bound, 0) / max(abs(cost + constant), 1e-9)),
     )
     search, finished = Search(Master(parts.master, parts.blocks), shop), True
     try:
-        if settings.guess is None:
+        with settings.clock("blocks"):
+            guess = start.recall(settings.memory, parts, search)
+        if guess is None and settings.guess is not None:
+            guess = np.where(ids >= 0, settings.guess[ids], np.nan)  # budgets have no id
+        if guess is None:
             search.restart(start.cold_start(parts, shop))
         else:
-            with settings.clock("blocks"):
-                start.recall(settings.memory, parts, search)
-                guess = np.full(len(problem.cost) + 1, np.nan)  # the last is for budgets, whose id is −1
-                guess[small.column_id] = settings.guess[small.column_id] / units.column
-                first = start.warm_start(parts, search, guess[ids])
-            search.restart(first, step=E("WS",0.1), reach=E("WR",1))
+            search.restart(start.warm_start(parts, search, guess / unit), step=E("WS",0.1), reach=E("WR",3))
         try:
             plan, proof = (_integer if small.integer.any() else _continuous)(search, groups)
         except OutOfTime:
@@ -144,4 +146,4 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
         x = parts.values(plan.y, plan.dispatch)[: len(units.column)] * units.column
         x, dual = undo(x, parts.duals(proof)[: len(units.row)] * units.row * units.cost)
     answer = Answer(x, dual, plan.cost * units.cost, proof.bound * units.cost, finished)
-    return answer, start.remember(parts, search.proven_cuts, search.penalty)
+    return answer, start.remember(parts, plan.y * unit, search)

@@ -11,11 +11,14 @@ from pypsa_hpp.solve.bounds import MovingBounds
 from pypsa_hpp.solve.scaling import PRICE
 
 FEASIBLE = 1e-7
-# Slack on a row that only too small a size can break costs this many times the slack on a border.
-HARD = 500
+# The price of slack on a border starts low, since steep cuts say little, and rises only if it must.
 FIRST_PENALTY = 3 * PRICE
-import os
-FIRST_PENALTY = float(os.environ.get("PEN", 3)) * PRICE
+# Slack on any other row stands in for capacity, which is paid for in a few hours of the year.
+LEAST_HARD_PENALTY = 1000 * PRICE
+
+
+def slack_prices(penalty: float) -> np.ndarray:
+    return np.array([penalty, max(penalty, LEAST_HARD_PENALTY)])
 
 
 class Stalled(Exception):
@@ -37,8 +40,8 @@ class Cut:
 class Dispatch:
     x: np.ndarray
     cost: float
-    slack: float
-    """Weighted so that the penalty times the slack is its cost."""
+    slack: np.ndarray
+    """In all on the borders, and on the other rows."""
     worst_slack: float
     cut: Cut
 
@@ -81,11 +84,11 @@ class Block:
         signs = np.where(np.arange(count) < len(raises), 1.0, -1.0)
         slack = sp.csr_array((signs, (rows, np.arange(count))), shape=(len(self.lower), count))
         self._matrix = sp.hstack([self.own, slack], format="csr")
-        self._weight = np.where(self.on_border[rows], 1.0, HARD)
+        self._slack_kind = np.where(self.on_border[rows], 0, 1)
         solver = highs.new(
             self._matrix[self.active],
             (self.lower[self.active], self.upper[self.active]),
-            np.r_[self.cost, self._weight * self.penalty],
+            np.r_[self.cost, slack_prices(self.penalty)[self._slack_kind]],
             (np.r_[self.bounds.lower, np.zeros(count)], np.r_[self.bounds.upper, np.full(count, np.inf)]),
             presolve="off",  # keeps the basis from one solve to the next
             simplex_scale_strategy=0,
@@ -113,8 +116,8 @@ class Block:
         rows = np.flatnonzero(self.coupled[self.active]).astype(np.int32)
         solver.changeRowsBounds(len(rows), rows, lower[self.active[rows]], upper[self.active[rows]])
         if penalty != self.penalty:
-            self.penalty, slack = penalty, np.arange(len(self._weight), dtype=np.int32) + len(self.cost)
-            solver.changeColsCost(len(slack), slack, self._weight * penalty)
+            self.penalty, slack = penalty, np.arange(len(self._slack_kind), dtype=np.int32) + len(self.cost)
+            solver.changeColsCost(len(slack), slack, slack_prices(penalty)[self._slack_kind])
         return lower, upper
 
     def solve(self, master_values: np.ndarray, penalty: float) -> Dispatch:
@@ -144,7 +147,7 @@ class Block:
         if status != highs.Status.kOptimal or (cut := self.cut(dual, y)) is None:
             raise Stalled(f"a block ended with the status {solver.modelStatusToString(status)!r}")
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
-        return Dispatch(x, float((self.cost * x).sum()), float((self._weight * slack).sum()), slack.max(initial=0), cut)
+        return Dispatch(x, float((self.cost * x).sum()), np.bincount(self._slack_kind, slack, 2), slack.max(initial=0), cut)
 
     def cut(self, dual: np.ndarray, y: np.ndarray) -> Cut | None:
         """The Lagrangian bound of any duals. It holds however they were found, for other data too."""

@@ -10,7 +10,7 @@ from pypsa_hpp.solve.problem import Problem
 
 Status = highspy.HighsModelStatus
 FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
-SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty)
+SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
 
 def new(

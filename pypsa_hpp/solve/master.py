@@ -12,12 +12,11 @@ from pypsa_hpp.solve.decomposition import Proof
 from pypsa_hpp.solve.presolve import Infeasible
 from pypsa_hpp.solve.problem import Problem
 from pypsa_hpp.solve.scaling import QUANTITY
-import os
 
 # A cut sums a week of costs, so the master counts in larger coins than the blocks.
 COIN = 1024.0
 # A cut that has been slack for this many solves only slows the master.
-PATIENCE = int(os.environ.get("AGE", 10))
+PATIENCE = 10
 
 
 def tied(p: Problem, label: np.ndarray) -> tuple[Problem, sp.csr_array]:
@@ -84,8 +83,7 @@ class Master:
             np.r_[problem.cost / COIN, np.full(len(blocks), weight)],
             (np.r_[self.lower, -free], np.r_[self.upper, free]),
             presolve="off",
-            simplex_dual_edge_weight_strategy=int(os.environ.get("MEW", 1)),
-            simplex_scale_strategy=int(os.environ.get("MSC", 2)),
+            simplex_dual_edge_weight_strategy=1,
             mip_rel_gap=0.0,
         )
 
@@ -140,6 +138,13 @@ class Master:
 
     def optimum(self) -> tuple[np.ndarray, float]:
         return self._solve(self.lower, self.upper)
+
+    def stays_below(self, ceiling: float) -> bool:
+        """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not."""
+        self._solver.setOptionValue("objective_bound", (ceiling - self.problem.offset) / COIN)
+        value = self.optimum()[1]
+        self._solver.setOptionValue("objective_bound", np.inf)
+        return bool(-np.inf < value <= ceiling)
 
     def prove(self) -> Proof:
         """The bound that the cuts give everywhere."""

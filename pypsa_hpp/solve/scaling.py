@@ -1,5 +1,6 @@
 """Restate a problem in its own units, so that one set of tolerances suits a village and a large island."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,12 +19,14 @@ class Units:
 
     row: np.ndarray
     column: np.ndarray
+    quantity: float
+    """The unit of every continuous column."""
     cost: float
 
 
-def _typical(values: np.ndarray, average: np.ufunc | object = np.median) -> float:
+def _typical(values: np.ndarray, average: Callable = np.median) -> float:
     values = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(average(values)) if len(values) else 0.0  # type: ignore[operator]
+    return float(average(values)) if len(values) else 0.0
 
 
 def _power_of_two(value: np.ndarray | float) -> np.ndarray:
@@ -56,4 +59,4 @@ def scaled(p: Problem) -> tuple[Problem, Units]:
         upper=p.upper / column,
         offset=p.offset / cost,
     )
-    return restated, Units(row, column, cost)
+    return restated, Units(row, column, float(quantity), cost)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pypsa_hpp.solve.block import FIRST_PENALTY, Cut, Stalled
+from pypsa_hpp.solve.block import FIRST_PENALTY, Cut, Stalled, slack_prices
 from pypsa_hpp.solve.clock import Clock
 from pypsa_hpp.solve.decomposition import Proof
 from pypsa_hpp.solve.master import Master
@@ -18,9 +18,9 @@ E=lambda k,d: float(os.environ.get(k,d))
 
 MOST_ITERATIONS = 3000
 NO_SLACK = 1e-6
-LARGEST_PENALTY = FIRST_PENALTY * 1e6
+DOUBTFUL_PENALTY, LARGEST_PENALTY = FIRST_PENALTY * 4**6, FIRST_PENALTY * 4**14
 FIRST_STEP, SHORTEST_STEP = E("S0",0.1), E("SMIN",0.05)
-FIRST_REACH = E("BOX",3.0)
+FIRST_REACH = E("BOX",2.0)
 
 
 class OutOfTime(Exception):
@@ -31,7 +31,7 @@ class OutOfTime(Exception):
 class Point:
     y: np.ndarray
     cost: float
-    slack: float
+    slack: np.ndarray
     feasible: bool
     dispatch: list[np.ndarray] = field(repr=False)
 
@@ -46,6 +46,7 @@ class Workshop:
     tolerance: Callable[[float], float]
     """The absolute gap that is good enough at a given cost."""
     report: Callable[[float, float], None]
+    doubt: Callable[[], None]
 
 
 class Search:
@@ -60,7 +61,10 @@ class Search:
         self.integer_bound = -np.inf
 
     def merit(self, point: Point) -> float:
-        return point.cost + self.penalty * point.slack
+        return point.cost + self._fine(point)
+
+    def _fine(self, point: Point) -> float:
+        return 0.0 if point.feasible else float(slack_prices(self.penalty) @ point.slack)
 
     def evaluate(self, y: np.ndarray) -> Point:
         master, problem = self.master, self.master.problem
@@ -76,7 +80,7 @@ class Search:
         point = Point(
             y,
             cost=problem.offset + problem.cost @ y + master.weight * sum(result.cost for result in results),
-            slack=master.weight * sum(result.slack for result in results),
+            slack=master.weight * np.sum([result.slack for result in results], axis=0),
             feasible=all(result.worst_slack <= NO_SLACK for result in results),
             dispatch=[result.x for result in results],
         )
@@ -95,7 +99,7 @@ class Search:
     def _propose(self) -> tuple[np.ndarray, float]:
         y = self.centre.y
         with self.shop.clock("master"):
-            return self.master.propose(y, self.reach * np.maximum(np.abs(y), QUANTITY / E("FL",10)))
+            return self.master.propose(y, self.reach * np.maximum(np.abs(y), QUANTITY / E("FL",4)))
 
     def _advance(self, proposal: np.ndarray, value: float) -> None:
         """Try part of the way. The step grows where the cuts foretold the gain, and shrinks where not."""
@@ -104,7 +108,7 @@ class Search:
         before = self.merit(self.centre)
         point = self.evaluate(self.centre.y + self.step * (proposal - self.centre.y))
         gain = before - self.merit(point)
-        if os.environ.get("V"): print(self.iterations, len(self.master.blocks), f"{before:.0f} gap={(before-value)/abs(before):.1e} gain={gain/abs(before):.1e} step={self.step:.2f} sl={point.slack:.2g} pen={self.penalty} reach={self.reach}", {k:round(v,1) for k,v in self.shop.clock.seconds.items()})
+        if os.environ.get("V"): print(self.iterations, len(self.master.blocks), f"{before:.0f} gap={(before-value)/abs(before):.1e} gain={gain/abs(before):.1e} step={self.step:.2f} sl={point.slack.round(3)} pen={self.penalty} reach={self.reach}", {k:round(v,1) for k,v in self.shop.clock.seconds.items()})
         if gain > E("GOOD",0.5) * self.step * (before - value):
             self.step = min(E("SMAX",1.0), E("UP",2) * self.step)
         elif gain <= 0:
@@ -115,9 +119,24 @@ class Search:
     def _raise_penalty(self) -> None:
         if self.penalty >= LARGEST_PENALTY:
             raise Infeasible
+        if self.penalty == DOUBTFUL_PENALTY:
+            self.shop.doubt()
         self.penalty *= 4
         if self.best is not None and self.best.cost < self.merit(self.centre):
             self.centre = self.best
+
+    def _mend_slack(self, value: float) -> bool:
+        """Slack that outweighs the gap is no passing error: the penalty is too low, or the reach too short."""
+        merit, fine = self.merit(self.centre), self._fine(self.centre)
+        if self.centre.feasible or fine <= 5 * (merit - value):
+            return False
+        with self.shop.clock("master"):
+            bound = self.master.optimum()[1]
+        if fine > 5 * (merit - bound):
+            self._raise_penalty()
+        else:
+            self._widen()
+        return True
 
     def approach(self, relative: float, most: int) -> None:
         """Find the neighbourhood of the optimum, with no proof."""
@@ -133,9 +152,7 @@ class Search:
             proposal, value = self._propose()
             merit, allowed = self.merit(self.centre), share * self.shop.tolerance(self.centre.cost)
             self.shop.report(merit, value)
-            # Slack that outweighs the gap is no passing error: the penalty is below a true price.
-            if value < cutoff and not self.centre.feasible and self.penalty * self.centre.slack > max(5 * (merit - value), allowed):
-                self._raise_penalty()
+            if value < cutoff and self._fine(self.centre) > allowed and self._mend_slack(value):
                 continue
             if value >= min(merit - allowed, cutoff):
                 with self.shop.clock("master"):
@@ -162,7 +179,9 @@ class Search:
                 if self.master.optimum()[1] > target:
                     return None
                 self._widen()
-            elif self.merit(self.centre) <= target or self.penalty * self.centre.slack > 5 * (self.merit(self.centre) - value):
+            elif self._mend_slack(value):
+                continue
+            elif self.merit(self.centre) <= target:
                 self._raise_penalty()
                 self.step = 1.0
                 self._advance(*self._propose())

@@ -1,5 +1,6 @@
 """Where a search begins: from a sample of the blocks, from a guess, or from an earlier solve."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from pypsa_hpp.solve.presolve import Infeasible
 from pypsa_hpp.solve.search import OutOfTime, Search, Workshop, E
 
 SAMPLE_BLOCKS = int(E("NS",6))
-SAMPLE_GAP = E("CG",1e-2)
+SAMPLE_GAP = E("CG",3e-3)
 SAMPLE_ITERATIONS = 60
 # A warm start is pulled this far into the interior, since cuts made at a size of zero are weak.
 INWARDS = E("INW",0.002)
@@ -23,32 +24,33 @@ class Memory:
     """What one solve leaves for the next. Any duals give true cuts, so it can never spoil a proof."""
 
     shapes: list[tuple[int, ...]]
+    plan: np.ndarray
     cuts: list[Cut]
     penalty: float
     states: list[Any] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Memory, (self.shapes, self.cuts, self.penalty)  # HiGHS's bases cannot be pickled
+        return Memory, (self.shapes, self.plan, self.cuts, self.penalty)  # HiGHS's bases cannot be pickled
 
 
 def _shapes(parts: Decomposition) -> list[tuple[int, ...]]:
-    return [(*block.own.shape, len(block.uses)) for block in parts.blocks]
+    return [parts.master.cost.shape, *((*block.own.shape, len(block.uses)) for block in parts.blocks)]
 
 
-def remember(parts: Decomposition, cuts: list[Cut], penalty: float) -> Memory:
-    return Memory(_shapes(parts), cuts, penalty, [block.state() for block in parts.blocks])
+def remember(parts: Decomposition, plan: np.ndarray, search: Search) -> Memory:
+    return Memory(_shapes(parts), plan, search.proven_cuts, search.penalty, [block.state() for block in parts.blocks])
 
 
-def recall(memory: Memory | None, parts: Decomposition, search: Search) -> bool:
-    """Restate the remembered cuts for today's data, if the blocks still have their shapes."""
+def recall(memory: Memory | None, parts: Decomposition, search: Search) -> np.ndarray | None:
+    """Restate the remembered cuts for today's data and return the plan, if the blocks still have their shapes."""
     if memory is None or memory.shapes != _shapes(parts):
-        return False
+        return None
     for block, state in zip(parts.blocks, memory.states, strict=False):
         block.inherit(state)
     cuts = search.shop.pool.map(lambda cut: parts.blocks[cut.block].cut(cut.dual, cut.at), memory.cuts)
     search.master.add([cut for cut in cuts if cut is not None])
     search.penalty = min(memory.penalty, 16 * search.penalty)
-    return True
+    return memory.plan
 
 
 def _inside(parts: Decomposition) -> np.ndarray:
@@ -77,7 +79,8 @@ def warm_start(parts: Decomposition, search: Search, guess: np.ndarray) -> np.nd
     near = nearest(parts.master, np.where(np.isnan(guess), inside, guess))
     start = inside if near is None else near + INWARDS * (inside - near)
     if len(parts.blocks) >= 3 * SAMPLE_BLOCKS:
-        list(search.shop.pool.map(lambda block: block.solve(start, search.penalty), _sample(parts)))
+        with search.shop.clock("blocks"):
+            list(search.shop.pool.map(lambda block: block.solve(start, search.penalty), _sample(parts)))
         _share_bases(parts)
     return start
 
@@ -90,9 +93,7 @@ def cold_start(parts: Decomposition, shop: Workshop) -> np.ndarray:
     master = Master(coarse, _sample(parts), len(parts.blocks) / SAMPLE_BLOCKS, spread)
     search = Search(master, replace(shop, report=lambda cost, bound: None))
     search.restart(start, step=E("CS",0.2))
-    try:
+    with suppress(OutOfTime):
         search.approach(SAMPLE_GAP, SAMPLE_ITERATIONS)
-    except OutOfTime:
-        pass
     _share_bases(parts)
     return spread @ search.centre.y

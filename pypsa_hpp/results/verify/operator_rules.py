@@ -43,6 +43,8 @@ def must_run(r: Results) -> Iterator[Margins]:
     room = r.output[units.index] - r.rules.minimum * r.view.size("Generator")[units.index]
     able = r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
     cost, bound = r.series("Generator", "marginal_cost")[units.index].to_numpy(), np.zeros(room.shape, dtype=bool)
+    # Ties go by table order. With scenarios a file loses that order, so any of the tied units will do.
+    ties = (room.to_numpy() < -1e-6 * r.peak) & (r.view.scenario is not None)
     missing = pd.DataFrame(np.inf, snapshots, r.islands)
     for season, wanted in asked.items() if isinstance(asked, dict) else [(None, asked)]:
         during = np.arange(len(snapshots))
@@ -54,7 +56,7 @@ def must_run(r: Results) -> Iterator[Margins]:
             count = named.sum() if isinstance(wanted, list) else wanted
             eligible = able[during] & here
             merit = np.where(eligible, np.where(named, -np.inf, cost[during]), np.inf)
-            first = np.argsort(merit, axis=1, kind="stable")[:, :count]
+            first = np.lexsort((ties[during], merit))[:, :count]
             bound[during[:, None], first] |= np.take_along_axis(eligible, first, axis=1)
             if here.any() or r.load[island].any():
                 lacking = count - eligible.sum(axis=1)

@@ -1,0 +1,200 @@
+"""The `pypsa-hpp` command. Exit status: 0 done, 1 infeasible or a rule broken, 2 bad input."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import pypsa
+from tqdm import tqdm
+
+import pypsa_hpp
+from pypsa_hpp import files
+from pypsa_hpp.constraints import checked_fleets, tell_carriers
+from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
+from pypsa_hpp.inputs.example import write_example
+from pypsa_hpp.inputs.study import StudyFile, load_study
+from pypsa_hpp.planning import optimize, quick_checks
+from pypsa_hpp.planning.price_to_build import price_to_build
+from pypsa_hpp.planning.replay import replay as replay_plan
+from pypsa_hpp.report import outputs, page
+from pypsa_hpp.results import wording
+from pypsa_hpp.results.verify import breaches
+from pypsa_hpp.results.verify import verify as verify_results
+from pypsa_hpp.studies import axes
+
+PATH = click.Path(path_type=Path)
+INTERRUPTED = 130
+
+
+def _note(text: str) -> None:
+    tqdm.write(text, file=sys.stderr)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    if category is UserWarning:  # the others are for programmers
+        _note(f"Warning: {message}")
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Turn a user's mistake into a message and an exit status."""
+        logging.basicConfig(level=logging.ERROR, handlers=[_Notes()], force=True)
+        logging.getLogger("pypsa_hpp").setLevel(logging.INFO)
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except (InputError, InfeasibleError, SolverError, OSError) as error:
+            _note(f"Error: {error}")
+            ctx.exit(2 if isinstance(error, InputError | OSError) else 1)
+        except KeyboardInterrupt:
+            _note("Stopped. Earlier results are as they were.")
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)  # files are settled by now, and a solver's thread may be slow to end
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(pypsa_hpp.__version__, prog_name="pypsa-hpp")
+def main() -> None:
+    """Plan hybrid power plants for islands."""
+
+
+def _solver_options(command: Callable) -> Callable:
+    for option in [
+        click.option("--time-limit", type=float, help="Seconds after which the best plan so far is kept."),
+        click.option("--threads", type=int, help="Cores to use.  [default: all]"),
+        click.option("--gap", default=1e-5, help="The relative distance from the optimum to prove."),
+        click.option("--method", type=click.Choice(optimize.METHODS), default="auto"),
+    ]:
+        command = option(command)
+    return command
+
+
+def _out(default: str) -> Callable:
+    return click.option("--out", type=PATH, default=default, help="Where to write.")
+
+
+def _is_study(path: Path) -> bool:
+    return path.suffix.lower() in (".yaml", ".yml")
+
+
+@main.command()
+@click.argument("folder", type=PATH)
+def init(folder: Path) -> None:
+    """Write a commented study with example data, which runs as it is."""
+    click.echo(f"Written. Next: pypsa-hpp run {write_example(folder)}")
+
+
+@main.command()
+@click.argument("source", metavar="STUDY.yaml|NETWORK.nc", type=PATH)
+@_out("results")
+@click.option("--check", is_flag=True, help="Validate the inputs without solving.")
+@_solver_options
+def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
+    """Plan an island, and write its results and report."""
+    n = load_study(source) if _is_study(source) else files.read_network(source)
+    if check:
+        fleets = checked_fleets(n)
+        tell_carriers(fleets[0])
+        quick_checks.run(fleets, custom=False)
+        peak, plants = fleets[0].bus_load.sum(axis=1).max(), len(fleets[0].view.plant_buses)
+        click.echo(f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}.")
+        return
+    files.make_folder(out)
+    optimize.solve_network(n, optimize.Options(**solver, progress=True))
+    plan = optimize.plan_of(n)
+    click.echo(f"{plan!r}\n{wording.saving(plan)}")
+    outputs.write_run(n, plan, out)
+    click.echo(f"The report is {out / 'report.html'}")
+
+
+@main.command()
+@click.option("--case", type=click.Choice([*pypsa_hpp.rhodes.CASES, "all"]), default="scenario_1")
+@_out("results")
+@click.option("--series", type=PATH, help="Measured series: load in MW, wind and solar per unit.")
+@_solver_options
+def rhodes(case: str, out: Path, series: Path | None, **solver: Any) -> None:
+    """Plan the paper's Rhodes cases, and compare them with its results."""
+    from pypsa_hpp.rhodes import study
+
+    cases = pypsa_hpp.rhodes.CASES if case == "all" else [case]
+    study.run(cases, series, out, optimize.Options(**solver, progress=True), click.echo)
+    click.echo(f"\nThe results are in {out}")
+
+
+@main.command()
+@click.argument("network", metavar="NETWORK.nc", type=PATH)
+def verify(network: Path) -> None:
+    """Recompute every rule and balance from a solved network."""
+    table = verify_results(files.read_network(network))
+    click.echo(table.astype(object).fillna("").rename_axis(None).to_string(formatters={"worst_violation": "{:.3g}".format}))
+    if broken := breaches(table):
+        raise InfeasibleError("; ".join(broken) + ".")
+
+
+@main.command()
+@click.argument("networks", metavar="NETWORK.nc...", type=PATH, nargs=-1, required=True)
+@click.option("--out", type=PATH, help="The page, or its folder.  [default: report.html beside one network]")
+@click.option("--price-to-build", "falls", is_flag=True, help="Add how far each unbuilt technology's price must fall.")
+def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
+    """Write the report on a solved network, or compare several."""
+    loaded: dict[Path, pypsa.Network] = {path: files.read_network(path) for path in networks}
+    out = out or (networks[0].parent if len(loaded) == 1 else Path())
+    if out.suffix.lower() not in (".html", ".htm"):
+        out /= "report.html" if len(loaded) == 1 else "comparison.html"
+    if len(loaded) == 1:
+        n = loaded[networks[0]]
+        page.write_report(n, optimize.plan_of(n), out, price_to_build(n, optimize.Options()) if falls else None)
+    elif falls:
+        raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
+    else:
+        distinct = len({n.name for n in loaded.values()}) == len(loaded)
+        page.write_comparison({n.name if distinct else str(path): optimize.plan_of(n) for path, n in loaded.items()}, out)
+    click.echo(f"The report is {out}")
+
+
+@main.command()
+@click.argument("network", metavar="NETWORK.nc", type=PATH)
+@click.option("--out", type=PATH, help="Where to write.  [default: beside the network]")
+@click.option("--series", type=PATH, help="Another year: columns for load (MW), wind and solar (per unit).")
+@click.option("--start", help="The first day, such as 2021-08-01.")
+@click.option("--end", help="The last day.")
+@click.option("--scenario", help="The weather year to replay.  [default: the dearest]")
+def replay(network: Path, out: Path | None, series: Path | None, start: str | None, end: str | None, scenario: str | None) -> None:
+    """Run a plan day by day with whole units. Exits with 1 if load or a rule falls short."""
+    n, out = files.read_network(network), out or network.parent
+    files.make_folder(out)
+    result = replay_plan(n, slice(start, end), None if series is None else pypsa_hpp.read_series(series), scenario, progress=True)
+    click.echo(repr(result))
+    outputs.write_replay(result, out)
+    if len(result.shortfalls) or not result.checks["holds"].all():
+        raise InfeasibleError(f"The plan falls short with whole units; see {out / 'replay_shortfalls.csv'}.")
+
+
+@main.command()
+@click.argument("study", metavar="STUDY.yaml", type=PATH)
+@_out("sweep")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.  [default: this machine]")
+@click.option("--gap", default=1e-5, help="The relative distance from the optimum to prove.")
+def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
+    """Plan every case of the study's `sweep` section. A rerun resumes."""
+    file = StudyFile(study)
+    if not file.study.sweep:
+        raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
+    n = file.network()
+    table = pypsa_hpp.sweep(n, axes.checked(n, file.study.sweep), out, scheduler, gap=gap, progress=True)
+    shown = table[[*file.study.sweep, "status", "total_cost", "reason"]]
+    click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": wording.euros}))
+    click.echo(f"The table is {out / 'sweep.csv'}, and the plots are in {out / 'sweep.html'}")
+    if (table["status"] == "failed").any():
+        raise SolverError("Some cases failed. A rerun tries them again.")

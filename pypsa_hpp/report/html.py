@@ -1,0 +1,42 @@
+"""Render a template into one self-contained page."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import plotly.graph_objects as go
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from pypsa_hpp import files
+from pypsa_hpp.results import wording
+
+LIBRARIES = ("pypsa-hpp", "pypsa", "linopy", "highspy", "pandas", "plotly")
+
+
+def _chart(figure: go.Figure) -> Markup:
+    # Inside a script element only "<" can do harm, and JSON can spell it another way.
+    data = figure.to_json().replace("<", "\\u003c")
+    return Markup(f'<div class="chart" style="height:{figure.layout.height}px"></div><script type="application/json">{data}</script>')
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in LIBRARIES}
+
+
+def write_page(template: str, path: Path, **content: Any) -> Path:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pypsa_hpp.report"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {
+        "chart": _chart,
+        "euros": wording.euros,
+        "number": wording.number,
+        "mwh": wording.megawatt_hours,
+        "per_cent": wording.per_cent,
+        "label": wording.label,
+    }
+    page = environment.get_template(template).render(plotly=Markup(get_plotlyjs()), versions=versions(), **content)
+    files.write_text(path, page)
+    return path

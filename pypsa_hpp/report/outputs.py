@@ -1,0 +1,68 @@
+"""The files of one run."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_hpp import files
+from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.planning.optimize import keep_base
+from pypsa_hpp.planning.replay import Replay
+from pypsa_hpp.report.html import versions
+from pypsa_hpp.report.page import write_report
+from pypsa_hpp.results import energy
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.rules import stored_rules
+from pypsa_hpp.view import views
+
+FORMAT = 1
+
+
+def _write_json(content: dict[str, Any], path: Path) -> None:
+    plain = {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in content.items()}
+    path.write_text(json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _dispatch(n: pypsa.Network) -> pd.DataFrame:
+    """MW of load, of each generator and discharger, and MWh in each store."""
+    tables = {}
+    for view in views(n):
+        fleet = Fleet(view, stored_rules(n))
+        columns = [fleet.bus_load.sum(axis=1).rename("load"), view.series("Generator", "p"), view.series("StorageUnit", "p")]
+        columns += [view.series("Link", "p0")[view.named("charger", "grid_feed").index]]
+        columns += [-view.series("Link", "p1")[view.dischargers.index], view.series("Store", "e").add_suffix(" level")]
+        if fleet.rules.value_of_lost_load is not None:
+            columns.append(energy.unserved(fleet).sum(axis=1).rename(energy.UNSERVED))
+        tables[view.scenario] = pd.concat(columns, axis=1).round(7) + 0.0
+    return tables[None] if None in tables else pd.concat(tables, names=["scenario"])
+
+
+def write_run(n: pypsa.Network, plan: Plan, folder: Path, price_falls: pd.Series | None = None) -> None:
+    """Write every file, and replace those of an earlier run only once all are complete."""
+    keep_base(n, plan)
+    figures = ("total_cost", "gap", "status", "method", "investment", "saving", "load", "renewable_share", "co2", "fuel")
+    summary = {"name": n.name} | {name: getattr(plan, name) for name in figures}
+    summary |= {"unserved": float(plan.unserved.sum()), "base": plan.base, "assumptions": plan.assumptions}
+    if plan.worst_scenario:
+        summary |= {"scenarios": plan.scenarios.to_dict("index"), "worst_scenario": plan.worst_scenario}
+    units = np.where(plan.capacities.index.get_level_values("part") == "store", "MWh", "MW")
+    with files.staged(folder) as scratch:
+        n.export_to_netcdf(scratch / "network.nc")
+        _write_json(summary | {"versions": versions()}, scratch / "summary.json")
+        files.write_csv(plan.capacities.to_frame().assign(unit=units), scratch / "capacities.csv")
+        files.write_csv(plan.costs, scratch / "costs.csv")
+        files.write_csv(_dispatch(n), scratch / "dispatch.csv")
+        write_report(n, plan, scratch / "report.html", price_falls)
+
+
+def write_replay(replay: Replay, folder: Path) -> None:
+    summary = {name: getattr(replay, name) for name in ("planned_cost", "true_cost", "gap")}
+    summary |= {"starts": replay.starts.to_dict(), "short_snapshots": (replay.shortfalls > 0).sum().to_dict()}
+    with files.staged(folder) as scratch:
+        _write_json(summary | {"assumptions": replay.assumptions}, scratch / "replay.json")
+        files.write_csv(replay.shortfalls, scratch / "replay_shortfalls.csv")
+        files.write_csv(_dispatch(replay.network), scratch / "replay_dispatch.csv")

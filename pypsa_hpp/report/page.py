@@ -1,0 +1,69 @@
+"""The report on one plan, and the comparison of several."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+import pypsa
+
+from pypsa_hpp.report.figures import Figures, compared
+from pypsa_hpp.report.html import write_page
+from pypsa_hpp.results import costs, wording
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.verify import verify
+from pypsa_hpp.rules import stored_rules
+from pypsa_hpp.plant import plant_table
+from pypsa_hpp.view import views
+
+
+def _rule_text(value: object) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_rule_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _rules_in_force(n: pypsa.Network) -> dict[str, str]:
+    rules = stored_rules(n)
+    idle = [] if rules.largest_loss else ["renewable_loss", "reserve_hours"]
+    idle += [] if rules.max_rocof else ["frequency"]
+    shown = rules.model_dump(exclude=set(idle), exclude_none=True) | ({"inertia_constants": rules.inertia} if rules.max_rocof else {})
+    return {name: _rule_text(value) for name, value in shown.items()}
+
+
+def write_report(n: pypsa.Network, plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
+    return write_page(
+        "report.html",
+        path,
+        title=n.name if n.name not in ("", "Unnamed Network") else "Hybrid power plants",
+        plan=plan,
+        built=wording.build_table(plan.capacities),
+        proof=wording.proof(plan),
+        plot=Figures(n, plan),
+        checks=verify(n),
+        candidates=plant_table(n),
+        prices=costs.prices(views(n)[0]),
+        rules=_rules_in_force(n),
+        snapshots=n.snapshots,
+        price_falls=price_falls,
+    )
+
+
+def write_comparison(plans: Mapping[str, Plan], path: Path) -> Path:
+    def by_case(series: dict[str, pd.Series]) -> pd.DataFrame:
+        return pd.concat(series, axis=1, sort=False).T
+
+    totals = {name: plan.capacities.groupby(["technology", "part"]).sum() for name, plan in plans.items()}
+    sizes = by_case(totals).fillna(0).T
+    return write_page(
+        "comparison.html",
+        path,
+        title="Plans compared",
+        plans=plans,
+        proofs={name: wording.proof(plan) for name, plan in plans.items()},
+        sizes=sizes[sizes.sum(axis=1) > 0],
+        costs=compared(by_case({name: plan.costs.groupby("item", sort=False).sum() for name, plan in plans.items()}), "EUR a year"),
+        energy=compared(by_case({name: plan.energy for name, plan in plans.items()}), "MWh a year"),
+        assumptions=list(dict.fromkeys(note for plan in plans.values() for note in plan.assumptions)),
+    )

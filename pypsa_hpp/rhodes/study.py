@@ -1,0 +1,52 @@
+"""Run the paper's cases, and write their files, pictures and comparison."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pypsa_hpp import files
+from pypsa_hpp.planning.optimize import Options, solve_base, solve_network
+from pypsa_hpp.report.outputs import write_run
+from pypsa_hpp.report.page import write_comparison
+from pypsa_hpp.results import wording
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.rhodes import comparison, pictures
+from pypsa_hpp.rhodes.cases import CASES, network
+
+
+def _printed(table: pd.DataFrame) -> str:
+    formats = {"paper": "{:.2f}".format, "ours": "{:.2f}".format, "difference": "{:+.2f}".format, "per_cent": "{:+.1f}".format}
+    return table.rename_axis(None).to_string(formatters=formats, na_rep="")
+
+
+def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, say: Callable[[str], None]) -> None:
+    plans, networks = {}, {}
+    for case in cases:
+        n = networks[case] = network(case, series)
+        files.make_folder(out / case)
+        say(f"\n{n.name}: {len(n.snapshots):,} snapshots")
+        solve_network(n, options)
+        del n.model
+        plan = plans[case] = Plan(n, solve_base)
+        say(f"\n{plan!r}\n{wording.saving(plan)}\n")
+        write_run(n, plan, out / case)
+        with files.staged(out / "figures") as scratch:
+            pictures.draw(case, n, plan, scratch)
+        own = comparison.beside_published({case: plan})
+        say(_printed(own.loc[case] if len(cases) > 1 else own.loc[case].head(6)))
+        with files.staged(out / case) as scratch:
+            files.write_csv(_labelled(own, series), scratch / "comparison.csv")
+    if set(cases) == set(CASES):
+        found = comparison.findings(plans, networks["one_site_no_cap"])
+        say("\nThe paper's findings")
+        for claim, row in found.iterrows():
+            say(f"{'found' if row['found'] else 'NOT found':>10}  {claim}: {row['evidence']}.")
+        with files.staged(out) as scratch:
+            files.write_csv(_labelled(comparison.beside_published(plans), series), scratch / "comparison.csv")
+            files.write_csv(_labelled(found, series), scratch / "findings.csv")
+            write_comparison(plans, scratch / "comparison.html")
+
+
+def _labelled(table: pd.DataFrame, series: Path | None) -> pd.DataFrame:
+    return table.assign(series="reconstructed" if series is None else series.name)

@@ -1,0 +1,1 @@
+"""Many cases of one island, run with Dask."""

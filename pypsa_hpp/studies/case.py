@@ -1,0 +1,47 @@
+"""One case of a sweep, as a worker runs it. All that it needs comes in its arguments."""
+
+import logging
+import pickle
+import warnings
+from typing import Any
+
+from pypsa_hpp.errors import InfeasibleError
+from pypsa_hpp.planning.optimize import Options, keep_memory, memories, solve_base, solve_network
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.rule_values import POINT
+from pypsa_hpp.studies import axes
+
+FIGURES = ("status", "total_cost", "gap", "investment", "load", "renewable_share", "co2")
+
+
+def failed(status: str, reason: object) -> dict[str, Any]:
+    return {"status": status, "reason": " ".join(str(reason).split())}
+
+
+def _result(plan: Plan) -> dict[str, Any]:
+    row = {name: getattr(plan, name) for name in FIGURES} | {"unserved": float(plan.unserved.sum()), "reason": ""}
+    worth = plan.rule_values["worth"].groupby("rule").sum(min_count=1)
+    if "renewable_share" in worth:
+        row["marginal_eur_per_mwh"] = worth["renewable_share"] / (POINT * plan.load)
+    if "emission_limits" in worth:
+        row["marginal_eur_per_t"] = worth["emission_limits"]
+    return row | {"capacities": [[*key, size] for key, size in plan.capacities.items()]}
+
+
+def run(network: bytes, point: axes.Point, options: Options, start: bytes | None) -> tuple[dict[str, Any], bytes | None]:
+    """Return the case's result, and what a neighbour can start from."""
+    for name in ("pypsa", "linopy", "pypsa_hpp"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the sweep gives the network's own once
+            n = pickle.loads(network)
+            axes.apply(n, point)
+            if start is not None:
+                keep_memory(n, pickle.loads(start))
+            solve_network(n, options)
+            return _result(Plan(n, solve_base)), pickle.dumps(memories[id(n)]) if id(n) in memories else None
+    except InfeasibleError as error:
+        return failed("infeasible", error), None
+    except Exception as error:  # whatever it is, it is this case's alone
+        return failed("failed", f"{type(error).__name__}: {error}"), None

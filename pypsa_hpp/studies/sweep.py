@@ -1,0 +1,149 @@
+"""Solve every combination of some axes' values, and lose none of the work."""
+
+import pickle
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from tqdm.auto import tqdm
+
+from pypsa_hpp import files, state
+from pypsa_hpp.constraints import checked_fleets, tell_carriers
+from pypsa_hpp.errors import raise_faults
+from pypsa_hpp.planning.optimize import Options, cores
+from pypsa_hpp.results import record
+from pypsa_hpp.studies import axes as axis_kinds
+from pypsa_hpp.studies import case, cluster
+from pypsa_hpp.studies.axes import Point
+from pypsa_hpp.studies.folder import CaseFolder
+
+# A start holds tens of MB of cuts, so only the latest are kept.
+MOST_STARTS = 16
+COLUMNS = ["status", "total_cost", "gap", "investment", "renewable_share", "co2", "unserved"]
+
+
+def _distance(a: Point, b: Point, axes: Mapping[str, list]) -> float:
+    """Each number counts by its share of its axis's range; any other difference counts in full."""
+    total = 0.0
+    for name, values in axes.items():
+        numbers = [value for value in values if isinstance(value, int | float)]
+        if a[name] != b[name]:
+            both = a[name] in numbers and b[name] in numbers
+            total += abs(a[name] - b[name]) / np.ptp(np.array(numbers, dtype=float)) if both else 1
+    return total
+
+
+def _run(
+    client: Any, network: bytes, options: Options, axes: Mapping[str, list], todo: dict[int, Point], done: Callable[[int, dict], None]
+) -> None:
+    """Hand Dask a case whenever one finishes, so that each can start from its nearest solved neighbour."""
+    points, starts, running, tries = dict(todo), {}, {}, Counter[int]()
+    finished = cluster.dask().as_completed(loop=client.loop)
+    try:
+        while todo or running:
+            while todo and len(running) < max(1, sum(client.nthreads().values())):
+                pairs = [(_distance(todo[new], points[old], axes), new, old) for new in list(todo)[:500] for old in starts]
+                _, number, neighbour = min(pairs, default=(0, list(todo)[-1 if running else 0], None))
+                with warnings.catch_warnings():
+                    # Dask advises scattering large arguments, but what is scattered dies with its worker.
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    future = client.submit(case.run, network, todo.pop(number), options, starts.get(neighbour), pure=False)
+                running[future] = number
+                finished.add(future)
+            future = next(finished)
+            number = running.pop(future)
+            tries[number] += 1
+            try:
+                result, start = future.result()
+            except Exception as error:  # the case's own errors are results; this is the cluster's
+                if client.status != "running":
+                    raise ConnectionError("The Dask scheduler is gone. Run the sweep again to resume it.") from error
+                if tries[number] < 2:
+                    todo[number] = points[number]
+                    continue
+                result, start = case.failed("failed", f"{type(error).__name__}: {error}"), None
+            done(number, result)
+            if start is not None:
+                starts = dict([*starts.items(), (number, start)][-MOST_STARTS:])
+    finally:
+        if running and client.status == "running":
+            client.cancel(list(running))
+
+
+def _table(points: list[Point], results: list[dict]) -> pd.DataFrame:
+    rows = []
+    for result in results:
+        sizes = Counter[str]()
+        for _, technology, part, size in result.get("capacities", []):
+            sizes[f"{technology}_{part}_{'mwh' if part == 'store' else 'mw'}"] += size
+        rows.append({name: value for name, value in result.items() if name not in ("capacities", "load")} | sizes)
+    table = pd.DataFrame(rows)
+    table = table.reindex(columns=[*COLUMNS, *table.columns.drop([*COLUMNS, "reason"], errors="ignore"), "reason"])
+    # An axis keeps its name, so the share that came out is told apart from the share that was asked.
+    table = table.rename(columns={name: f"{name}_reached" for name in points[0]})
+    asked = {name: [point[name] for point in points] for name in points[0]}
+    columns = {name: pd.Series(values, dtype=object if None in values else None) for name, values in asked.items()}
+    return pd.concat([pd.DataFrame(columns), table], axis=1)
+
+
+def sweep(
+    n: pypsa.Network,
+    axes: Mapping[str, Sequence[Any]],
+    out: str | PathLike[str] = "sweep",
+    client: Any = None,
+    *,
+    gap: float = 1e-5,
+    method: str = "auto",
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Plan the island for every combination of the axes' values. The network is not changed.
+
+    Parameters
+    ----------
+    axes : dict
+        Values for any argument of `set_rules`, or for `discount_rate`, `load_scale`,
+        `thermal_cost_scale`, `co2_limit` (t a year) or `<technology>_price_scale`.
+    out : path
+        The folder for `sweep.csv`, `sweep.html` and each finished case. A rerun resumes from it.
+    client : dask.distributed.Client or str, optional
+        A cluster, or its scheduler's address. By default, one worker for each core of this machine.
+    gap, method, progress
+        As in `n.hpp.optimize`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case: its axes, `status`, `total_cost`, other results, and a failure's `reason`.
+    """
+    from pypsa_hpp.studies.plots import write_plots
+
+    options, out = Options(method, gap, threads=1, progress=False), Path(out)
+    raise_faults(options.faults())
+    values = axis_kinds.checked(n, axes)
+    tell_carriers(checked_fleets(n)[0])
+    points, folder = axis_kinds.points(values), CaseFolder(out, record.fingerprint(n), gap)
+    results = [folder.read(point) for point in points]
+    if todo := {number: point for number, point in enumerate(points) if results[number] is None}:
+        workers = min(cores(), len(todo))
+        options = options if client is not None else replace(options, threads=cores() // workers)
+        bar = tqdm(total=len(points), initial=len(points) - len(todo), desc="Cases", disable=None if progress is None else not progress)
+
+        def done(number: int, result: dict) -> None:
+            folder.write(points[number], result)
+            results[number] = result
+            bar.update()
+
+        with bar, cluster.connected(client, workers) as connection:
+            _run(connection, pickle.dumps(state.bare_copy(n)), options, values, todo, done)
+    table = _table(points, [result for result in results if result is not None])
+    with files.staged(out) as scratch:
+        files.write_csv(table, scratch / "sweep.csv", index=False)
+        write_plots(n, values, table, scratch / "sweep.html")
+    return table
