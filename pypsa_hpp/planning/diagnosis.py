@@ -43,7 +43,7 @@ def _price(constraint: str, components: set[str], snapshots: int) -> float:
 def _least_easing(eased: problem.Problem, settings: benders.Settings) -> np.ndarray:
     if len(eased.cost) > LARGEST_WHOLE and not eased.integer.any():
         try:
-            return benders.solve(eased, replace(settings, gap=1e-3, constant=0, guess=None, groups=(), clock=Clock()))[0].x
+            return benders.solve(eased, replace(settings, gap=1e-3, constant=0, guess=None, memory=None, groups=(), clock=Clock()))[0].x
         except (Stalled, Infeasible, OutOfTime):
             pass
     h = highs.of_problem(eased, mip_rel_gap=0.05)

@@ -8,7 +8,6 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -31,7 +30,7 @@ from pypsa_hpp.solve import benders, problem, whole
 from pypsa_hpp.solve.block import Stalled
 from pypsa_hpp.solve.clock import Clock
 from pypsa_hpp.solve.presolve import Infeasible
-from pypsa_hpp.solve.search import OutOfTime
+from pypsa_hpp.solve.search import PENALTY_RANGE, OutOfTime
 from pypsa_hpp.solve.start import Memory
 from pypsa_hpp.view import views
 
@@ -108,17 +107,22 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
         arrays = built.read()
         if (arrays.integer & (arrays.step >= 0)).any():
             raise Stalled("it has whole numbers in its dispatch")
-        doubt = cache(partial(diagnosis.explain, built, settings, certain=False))
-        settings = replace(settings, groups=built.size_groups(), doubt=doubt)
+        settings = replace(settings, groups=built.size_groups())
         if warm:
             settings = replace(settings, guess=built.stored_plan() if n.is_solved else None, memory=memories.get(id(n)))
-    try:
-        answer, memory = benders.solve(arrays, settings)
-    except OutOfTime:
-        raise SolverError("The time limit came before any feasible plan. Allow more time.") from None
-    except Infeasible:
-        doubt()
-        raise Stalled("the blocks found no feasible plan, though there is one") from None
+    for attempt in range(3):
+        try:
+            answer, memory = benders.solve(arrays, replace(settings, price_level=PENALTY_RANGE**attempt))
+            break
+        except OutOfTime:
+            raise SolverError("The time limit came before any feasible plan. Allow more time.") from None
+        except Infeasible:
+            # Slack that will not go away: either there is no plan, or its prices dwarf the running costs.
+            if not attempt:
+                diagnosis.explain(built, settings, certain=False)
+            settings = replace(settings, memory=None)
+    else:
+        raise Stalled("the blocks found no feasible plan, though there is one")
     with settings.clock("writing back"):
         problem.write(built.model, answer)
     keep_memory(n, memory)

@@ -14,7 +14,7 @@ from pypsa_hpp.solve.master import Master, nearest
 from pypsa_hpp.solve.presolve import Infeasible, presolve
 from pypsa_hpp.solve.problem import Answer, Problem
 from pypsa_hpp.solve.scaling import scaled
-from pypsa_hpp.solve.search import DOUBTFUL_PENALTY, OutOfTime, Point, Search, Workshop,E
+from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Workshop,E
 from pypsa_hpp.solve.split import split
 from pypsa_hpp.solve.tidy import Tiers, tidy
 
@@ -35,8 +35,8 @@ class Settings:
     guess: np.ndarray | None = None
     memory: start.Memory | None = None
     progress: Callable[[float], None] = lambda gap: None
-    doubt: Callable[[], None] = lambda: None
-    """Called when slack will not go away; it may prove the problem infeasible, and raise."""
+    price_level: float = 1.0
+    """By how much the true prices may exceed the usual running cost, beyond what the penalty spans."""
     clock: Clock = field(default_factory=Clock)
 
 
@@ -98,7 +98,7 @@ def _best_so_far(search: Search) -> tuple[Point, Proof]:
     if search.fallback is None and master.problem.integer.any():
         search.centre = search.evaluate(master.integer_optimum(np.inf)[0])
     if search.fallback is None:
-        search.penalty = max(search.penalty, DOUBTFUL_PENALTY)
+        search.penalty = LARGEST_PENALTY
         search.evaluate(search.centre.y)
     if search.fallback is None:
         raise OutOfTime
@@ -109,7 +109,7 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
     """Raises Infeasible, Stalled, or OutOfTime where time ran out before any feasible point was found."""
     with settings.clock("splitting"):
         small, undo = presolve(problem)
-        small, units = scaled(small)
+        small, units = scaled(small, settings.price_level)
         parts = Decomposition(split(small, settings.block_length))
     ids, constant = parts.master.column_id, settings.constant / units.cost
     if not parts.blocks or (parts.master.integer.sum() < small.integer.sum()):
@@ -122,7 +122,6 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
         settings.clock,
         settings.deadline,
         tolerance=lambda cost: max(settings.gap * abs(cost + constant), 1e-6),
-        doubt=settings.doubt,
         report=lambda cost, bound: settings.progress(max(cost - bound, 0) / max(abs(cost + constant), 1e-9)),
     )
     search, finished = Search(Master(parts.master, parts.blocks), shop), True

@@ -33,7 +33,7 @@ def _power_of_two(value: np.ndarray | float) -> np.ndarray:
     return np.exp2(np.round(np.log2(value)))
 
 
-def scaled(p: Problem) -> tuple[Problem, Units]:
+def scaled(p: Problem, price_level: float = 1) -> tuple[Problem, Units]:
     matrix, timed = p.matrix, p.step >= 0
     entry_row = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
     # A row is measured by its dispatch, where it has any: a size may carry a tiny or a huge factor.
@@ -47,7 +47,7 @@ def scaled(p: Problem) -> tuple[Problem, Units]:
     column = np.where(p.integer, 1, quantity)
     investment = _typical(p.cost[~timed]) / (p.step.max(initial=0) + 1) / (p.scenario.max(initial=0) + 1)
     price = max(_typical(p.cost[timed & (p.cost > 1e-3 * investment)]), investment) or PRICE
-    cost, row = float(_power_of_two(price / PRICE) * quantity), row / quantity
+    cost, row = float(_power_of_two(price * price_level / PRICE) * quantity), row / quantity
     data = matrix.data * row[entry_row] * column[matrix.indices]
     restated = replace(
         p,

@@ -18,7 +18,8 @@ E=lambda k,d: float(os.environ.get(k,d))
 
 MOST_ITERATIONS = 3000
 NO_SLACK = 1e-6
-DOUBTFUL_PENALTY, LARGEST_PENALTY = FIRST_PENALTY * 4**6, FIRST_PENALTY * 4**14
+PENALTY_RANGE = 4**6
+LARGEST_PENALTY = FIRST_PENALTY * PENALTY_RANGE
 FIRST_STEP, SHORTEST_STEP = E("S0",0.1), E("SMIN",0.05)
 FIRST_REACH = E("BOX",2.0)
 
@@ -46,7 +47,6 @@ class Workshop:
     tolerance: Callable[[float], float]
     """The absolute gap that is good enough at a given cost."""
     report: Callable[[float, float], None]
-    doubt: Callable[[], None]
 
 
 class Search:
@@ -119,8 +119,6 @@ class Search:
     def _raise_penalty(self) -> None:
         if self.penalty >= LARGEST_PENALTY:
             raise Infeasible
-        if self.penalty == DOUBTFUL_PENALTY:
-            self.shop.doubt()
         self.penalty *= 4
         if self.best is not None and self.best.cost < self.merit(self.centre):
             self.centre = self.best
