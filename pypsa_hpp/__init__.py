@@ -15,6 +15,17 @@ from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.studies.sweep import sweep
 
 __version__ = version("pypsa-hpp")
-__all__ = ["InfeasibleError", "InputError", "Plan", "SolverError", "costs", "extra_functionality", "load_study", "read_series", "rhodes", "sweep"]
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "SolverError",
+    "costs",
+    "extra_functionality",
+    "load_study",
+    "read_series",
+    "rhodes",
+    "sweep",
+]
 
 pypsa.Network.hpp = property(HppAccessor, doc=HppAccessor.__doc__)  # type: ignore[attr-defined]

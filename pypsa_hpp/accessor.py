@@ -69,7 +69,9 @@ class HppAccessor:
         InputError
             With every fault found. The network is then unchanged.
         """
-        plant.add_plant(self._n, name, bus, wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging)
+        plant.add_plant(
+            self._n, name, bus, wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging
+        )
 
     def remove_plant(self, name: str) -> None:
         """Undo `add_plant`."""
@@ -158,8 +160,16 @@ class HppAccessor:
             The network is then unchanged.
         """
         options = optimize.Options(
-            method, gap, block_length, solver_name, extra_functionality, threads, time_limit,
-            solver_options or {}, warm_start, progress,
+            method,
+            gap,
+            block_length,
+            solver_name,
+            extra_functionality,
+            threads,
+            time_limit,
+            solver_options or {},
+            warm_start,
+            progress,
         )
         optimize.solve_network(self._n, options)
         return Plan(self._n, optimize.solve_base)

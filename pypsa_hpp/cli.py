@@ -108,7 +108,9 @@ def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
         tell_carriers(fleets[0])
         quick_checks.run(fleets, custom=False)
         peak, plants = fleets[0].bus_load.sum(axis=1).max(), len(fleets[0].view.plant_buses)
-        click.echo(f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}.")
+        click.echo(
+            f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
+        )
         return
     files.make_folder(out)
     optimize.solve_network(n, optimize.Options(**solver, progress=True))
@@ -137,7 +139,12 @@ def rhodes(case: str, out: Path, series: Path | None, **solver: Any) -> None:
 def verify(network: Path) -> None:
     """Recompute every rule and balance from a solved network."""
     table = verify_results(files.read_network(network))
-    click.echo(table.astype(object).fillna("").rename_axis(None).to_string(formatters={"worst_violation": "{:.3g}".format}))
+    click.echo(
+        table.astype(object)
+        .fillna("")
+        .rename_axis(None)
+        .to_string(formatters={"worst_violation": "{:.3g}".format})
+    )
     if broken := breaches(table):
         raise InfeasibleError("; ".join(broken) + ".")
 
@@ -145,7 +152,9 @@ def verify(network: Path) -> None:
 @main.command()
 @click.argument("networks", metavar="NETWORK.nc...", type=PATH, nargs=-1, required=True)
 @click.option("--out", type=PATH, help="The page, or its folder.  [default: report.html beside one network]")
-@click.option("--price-to-build", "falls", is_flag=True, help="Add how far each unbuilt technology's price must fall.")
+@click.option(
+    "--price-to-build", "falls", is_flag=True, help="Add how far each unbuilt technology's price must fall."
+)
 def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
     """Write the report on a solved network, or compare several."""
     loaded: dict[Path, pypsa.Network] = {path: files.read_network(path) for path in networks}
@@ -154,12 +163,16 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
         out /= "report.html" if len(loaded) == 1 else "comparison.html"
     if len(loaded) == 1:
         n = loaded[networks[0]]
-        page.write_report(n, optimize.plan_of(n), out, price_to_build(n, optimize.Options()) if falls else None)
+        page.write_report(
+            n, optimize.plan_of(n), out, price_to_build(n, optimize.Options()) if falls else None
+        )
     elif falls:
         raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
     else:
         distinct = len({n.name for n in loaded.values()}) == len(loaded)
-        page.write_comparison({n.name if distinct else str(path): optimize.plan_of(n) for path, n in loaded.items()}, out)
+        page.write_comparison(
+            {n.name if distinct else str(path): optimize.plan_of(n) for path, n in loaded.items()}, out
+        )
     click.echo(f"The report is {out}")
 
 
@@ -170,11 +183,24 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
 @click.option("--start", help="The first day, such as 2021-08-01.")
 @click.option("--end", help="The last day.")
 @click.option("--scenario", help="The weather year to replay.  [default: the dearest]")
-def replay(network: Path, out: Path | None, series: Path | None, start: str | None, end: str | None, scenario: str | None) -> None:
+def replay(
+    network: Path,
+    out: Path | None,
+    series: Path | None,
+    start: str | None,
+    end: str | None,
+    scenario: str | None,
+) -> None:
     """Run a plan day by day with whole units. Exits with 1 if load or a rule falls short."""
     n, out = files.read_network(network), out or network.parent
     files.make_folder(out)
-    result = replay_plan(n, slice(start, end), None if series is None else pypsa_hpp.read_series(series), scenario, progress=True)
+    result = replay_plan(
+        n,
+        slice(start, end),
+        None if series is None else pypsa_hpp.read_series(series),
+        scenario,
+        progress=True,
+    )
     click.echo(repr(result))
     outputs.write_replay(result, out)
     if len(result.shortfalls) or not result.checks["holds"].all():
@@ -190,7 +216,9 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     """Plan every case of the study's `sweep` section. A rerun resumes."""
     file = StudyFile(study)
     if not file.study.sweep:
-        raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
+        raise InputError(
+            f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'."
+        )
     n = file.network()
     table = pypsa_hpp.sweep(n, axes.checked(n, file.study.sweep), out, scheduler, gap=gap, progress=True)
     shown = table[[*file.study.sweep, "status", "total_cost", "reason"]]

@@ -43,7 +43,9 @@ def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
     if not isinstance(profile, pd.Series | pd.DataFrame):
         values = np.asarray(profile)
         if values.shape not in ((), (len(snapshots),)):
-            raise InputError(f"{source} has {values.size} values for {len(snapshots)} snapshots. Give one each.")
+            raise InputError(
+                f"{source} has {values.size} values for {len(snapshots)} snapshots. Give one each."
+            )
         profile = pd.Series(np.broadcast_to(values, len(snapshots)), snapshots)
     frame = pd.DataFrame(profile)
     if frame.shape[1] != 1 and sorted(map(str, frame.columns)) != sorted(n.scenarios):
@@ -266,7 +268,9 @@ def _insert(n: pypsa.Network, plant: _Candidate, components: list[tuple[str, str
     if profiles:
         dynamic = n.c.generators.dynamic
         added = pd.DataFrame(profiles).rename_axis(columns=n.c.generators.static.index.names)
-        dynamic["p_max_pu"] = pd.concat([dynamic["p_max_pu"], added], axis=1) if dynamic["p_max_pu"].size else added
+        dynamic["p_max_pu"] = (
+            pd.concat([dynamic["p_max_pu"], added], axis=1) if dynamic["p_max_pu"].size else added
+        )
     for kind in TAGGED:
         if TAG in (static := n.components[kind].static):
             static[TAG] = static[TAG].fillna("")
@@ -288,7 +292,9 @@ def remove_plant(n: pypsa.Network, name: str) -> None:
                 n.remove(kind, doomed)
             c = n.components[kind]
             if tags(c.static).empty:
-                c.static = c.static.drop(columns=[TAG, FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE], errors="ignore")
+                c.static = c.static.drop(
+                    columns=[TAG, FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE], errors="ignore"
+                )
 
 
 def plant_table(n: pypsa.Network) -> pd.DataFrame:

@@ -69,7 +69,9 @@ class Rules(pydantic.BaseModel):
     inertia_constants: dict[str, Number] | None = Field(
         None, description="for each carrier or storage technology its seconds, 0 or more"
     )
-    line_outages: pydantic.StrictBool | Names | None = Field(None, description="True, False or a list of lines")
+    line_outages: pydantic.StrictBool | Names | None = Field(
+        None, description="True, False or a list of lines"
+    )
 
     @property
     def usable(self) -> float:

@@ -54,7 +54,15 @@ def tiny(load=(10, 10), units=((50, 200),), start="2021-01-01", hours=1, **rules
     n.add("Bus", "A")
     n.add("Load", "load", bus="A", p_set=pd.Series(load, n.snapshots, dtype=float))
     for number, (size, cost) in enumerate(units):
-        n.add("Generator", f"unit {number}", bus="A", carrier="oil", p_nom=size, marginal_cost=cost, efficiency=0.4)
+        n.add(
+            "Generator",
+            f"unit {number}",
+            bus="A",
+            carrier="oil",
+            p_nom=size,
+            marginal_cost=cost,
+            efficiency=0.4,
+        )
     n.hpp.set_rules(**NO_RULES | rules)
     return n
 
@@ -94,7 +102,14 @@ def random_island(seed, snapshots=24, scale=1.0, extras=True):
     buses = ["A", "B", "C"]
     n.add("Bus", buses, v_nom=66, x=[0, 1, 0.4], y=[0, 0.1, 0.8])
     ends = {"bus0": buses, "bus1": ["B", "C", "A"], "carrier": "AC"}
-    n.add("Line", ["AB", "BC", "CA"], **ends, x=random.uniform(4, 9, 3), r=1, s_nom=random.uniform(17, 24, 3) * scale)
+    n.add(
+        "Line",
+        ["AB", "BC", "CA"],
+        **ends,
+        x=random.uniform(4, 9, 3),
+        r=1,
+        s_nom=random.uniform(17, 24, 3) * scale,
+    )
     demand = random.uniform(6, 12, (snapshots, 3)) * scale
     n.add("Load", buses, bus=buses, p_set=pd.DataFrame(demand, n.snapshots, buses))
     units = [f"unit {number}" for number in range(6)]
@@ -103,11 +118,27 @@ def random_island(seed, snapshots=24, scale=1.0, extras=True):
     wind, solar = weather(random, n.snapshots)
     n.add("Generator", "farm", bus="C", carrier="wind", p_nom=9 * scale, p_max_pu=wind, fom_cost=40_000)
     if extras and seed % 2:
-        n.add("StorageUnit", "old", bus="B", p_nom=2 * scale, max_hours=3, efficiency_store=0.9, standing_loss=0.01)
+        n.add(
+            "StorageUnit",
+            "old",
+            bus="B",
+            p_nom=2 * scale,
+            max_hours=3,
+            efficiency_store=0.9,
+            standing_loss=0.01,
+        )
     if extras and seed % 3 == 0:
         n.generators.loc[units[:3], ["ramp_limit_up", "ramp_limit_down"]] = 0.45
-    n.hpp.add_plant("Ridge", "C", wind, solar, 0.5 * scale, {"battery": None, "pumped_hydro": (0, 60 * scale)})
-    n.hpp.add_plant("Bay", "A", solar=weather(random, n.snapshots)[1], land_km2=0.3 * scale, storage=["battery", "hydrogen"])
+    n.hpp.add_plant(
+        "Ridge", "C", wind, solar, 0.5 * scale, {"battery": None, "pumped_hydro": (0, 60 * scale)}
+    )
+    n.hpp.add_plant(
+        "Bay",
+        "A",
+        solar=weather(random, n.snapshots)[1],
+        land_km2=0.3 * scale,
+        storage=["battery", "hydrogen"],
+    )
     n.hpp.set_rules(
         direct_penetration=random.uniform(0.25, 0.4),
         autonomy_hours=random.uniform(1, 4),
@@ -127,7 +158,9 @@ def reference(name):
     profiles = pd.read_csv(folder / "profiles.csv", index_col=0, parse_dates=True)
     costs = pypsa_hpp.costs(int(case["costs"][6:10]))
     for plant in case["plants"]:
-        n.hpp.add_plant(**plant | {key: plant[key] and profiles[plant[key]] for key in ("wind", "solar")}, costs=costs)
+        n.hpp.add_plant(
+            **plant | {key: plant[key] and profiles[plant[key]] for key in ("wind", "solar")}, costs=costs
+        )
     n.hpp.set_rules(**case["rules"])
     return n, case
 

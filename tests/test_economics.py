@@ -13,7 +13,9 @@ def test_the_breakdown_and_the_energy_add_up(solved):
     plan, years = solved.hpp.plan, solved.nyears
     assert plan.costs.sum() == approx(solved.objective / years + 9 * 40_000)
     assert "other" not in plan.costs.index
-    assert plan.energy.sum() == approx(solved.snapshot_weightings.generators @ solved.generators_t.p.sum(axis=1) / years)
+    assert plan.energy.sum() == approx(
+        solved.snapshot_weightings.generators @ solved.generators_t.p.sum(axis=1) / years
+    )
 
 
 def test_present_value_return_and_payback_with_a_replacement_and_a_residual_value():
@@ -21,7 +23,9 @@ def test_present_value_return_and_payback_with_a_replacement_and_a_residual_valu
     costs.loc[("wind", "generator"), ["overnight_cost", "fom_cost", "lifetime"]] = 900_000, 10_000, 3
     costs.loc[("caes", "store"), ["overnight_cost", "lifetime"]] = 1000, 2
     costs.loc[("caes", "charger"), "overnight_cost"] = 1e9
-    n = add(tiny(direct_penetration=0.3), wind=0.5, storage={"caes": (100, 100)}, costs=costs, discount_rate=0.1)
+    n = add(
+        tiny(direct_penetration=0.3), wind=0.5, storage={"caes": (100, 100)}, costs=costs, discount_rate=0.1
+    )
     plan = n.hpp.optimize()
 
     yearly = 3 * 200 * YEAR - 6 * 10_000
@@ -35,7 +39,9 @@ def test_present_value_return_and_payback_with_a_replacement_and_a_residual_valu
     annuities = 6 * (900_000 * 0.1 / (1 - 1.1**-3) + 10_000) + 100_000 * 0.1 / (1 - 1.1**-2)
     assert plan.plants.at["P", "levelised_cost"] == approx(annuities / (3 * YEAR))
     spending = np.array([5_500_000, 60_000, 160_000, 10_000])
-    assert plan.plants.at["P", "break_even_tariff"] == approx(spending @ discount / discount[1:].sum() / (3 * YEAR))
+    assert plan.plants.at["P", "break_even_tariff"] == approx(
+        spending @ discount / discount[1:].sum() / (3 * YEAR)
+    )
     assert plan.saving == approx(3 * 200 * YEAR - annuities)
 
 

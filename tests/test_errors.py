@@ -98,9 +98,18 @@ def test_other_refusals():
 @pytest.mark.parametrize(
     ("island", "message"),
     [
-        (lambda: tiny(load=(30, 15), must_run=1), "must_run at 'A'.*1 snapshot.*5 MW too much at 2021-01-01 01:00.*Lower"),
-        (lambda: tiny(load=(48, 10), spinning_reserve=0.1), "firm capacity at 'A'.*3 MW missing.*value_of_lost_load"),
-        (lambda: two_buses(load=(60, 60), substation_limits={"B": 6}), "substation_limits at 'B'.*2 snapshots.*4 MW"),
+        (
+            lambda: tiny(load=(30, 15), must_run=1),
+            "must_run at 'A'.*1 snapshot.*5 MW too much at 2021-01-01 01:00.*Lower",
+        ),
+        (
+            lambda: tiny(load=(48, 10), spinning_reserve=0.1),
+            "firm capacity at 'A'.*3 MW missing.*value_of_lost_load",
+        ),
+        (
+            lambda: two_buses(load=(60, 60), substation_limits={"B": 6}),
+            "substation_limits at 'B'.*2 snapshots.*4 MW",
+        ),
     ],
 )
 @pytest.mark.parametrize("cheap_checks", [True, False])
@@ -108,7 +117,9 @@ def test_an_impossible_island_is_put_in_words(island, message, cheap_checks, met
     n = island()
     before = n.copy()
     if not cheap_checks:
-        message = message.replace("firm capacity at 'A'", "spinning_reserve at 'unit 0'.*firm capacity").replace("must_run at 'A'", "must_run at 'unit 0'")
+        message = message.replace(
+            "firm capacity at 'A'", "spinning_reserve at 'unit 0'.*firm capacity"
+        ).replace("must_run at 'A'", "must_run at 'unit 0'")
     with pytest.raises(InfeasibleError, match=message):
         n.hpp.optimize(method, extra_functionality=None if cheap_checks else lambda n, snapshots: None)
     assert n.equals(before)

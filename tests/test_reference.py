@@ -45,6 +45,8 @@ def test_blocks_agree_with_whole_on_other_hosts(name, bus, block_length):
         n.hpp.add_plant("Plant", bus, wind, solar, storage=["battery", "hydrogen"])
         n.hpp.set_rules(direct_penetration=0.3 if name != "ac-dc-meshed-0.17" else None)
         plan = solve(n, method, block_length=block_length)
-        results.append((plan.total_cost, n.buses_t.marginal_price.T.groupby(level="name").sum().loc[bus].mean()))
+        results.append(
+            (plan.total_cost, n.buses_t.marginal_price.T.groupby(level="name").sum().loc[bus].mean())
+        )
     assert results[1][0] == approx(results[0][0], rel=2e-5)
     assert results[1][1] == approx(results[0][1], rel=5e-3)

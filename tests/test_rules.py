@@ -2,7 +2,20 @@
 
 import pandas as pd
 import pytest
-from islands import CHARGER, CHARGING, DISCHARGER, DISCHARGING, STORE, WIND, YEAR, add, failing, solve, tiny, two_buses
+from islands import (
+    CHARGER,
+    CHARGING,
+    DISCHARGER,
+    DISCHARGING,
+    STORE,
+    WIND,
+    YEAR,
+    add,
+    failing,
+    solve,
+    tiny,
+    two_buses,
+)
 from pytest import approx
 
 import pypsa_hpp
@@ -31,7 +44,9 @@ def test_storage_gets_past_the_cap_with_reserve_and_autonomy(method):
     n = add(tiny(**rules), wind=0.5, storage={"battery": None})
     n.hpp.set_rules(capped_carriers=["wind"])
     plan, rating = solve(n, method), 7 / 0.8
-    assert plan.capacities["P", "battery"].to_dict() == approx({"charger": 7 * THROUGH, "discharger": rating, "store": 4 * rating})
+    assert plan.capacities["P", "battery"].to_dict() == approx(
+        {"charger": 7 * THROUGH, "discharger": rating, "store": 4 * rating}
+    )
     assert plan.total_cost == approx(6 * WIND + 7 * PER_MW + rating * (DISCHARGER + 4 * STORE))
     assert plan.renewable_share == approx(1)
 
@@ -70,7 +85,12 @@ def test_must_run_follows_the_season_and_takes_the_cheapest(method):
 
 
 def test_must_run_takes_named_units_and_own_seasons():
-    n = tiny(units=[(10, 100), (10, 300)], seasons={"low": [1, 2]}, must_run={"low": ["unit 1"]}, technical_minimum=0.5)
+    n = tiny(
+        units=[(10, 100), (10, 300)],
+        seasons={"low": [1, 2]},
+        must_run={"low": ["unit 1"]},
+        technical_minimum=0.5,
+    )
     assert n.hpp.optimize().total_cost == approx((5 * 100 + 5 * 300) * YEAR)
 
 
@@ -83,7 +103,9 @@ def test_must_run_passes_over_units_that_are_derated_or_inactive():
 
 
 def test_a_substation_limits_imports(method):
-    assert solve(two_buses(substation_limits={"B": 6}), method).total_cost == approx((6 * 200 + 4 * 300) * YEAR)
+    assert solve(two_buses(substation_limits={"B": 6}), method).total_cost == approx(
+        (6 * 200 + 4 * 300) * YEAR
+    )
 
 
 def test_a_substation_limits_exports_and_counts_cables():
@@ -139,7 +161,9 @@ def test_a_rule_without_units_warns():
 
 def test_the_three_weightings_are_kept_apart(method):
     n = add(tiny(load=(0, 1), direct_penetration=0), wind=[1, 0], storage=["battery"])
-    n.snapshot_weightings = pd.DataFrame({"objective": [10.0, 30], "stores": [2.0, 4], "generators": 7.0}, n.snapshots)
+    n.snapshot_weightings = pd.DataFrame(
+        {"objective": [10.0, 30], "stores": [2.0, 4], "generators": 7.0}, n.snapshots
+    )
     plan = solve(n, method)
     assert plan.total_cost == approx(2 * THROUGH * (WIND + CHARGER) + DISCHARGER + 4 / DISCHARGING * STORE)
 
@@ -191,4 +215,6 @@ def test_a_renewable_target_earns_nothing_from_losses(method):
     assert plan.renewable_share == approx(0.5)
     assert plan.total_cost == approx(6 * WIND + 2 * (PER_MW + DISCHARGER) + 5 * YEAR, rel=1e-5)
     assert plan.co2 == approx(5 * YEAR / 0.4 * 0.25)
-    assert plan.rule_values.loc[("renewable_share", ""), "worth"] == approx(0.1 * (PER_MW + DISCHARGER - YEAR), rel=1e-4)
+    assert plan.rule_values.loc[("renewable_share", ""), "worth"] == approx(
+        0.1 * (PER_MW + DISCHARGER - YEAR), rel=1e-4
+    )

@@ -26,9 +26,22 @@ def through(way, n, folder):
 def test_everything_survives(way, tmp_path):
     n = random_island(1, snapshots=8)
     for name in ("1", "NA", "Ρόδος | =x"):
-        add(n, name, wind=0.3, land_km2=0.01, storage={"caes": (1, 2)}, optional=["caes"] * (name == "1"), grid_charging=0.2)
+        add(
+            n,
+            name,
+            wind=0.3,
+            land_km2=0.01,
+            storage={"caes": (1, 2)},
+            optional=["caes"] * (name == "1"),
+            grid_charging=0.2,
+        )
     n.add("Generator", "later", bus="A", carrier="oil", p_nom=1, marginal_cost=500)
-    n.hpp.set_rules(must_run={"spring": np.int64(2)}, substation_limits=pd.Series({"C": np.float32(12)}), largest_loss=2, value_of_lost_load=4000)
+    n.hpp.set_rules(
+        must_run={"spring": np.int64(2)},
+        substation_limits=pd.Series({"C": np.float32(12)}),
+        largest_loss=2,
+        value_of_lost_load=4000,
+    )
     plan = n.hpp.optimize()
     loaded = through(way, n, tmp_path)
     assert loaded.hpp.rules == n.hpp.rules
@@ -47,7 +60,14 @@ def test_remove_plant_undoes_add_plant():
     assert n.hpp.plants.loc["P"].tolist() == ["A", 1, ["wind", "solar"], ["battery"]]
     n.hpp.remove_plant("P")
     for name in ("Bus", "Carrier", "Generator", "Link", "Store"):
-        pd.testing.assert_frame_equal(n.c[name].static, before.c[name].static, check_index_type=False, check_dtype=False, check_column_type=False, check_names=False)
+        pd.testing.assert_frame_equal(
+            n.c[name].static,
+            before.c[name].static,
+            check_index_type=False,
+            check_dtype=False,
+            check_column_type=False,
+            check_names=False,
+        )
     assert n.generators_t.p_max_pu.empty
     with pytest.raises(pypsa_hpp.InputError, match="Unknown plant"):
         n.hpp.remove_plant("P")

@@ -3,7 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from islands import CHARGER, DISCHARGER, STORE, WIND, YEAR, add, failing, random_island, solve, tiny, two_buses
+from islands import (
+    CHARGER,
+    DISCHARGER,
+    STORE,
+    WIND,
+    YEAR,
+    add,
+    failing,
+    random_island,
+    solve,
+    tiny,
+    two_buses,
+)
 from pytest import approx
 
 import pypsa_hpp
@@ -19,7 +31,11 @@ def test_no_unit_covers_its_own_loss(method):
 def test_the_loss_is_the_largest_output_of_a_unit_that_the_peak_needs():
     def cost(loss):
         units = [(10, 100), (5, 150), (40, 200), (40, 300)]
-        return tiny(load=(12, 11), units=units, spinning_reserve=0.1, technical_minimum=0.2, largest_loss=loss).hpp.optimize().total_cost
+        return (
+            tiny(load=(12, 11), units=units, spinning_reserve=0.1, technical_minimum=0.2, largest_loss=loss)
+            .hpp.optimize()
+            .total_cost
+        )
 
     assert cost(True) == approx(cost(9))
     assert cost(8) < cost(True) < cost(10)
@@ -36,7 +52,9 @@ def test_a_share_of_the_direct_renewables_is_covered_too():
 def test_a_store_offers_only_what_its_energy_sustains(method):
     n = add(tiny(units=[(10, 100)], largest_loss=3, reserve_hours=2), storage=["battery"], grid_charging=True)
     plan = solve(n, method)
-    assert plan.capacities["P", "battery"].to_dict() == approx({"charger": 0, "discharger": 3, "store": 3 * 2 / 0.5})
+    assert plan.capacities["P", "battery"].to_dict() == approx(
+        {"charger": 0, "discharger": 3, "store": 3 * 2 / 0.5}
+    )
 
 
 def test_inertia_keeps_more_units_online(method):
@@ -52,7 +70,9 @@ def test_inverters_give_inertia_idle_and_turbines_only_running(technology, ratin
     n = tiny(units=[(10, 100)], load=(6, 6), largest_loss=0.9, max_rocof=25 * 0.9 / (45 - 2.7))
     plan = add(n, wind=0.001, storage=[technology], grid_charging=True).hpp.optimize()
     assert plan.capacities["P", technology, "discharger"] == approx(rating)
-    assert -n.links_t.p1[f"P {technology} discharger"].max() == approx(0.4 * rating * (technology == "caes"), abs=1e-6)
+    assert -n.links_t.p1[f"P {technology} discharger"].max() == approx(
+        0.4 * rating * (technology == "caes"), abs=1e-6
+    )
 
 
 def test_parallel_lines_must_each_carry_all(method):
@@ -120,18 +140,32 @@ def test_whole_numbers_in_the_master_agree_with_whole():
     for method in ("whole", "blocks"):
         n = random_island(4)
         n.generators.loc[n.generators.index.str.startswith("Ridge wind"), "p_nom_mod"] = 4.0
-        n.hpp.add_plant("Cave", "B", wind=n.generators_t.p_max_pu["farm"], land_km2=0.2, storage={"caes": (200, 300)}, optional=["caes"])
+        n.hpp.add_plant(
+            "Cave",
+            "B",
+            wind=n.generators_t.p_max_pu["farm"],
+            land_km2=0.2,
+            storage={"caes": (200, 300)},
+            optional=["caes"],
+        )
         costs.append(solve(n, method).total_cost)
     assert costs[1] == approx(costs[0], rel=2e-5)
 
 
 def test_the_grid_charges_a_store_for_the_peak(method):
     n = add(tiny(load=(0, 11), units=[(10, 100), (10, 900)]), storage=["battery"], grid_charging=True)
-    assert solve(n, method).total_cost == approx(12.5 * 100 * YEAR / 2 + 2.5 * CHARGER + DISCHARGER + 2 * STORE)
+    assert solve(n, method).total_cost == approx(
+        12.5 * 100 * YEAR / 2 + 2.5 * CHARGER + DISCHARGER + 2 * STORE
+    )
 
 
 def test_grid_charging_keeps_its_yearly_share(method):
-    n = add(tiny(load=(0, 11), units=[(10, 10), (10, 900)], direct_penetration=0), wind=[1, 0], storage=["battery"], grid_charging=0.4)
+    n = add(
+        tiny(load=(0, 11), units=[(10, 10), (10, 900)], direct_penetration=0),
+        wind=[1, 0],
+        storage=["battery"],
+        grid_charging=0.4,
+    )
     solve(n, method)
     assert n.links_t.p0["P grid feed"].sum() == approx(0.4 * n.links_t.p0["P battery charger"].sum())
     assert n.links_t.p0["P grid feed"].sum() >= 1 - 1e-6

@@ -11,7 +11,13 @@ import pypsa_hpp
 def test_every_rule_and_balance_has_a_row_that_holds(solved):
     table = solved.hpp.verify()
     assert table["holds"].all()
-    assert {"direct_penetration", "autonomy_hours", "spinning_reserve", "must_run", "substation_limits"} < set(table.index)
+    assert {
+        "direct_penetration",
+        "autonomy_hours",
+        "spinning_reserve",
+        "must_run",
+        "substation_limits",
+    } < set(table.index)
     assert {"land_km2", "nodal_balance", "store_levels", "line_flows"} < set(table.index)
 
 

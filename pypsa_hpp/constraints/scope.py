@@ -68,8 +68,12 @@ class Scope:
         chosen = self.variable(f"{component}-{nominal}", names[extendable])
         return chosen if extendable.all() else chosen.reindex(name=_names(names)).fillna(0) + fixed
 
-    def add(self, rule: str, constraint: linopy.Constraint, side: str = "", mask: xr.DataArray | None = None) -> None:
-        self.model.add_constraints(constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask)
+    def add(
+        self, rule: str, constraint: linopy.Constraint, side: str = "", mask: xr.DataArray | None = None
+    ) -> None:
+        self.model.add_constraints(
+            constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask
+        )
 
     def add_cost(self, per_hour: LinearExpression) -> None:
         """Add a running cost, in EUR an hour, to the objective."""

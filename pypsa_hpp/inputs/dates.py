@@ -28,7 +28,9 @@ _CLOCK = (
     r"\s*(?P<half>[ap]\.?m\.?|[πμ]\.?μ\.?)?"
 )
 _ZONE = rf"\s*\(?(?P<zone>{'|'.join(ZONES)})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
-STAMP = re.compile(rf"'?(?:{_WORD},? )??(?P<date>{_DATE})(?:(?:[T_:,]|,?\s+(?:- )?|(?<=\d{{8}}))\s*(?P<time>\d.*))?", re.I)
+STAMP = re.compile(
+    rf"'?(?:{_WORD},? )??(?P<date>{_DATE})(?:(?:[T_:,]|,?\s+(?:- )?|(?<=\d{{8}}))\s*(?P<time>\d.*))?", re.I
+)
 TIME = re.compile(_CLOCK + _ZONE, re.I)
 # "00:00-01:00" is an interval. An offset follows seconds, or a full date.
 INTERVAL = re.compile(r"(\d\d?(?:[:.h]\d\d)?)\s*[-–]\s*\d\d?(?:[:.h]\d\d)?")
@@ -48,7 +50,9 @@ def _fields(date: str) -> tuple[str, int, int, int] | None:
         order = "ymd" if len(digits[0]) == 4 else "dmy" if "." in date else ""
         return order, int(digits[0]), int(digits[1]), int(digits[2])
     word = folded(max(re.findall(r"[^\W\d_]+", date), key=len))
-    month = next((number for number, starts in enumerate(MONTHS, 1) if word.startswith(tuple(starts.split()))), None)
+    month = next(
+        (number for number, starts in enumerate(MONTHS, 1) if word.startswith(tuple(starts.split()))), None
+    )
     if month is None:
         return None
     return "ymd" if len(digits[0]) == 4 else "dmy", int(digits[0]), month, int(digits[1])
@@ -75,7 +79,9 @@ def parse_dates(texts: pd.Series, file: str, dayfirst: bool | None) -> pd.Series
     if not valid:
         nearest = min(readings, key=lambda reading: reading.count(None))
         line = texts.index[np.argmax(codes == nearest.index(None))]
-        raise InputError(f"{file}, line {line}: {texts[line]!r} is no date in the order of the others. Correct it.")
+        raise InputError(
+            f"{file}, line {line}: {texts[line]!r} is no date in the order of the others. Correct it."
+        )
     valid.sort(key=lambda days: days.max() - days.min())
     spans = [days.max() - days.min() for days in valid]
     if len(valid) > 1:

@@ -12,12 +12,25 @@ from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs import schema
 from pypsa_hpp.inputs.tables import Layout, read_table
 
-BUSES = Layout(("name",), ("v_nom", "x", "y"), ("name",), {"bus": "name", "voltage": "v_nom", "longitude": "x", "latitude": "y"})
+BUSES = Layout(
+    ("name",),
+    ("v_nom", "x", "y"),
+    ("name",),
+    {"bus": "name", "voltage": "v_nom", "longitude": "x", "latitude": "y"},
+)
 LINES = Layout(
     ("name", "bus0", "bus1"),
     ("x", "r", "s_nom", "length", "s_max_pu"),
     ("bus0", "bus1", "x", "s_nom"),
-    {"line": "name", "from": "bus0", "to": "bus1", "reactance": "x", "resistance": "r", "limit": "s_nom", "capacity": "s_nom"},
+    {
+        "line": "name",
+        "from": "bus0",
+        "to": "bus1",
+        "reactance": "x",
+        "resistance": "r",
+        "limit": "s_nom",
+        "capacity": "s_nom",
+    },
 )
 UNITS = Layout(
     ("name", "bus", "carrier"),
@@ -28,26 +41,41 @@ UNITS = Layout(
     ("name", "p_nom", "marginal_cost"),
     {"unit": "name", "capacity": "p_nom", "power": "p_nom", "fuel": "carrier", "cost": "marginal_cost"},
 )  # fmt: skip
-COSTS = Layout(tuple(cost_tables.KEY), tuple(cost_tables.COLUMNS), (*cost_tables.KEY, "overnight_cost", "lifetime"))
+COSTS = Layout(
+    tuple(cost_tables.KEY), tuple(cost_tables.COLUMNS), (*cost_tables.KEY, "overnight_cost", "lifetime")
+)
 DEFAULT_FUEL = "oil"
 SHARES = ("efficiency", "p_min_pu", "p_max_pu")
 SIGNED = ("marginal_cost", "x", "y")
 
 
 def _inline(rows: list[dict], layout: Layout) -> pd.DataFrame:
-    table, known = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object), (*layout.text, *layout.numeric)
+    table, known = (
+        pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object),
+        (*layout.text, *layout.numeric),
+    )
     faults = [unknown("key", key, known) for key in table if key not in known]
     for key in table:
         given = table[key]
-        table[key] = pd.to_numeric(given, errors="coerce") if key in layout.numeric else given.map(str, na_action="ignore")
-        faults += [f"row {row}: {key} is {value!r}. Give a number." for row, value in given[given.notna() & table[key].isna()].items()]
+        table[key] = (
+            pd.to_numeric(given, errors="coerce")
+            if key in layout.numeric
+            else given.map(str, na_action="ignore")
+        )
+        faults += [
+            f"row {row}: {key} is {value!r}. Give a number."
+            for row, value in given[given.notna() & table[key].isna()].items()
+        ]
     raise_faults(faults)
     return table
 
 
 def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, str]]:
     for name in layout.required:
-        yield from ((row, f"{name} is empty. Fill it in.") for row in table.index[table.reindex(columns=[name])[name].isna()])
+        yield from (
+            (row, f"{name} is empty. Fill it in.")
+            for row in table.index[table.reindex(columns=[name])[name].isna()]
+        )
     for name in table.columns.intersection(layout.numeric):
         for row, value in table[name].dropna().items():
             if not np.isfinite(value) or (value < 0 and name not in SIGNED):
@@ -61,7 +89,9 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
             yield row, f"the name {name!r} is used twice. Give each row its own."
 
 
-def table_of(source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None) -> pd.DataFrame:
+def table_of(
+    source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None
+) -> pd.DataFrame:
     """A table from its file or its rows, with the defaults filled in and every row checked."""
     defaults = _inline([source.defaults], layout).iloc[0].to_dict() if source.defaults else {}
     if source.file is None:
@@ -72,7 +102,11 @@ def table_of(source: schema.TableFile, layout: Layout, folder: Path, buses: pd.I
         table = read_table(path, layout, source.columns, tuple(defaults), source.only, **options)  # type: ignore[arg-type]
         where = f"{path.name}, line"
     if layout is UNITS:
-        defaults = {"carrier": DEFAULT_FUEL} | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {}) | defaults
+        defaults = (
+            {"carrier": DEFAULT_FUEL}
+            | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {})
+            | defaults
+        )
     for name, value in defaults.items():
         table[name] = table[name].fillna(value) if name in table else value
     faults = list(_value_faults(table, layout))
@@ -110,7 +144,9 @@ def cost_table(costs: schema.Costs, folder: Path) -> pd.DataFrame:
             changes = row.model_dump(exclude_none=True)
             if (technology, part) not in table.index and not {"overnight_cost", "lifetime"} <= set(changes):
                 known = [" ".join(key) for key in table.index]
-                raise InputError(f"{unknown('row', f'{technology} {part}', known)} A new one needs overnight_cost and lifetime.")
+                raise InputError(
+                    f"{unknown('row', f'{technology} {part}', known)} A new one needs overnight_cost and lifetime."
+                )
             for column, value in changes.items():
                 table.loc[(technology, part), column] = value
     return table

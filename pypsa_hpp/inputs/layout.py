@@ -21,7 +21,9 @@ WORDS = {
     "minute": "minute min minuto λεπτο",
     "time": "time date datetime timestamp epoch unix snapshot fecha datum ημερομηνια",
 }
-UNIT_CELL = re.compile(r"[\[(]?([kmg]?wh?|w/kwp|w/m[2²]|m/s|°c|%|-|p\.?u\.?|utc|text|float|(yyyy|dd|hh)\W.*)[\])]?", re.I)
+UNIT_CELL = re.compile(
+    r"[\[(]?([kmg]?wh?|w/kwp|w/m[2²]|m/s|°c|%|-|p\.?u\.?|utc|text|float|(yyyy|dd|hh)\W.*)[\])]?", re.I
+)
 SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|max|min|somme|moyenne|συνολο)\b")
 
 
@@ -65,14 +67,22 @@ def _stamp_column(cells: pd.DataFrame) -> int | None:
     hits = {column: _sample(cells[column])[lambda s: s.map(dates.is_stamp).astype(bool)] for column in cells}
     most = max(map(len, hits.values()))
     found = [column for column, own in hits.items() if len(own) and len(own) >= 0.5 * most]
-    found = [c for c in found if len(hits[c]) >= 0.2 * len(_sample(cells[c])) and (cells[c] != "").sum() > len(cells) / 200]
+    found = [
+        c
+        for c in found
+        if len(hits[c]) >= 0.2 * len(_sample(cells[c])) and (cells[c] != "").sum() > len(cells) / 200
+    ]
     return next((column for column in found if hits[column].nunique() > 1), found[0] if found else None)
 
 
 def _titles(cells: pd.DataFrame, first: int, filled: pd.Series) -> pd.Series | None:
     """The header: the nearest row above the data that names most of its columns, a row of units aside."""
     above = cells.loc[: first - 1, filled].iloc[::-1].head(30)
-    named = [line for line, row in above.iterrows() if (row != "").sum() > (filled.sum() - 1) / 2 and (row.iloc[1:] != "").any() or filled.sum() == 1]
+    named = [
+        line
+        for line, row in above.iterrows()
+        if (row != "").sum() > (filled.sum() - 1) / 2 and (row.iloc[1:] != "").any() or filled.sum() == 1
+    ]
     remarks = [line for line in named if cells.at[line, 0].startswith("#")]
     named = [line for line in named if line not in remarks] or [
         line for line in remarks[:1] if _means(cells.at[line, 0], "time") and ":" not in cells.at[line, 0]
@@ -94,8 +104,14 @@ def _check_skipped(grid: Grid, is_data: pd.Series, key: int, titles: pd.Series |
     suspect = others & (inside | (cells[key].str.match(r"\d") & (near | (cells.index > is_data.idxmax()))))
     for line, row in cells[suspect].iterrows():
         text = folded(" ".join(row).strip())
-        if not (text.startswith("#") or SUMMARY.match(text) or (titles is not None and row.tolist() == titles.tolist())):
-            raise InputError(f"{grid.name}, line {line}: {row[key]!r} is no date. Write it as the others are.")
+        if not (
+            text.startswith("#")
+            or SUMMARY.match(text)
+            or (titles is not None and row.tolist() == titles.tolist())
+        ):
+            raise InputError(
+                f"{grid.name}, line {line}: {row[key]!r} is no date. Write it as the others are."
+            )
 
 
 def _from_parts(grid: Grid) -> tuple[Grid, int] | None:
@@ -109,14 +125,23 @@ def _from_parts(grid: Grid) -> tuple[Grid, int] | None:
             spelled = below[key] + "-" + below[rest[0]] + "-" + below[rest[1]]
             cells = cells.drop(columns=rest).set_axis(range(cells.shape[1] - 2), axis=1)
             key -= sum(column < key for column in rest)
-        elif at["time"] and (serial := pd.to_numeric(below[key := at["time"][0]].str.replace(",", "."), errors="coerce")).notna().any():
+        elif (
+            at["time"]
+            and (serial := pd.to_numeric(below[key := at["time"][0]].str.replace(",", "."), errors="coerce"))
+            .notna()
+            .any()
+        ):
             middle = serial.median()
             if 2e4 < middle < 8e4:
-                moments = pd.to_datetime(serial.where(serial.between(1e4, 9e4)), unit="D", origin="1899-12-30")
+                moments = pd.to_datetime(
+                    serial.where(serial.between(1e4, 9e4)), unit="D", origin="1899-12-30"
+                )
                 spelled = moments.dt.round("s").dt.strftime("%Y-%m-%d %H:%M:%S").str.removesuffix(" 00:00:00")
             elif 3e8 < middle < 4e9 or 3e11 < middle < 4e12:
                 seconds = serial / (1 if middle < 4e9 else 1e3)
-                spelled = pd.to_datetime(seconds.where(seconds.between(0, 5e9)), unit="s").dt.strftime("%Y-%m-%d %H:%M:%SZ")
+                spelled = pd.to_datetime(seconds.where(seconds.between(0, 5e9)), unit="s").dt.strftime(
+                    "%Y-%m-%d %H:%M:%SZ"
+                )
             else:
                 continue
         else:
@@ -132,7 +157,9 @@ def _numbered(hours: pd.Series, file: str, label: str | None, period: float | No
     last = hours.max()
     count = next((count for count in (24, 48, 96, 144, 288) if last <= count + count // 24), None)
     if count is None:
-        raise InputError(f"{file}, line {hours.idxmax()}: {last:g} is no hour of a day. Number them 0-23 or 1-24.")
+        raise InputError(
+            f"{file}, line {hours.idxmax()}: {last:g} is no hour of a day. Number them 0-23 or 1-24."
+        )
     if label is None and hours.min() > 0 and last < count:
         raise InputError(f"{file}: the hours may be numbered 0-23 or 1-24. Set label to 'start' or to 'end'.")
     from_one = hours.min() > 0 if label is None else label == "end"
@@ -150,7 +177,11 @@ def _times_of_day(texts: pd.Series, file: str, label: str | None) -> tuple[pd.Se
     if texts.str.fullmatch(dates.INTERVAL).all():
         return *dates.parse_clocks(texts.str.replace(r"\s*[-–].*", "", regex=True), file), False
     count = pd.to_numeric(texts.str.replace(r"^[^\W\d]+\s*|[.,]0+$", "", regex=True), errors="coerce")
-    if count.notna().all() and (count == count.round()).all() and not (count.max() >= 300 and (count % 100 < 60).all()):
+    if (
+        count.notna().all()
+        and (count == count.round()).all()
+        and not (count.max() >= 300 and (count % 100 < 60).all())
+    ):
         return _numbered(count, file, label), count * np.nan, True
     seconds, offset = dates.parse_clocks(texts.str.zfill(4) if texts.str.isdigit().all() else texts, file)
     return _to_starts(seconds, label), offset, False
@@ -166,7 +197,9 @@ def _clock_column(data: pd.DataFrame, titles: pd.Series, key: int) -> int | None
     named = [column for column in counts if _means(titles[column], "hour") or _means(titles[column], "time")]
     days = data[key].replace("", None).ffill()
     # Without a telling title, the hour is the column that every full day repeats.
-    repeated = [c for c in counts if data[c].nunique() <= days.value_counts().max() + 2 and data[c].nunique() > 1]
+    repeated = [
+        c for c in counts if data[c].nunique() <= days.value_counts().max() + 2 and data[c].nunique() > 1
+    ]
     return next(iter(named + repeated), None)
 
 
@@ -174,8 +207,14 @@ def _hour_titles(data: pd.DataFrame, titles: pd.Series | None, key: int) -> pd.S
     """For a file with one row a day, the time of day of each column."""
     if titles is None:
         columns = [column for column in data if column != key and numbers.looks_numeric(data[column])]
-        return pd.Series(range(1, len(columns) + 1), columns).astype("str") if len(columns) in (24, 48, 96, 144) else None
-    hours = titles.drop(key).str.replace(r"^(h|he|hr|hour|heure|hora|ora|ώρα|ωρα|p)[ _.]*(?=\d)", "", regex=True, case=False)
+        return (
+            pd.Series(range(1, len(columns) + 1), columns).astype("str")
+            if len(columns) in (24, 48, 96, 144)
+            else None
+        )
+    hours = titles.drop(key).str.replace(
+        r"^(h|he|hr|hour|heure|hora|ora|ώρα|ωρα|p)[ _.]*(?=\d)", "", regex=True, case=False
+    )
     hours = hours[hours.map(lambda title: bool(title) and dates.clock(title) is not None or title.isdigit())]
     return hours if len(hours) >= 23 else None
 
@@ -187,15 +226,21 @@ def _values(grid: Grid, data: pd.DataFrame, titles: pd.Series, wanted: Options) 
         if numbers.looks_numeric(data[column]) or name in (wanted.columns or []):
             named[name if name not in named else f"{name} ({column + 1})"] = data[column]
     if not named:
-        raise InputError(f"{grid.name} has no column of numbers beside its times. Check the file's separator.")
+        raise InputError(
+            f"{grid.name} has no column of numbers beside its times. Check the file's separator."
+        )
     table = pd.DataFrame(named)
     if wanted.columns is not None:
         by_folded = {folded(name): name for name in named}
-        found = {name: name if name in named else by_folded.get(folded(name.strip())) for name in wanted.columns}
+        found = {
+            name: name if name in named else by_folded.get(folded(name.strip())) for name in wanted.columns
+        }
         if missing := [name for name, own in found.items() if own is None]:
             raise InputError(*(f"{grid.name}: {unknown('column', name, named)}" for name in missing))
         # The other columns still show which decimal mark the file uses.
-        return numbers.to_numbers(grid, {name: table[own] for name, own in found.items()}, wanted.decimal, list(named.values()))
+        return numbers.to_numbers(
+            grid, {name: table[own] for name, own in found.items()}, wanted.decimal, list(named.values())
+        )
     return numbers.to_numbers(grid, named, wanted.decimal)
 
 
@@ -216,7 +261,9 @@ def _undated(grid: Grid, wanted: Options) -> Records:
     return Records(values, pd.Series(pd.Timestamp(wanted.start), data.index), seconds, seconds * np.nan, "")
 
 
-def _daily_rows(grid: Grid, data: pd.DataFrame, day: pd.Series, hours: pd.Series, notes: str, wanted: Options) -> Records:
+def _daily_rows(
+    grid: Grid, data: pd.DataFrame, day: pd.Series, hours: pd.Series, notes: str, wanted: Options
+) -> Records:
     seconds, offset, counted = _times_of_day(hours, grid.name, wanted.label)
     cells = {str(column): data[column] for column in hours.index}
     table = numbers.to_numbers(grid, cells, wanted.decimal).to_numpy()
@@ -239,9 +286,19 @@ def read_records(grid: Grid, wanted: Options) -> Records:
     is_data = found.notna() & ~cells[0].str.startswith("#")
     widths = (cells != "").sum(axis=1)
     # A date above the header, as in "Exported; 2024-01-31", belongs to the title.
-    wordy = ~is_data & (widths >= widths[is_data].median()) & ~cells[key].str.match(r"\d|$") & ~cells[0].str.startswith("#")
+    wordy = (
+        ~is_data
+        & (widths >= widths[is_data].median())
+        & ~cells[key].str.match(r"\d|$")
+        & ~cells[0].str.startswith("#")
+    )
     for line in wordy.index[wordy][:20]:
-        if is_data.loc[:line].sum() <= 3 < is_data.loc[line:].sum() and is_data.loc[:line].sum() and not is_data[line - 1 : line].empty and _means(cells.at[line, key], "time"):
+        if (
+            is_data.loc[:line].sum() <= 3 < is_data.loc[line:].sum()
+            and is_data.loc[:line].sum()
+            and not is_data[line - 1 : line].empty
+            and _means(cells.at[line, key], "time")
+        ):
             is_data.loc[:line] = False
     if not is_data.any():
         return _undated(grid, wanted)
@@ -256,7 +313,9 @@ def read_records(grid: Grid, wanted: Options) -> Records:
         if len(candidates) > candidates[key].nunique() + 2:
             clock = _clock_column(candidates, names, key)
         if clock is not None:  # a day's date may stand on its first row only
-            is_data |= (cells[key] == "") & cells[clock].str.match(r"[hH]?\d") & (cells.index > is_data.idxmax())
+            is_data |= (
+                (cells[key] == "") & cells[clock].str.match(r"[hH]?\d") & (cells.index > is_data.idxmax())
+            )
     _check_skipped(grid, is_data, key, titles)
     data = cells[is_data]
     if titles is not None and grid.separator == ",":
@@ -268,7 +327,9 @@ def read_records(grid: Grid, wanted: Options) -> Records:
             )
     matches = found[is_data].ffill()
     day = dates.parse_dates(matches.map(lambda match: match["date"]), file, wanted.dayfirst)
-    notes = "\n".join([*(",".join(row).rstrip(",") for row in cells[~is_data].head(200).to_numpy()), f"title: {names[key]}"])
+    notes = "\n".join(
+        [*(",".join(row).rstrip(",") for row in cells[~is_data].head(200).to_numpy()), f"title: {names[key]}"]
+    )
     if hours is not None:
         return _daily_rows(grid, data, day, hours, notes, wanted)
     used, counted = [key], False
@@ -276,7 +337,9 @@ def read_records(grid: Grid, wanted: Options) -> Records:
         seconds, offset = dates.parse_clocks(matches.map(lambda match: match["time"] or ""), file)
         seconds = _to_starts(seconds, wanted.label)
     else:
-        minute = next((column for column in data if column != clock and _means(names[column], "minute")), None)
+        minute = next(
+            (column for column in data if column != clock and _means(names[column], "minute")), None
+        )
         seconds, offset, counted = _times_of_day(data[clock], file, wanted.label)
         if minute is not None and counted and data[minute].str.fullmatch(r"[0-5]?\d").all():
             seconds, counted = seconds + 60 * data[minute].astype(int), False
@@ -284,5 +347,10 @@ def read_records(grid: Grid, wanted: Options) -> Records:
         used.append(clock)
         notes += f" {names[clock]}"
     if titles is None and wanted.columns is None and len(data.columns) - len(used) > 1:
-        warnings.warn(f"{file} has no header, so its columns are named by position, as {listing(['column 2'])}.", stacklevel=2)
-    return Records(_values(grid, data.drop(columns=used), names, wanted), day, seconds, offset, notes, counted)
+        warnings.warn(
+            f"{file} has no header, so its columns are named by position, as {listing(['column 2'])}.",
+            stacklevel=2,
+        )
+    return Records(
+        _values(grid, data.drop(columns=used), names, wanted), day, seconds, offset, notes, counted
+    )

@@ -10,7 +10,25 @@ from pypsa_hpp.errors import InputError
 from pypsa_hpp.inputs.cells import Grid
 
 Decimal = Literal[".", ","]
-MISSING = ["", "na", "n/a", "n/e", "n.a.", "nan", "null", "none", "nd", "-", "--", "–", "—", "#n/a", "?", "..", "\\n"]
+MISSING = [
+    "",
+    "na",
+    "n/a",
+    "n/e",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "-",
+    "--",
+    "–",
+    "—",
+    "#n/a",
+    "?",
+    "..",
+    "\\n",
+]
 NUMBER = r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?"
 GROUPING = "[ \u00a0\u202f\u2009'’]"
 UNIT = r"\s*(%|€|EUR|[kMG]?Wh?|m/s|°C)$"
@@ -21,8 +39,15 @@ def _bare(cells: pd.Series) -> pd.Series:
     odd = ~cells.str.fullmatch(r"-?[\d.,]*")
     if not odd.any():
         return cells
-    text = cells[odd].str.replace(r"^'|^=\"?|\"$|[€$£]\s*", "", regex=True).str.replace(UNIT, "", regex=True).str.strip()
-    text = text.str.replace("^[−–](.)", r"-\1", regex=True).str.replace(r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+    text = (
+        cells[odd]
+        .str.replace(r"^'|^=\"?|\"$|[€$£]\s*", "", regex=True)
+        .str.replace(UNIT, "", regex=True)
+        .str.strip()
+    )
+    text = text.str.replace("^[−–](.)", r"-\1", regex=True).str.replace(
+        r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True
+    )
     grouped = text.str.fullmatch(rf"[+-]?\d{{1,3}}({GROUPING}\d{{3}})+([.,]\d*)?")
     return cells.mask(odd, text.mask(grouped, text.str.replace(GROUPING, "", regex=True)))
 
@@ -63,7 +88,12 @@ def _decimal_mark(grid: Grid, columns: list[pd.Series], own: pd.Series) -> Decim
     )
 
 
-def to_numbers(grid: Grid, columns: dict[str, pd.Series], decimal: Decimal | None = None, others: Sequence[pd.Series] = ()) -> pd.DataFrame:
+def to_numbers(
+    grid: Grid,
+    columns: dict[str, pd.Series],
+    decimal: Decimal | None = None,
+    others: Sequence[pd.Series] = (),
+) -> pd.DataFrame:
     """Missing cells become NaN; any other text is an error. `others` may show the decimal mark."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
@@ -73,7 +103,9 @@ def to_numbers(grid: Grid, columns: dict[str, pd.Series], decimal: Decimal | Non
         written = {name: cells[columns[name][cells.index].isin(grid.typed)] for name, cells in bare.items()}
     parsed = {}
     for name, cells in bare.items():
-        mark = decimal or _decimal_mark(grid, [*written.values(), *(others if grid.separator else ())], written[name])
+        mark = decimal or _decimal_mark(
+            grid, [*written.values(), *(others if grid.separator else ())], written[name]
+        )
         text = written[name]
         plain = text.str.replace("," if mark == "." else ".", "").str.replace(",", ".")
         plain = pd.concat([plain.where(text.str.fullmatch(_spelled(mark))), cells.drop(text.index)])

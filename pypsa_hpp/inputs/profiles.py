@@ -30,9 +30,16 @@ class Reader:
         self._offsets: dict[pd.Timedelta | None, str] = {}
 
     def _read(self, source: schema.SeriesFile, columns: list[str] | None) -> pd.DataFrame:
-        options = {name: getattr(source, name) for name in schema.SeriesFile.model_fields if name not in ("file", "year")}
+        options = {
+            name: getattr(source, name)
+            for name in schema.SeriesFile.model_fields
+            if name not in ("file", "year")
+        }
         names = [name.replace("\\", "/") for name in source.file]
-        paths = [Path(glob.escape(str(self.folder))) / name if "*" in name else self.folder / name for name in names]
+        paths = [
+            Path(glob.escape(str(self.folder))) / name if "*" in name else self.folder / name
+            for name in names
+        ]
         frame = read_series(paths, self.timezone, columns=columns, **options)
         self._offsets.setdefault(frame.attrs["utc_offset"], source.file[0])
         if len(self._offsets) > 1:
@@ -46,20 +53,28 @@ class Reader:
         frame = self._read(source, None if source.column is None else [source.column])
         usual = {"PVGIS": "P", "Renewables.ninja": "electricity"}.get(frame.attrs["provider"])
         if frame.shape[1] > 1 and usual not in frame:
-            raise InputError(f"{source.file[0]} has the columns {listing(frame, 20)}. Choose one with column.")
+            raise InputError(
+                f"{source.file[0]} has the columns {listing(frame, 20)}. Choose one with column."
+            )
         return frame[usual] if usual in frame else frame.iloc[:, 0]
 
     def load(self, source: schema.Load) -> pd.Series:
         series = self._column(source)
         unit, titled = source.unit, _unit_in(str(series.name))
         if unit is not None and titled is not None and titled.removesuffix("h") != unit.removesuffix("h"):
-            warnings.warn(f"{source.file[0]}: the column {series.name!r} is read in {unit}, as the study says.", stacklevel=2)
+            warnings.warn(
+                f"{source.file[0]}: the column {series.name!r} is read in {unit}, as the study says.",
+                stacklevel=2,
+            )
         chosen = unit or titled or "MW"
         hours = step_of(series.index) / pd.Timedelta(hours=1) if chosen.endswith("h") else 1
         load = series * MEGA[chosen.removesuffix("h")] / hours * source.scale
         logger.info("%s: the load is read in %s; its peak is %.4g MW.", source.file[0], chosen, load.max())
         if load.min() < 0:
-            warnings.warn(f"{source.file[0]}: the load is negative at {load.idxmin()}. Is it the right column?", stacklevel=2)
+            warnings.warn(
+                f"{source.file[0]}: the load is negative at {load.idxmin()}. Is it the right column?",
+                stacklevel=2,
+            )
         return load
 
     def _output(self, source: schema.Output) -> pd.Series:
@@ -67,10 +82,15 @@ class Reader:
         unit: str | None = source.unit
         capacity, file = source.capacity, source.file[0]
         if series.attrs["capacity_kw"] and series.name in ("P", "electricity") and unit is None:
-            unit, capacity = "W" if series.name == "P" else "kW", capacity or series.attrs["capacity_kw"] / 1e3
+            unit, capacity = (
+                "W" if series.name == "P" else "kW",
+                capacity or series.attrs["capacity_kw"] / 1e3,
+            )
         unit = unit or (capacity and (_unit_in(str(series.name)) or "MW")) or "pu"
         if unit not in PER_UNIT and (capacity is None or unit not in MEGA):
-            raise InputError(f"{file} is in {unit}. Give unit as W, kW or MW, and the installed MW as capacity.")
+            raise InputError(
+                f"{file} is in {unit}. Give unit as W, kW or MW, and the installed MW as capacity."
+            )
         series = series * (PER_UNIT[unit] if unit in PER_UNIT else MEGA[unit] / (capacity or 1))
         if series.max() > 1 + STRAY or series.min() < -STRAY:
             raise InputError(
@@ -78,29 +98,44 @@ class Reader:
                 "not from 0 to 1. Set unit (%, W/kWp, or kW or MW with capacity)."
             )
         if series.max() < 0.05:
-            warnings.warn(f"{file}: read in {unit}, the output never passes {series.max():.2g} per unit. Check unit.", stacklevel=2)
+            warnings.warn(
+                f"{file}: read in {unit}, the output never passes {series.max():.2g} per unit. Check unit.",
+                stacklevel=2,
+            )
         logger.info("%s: read in %s; its mean is %.3f per unit.", file, unit, series.mean())
         if stray := int((~series.between(0, 1)).sum()):
             logger.info("%s: %d values just outside 0 to 1 are clipped.", file, stray)
         return series.clip(0, 1)
 
     def _solar(self, source: schema.Solar) -> pd.Series:
-        frame = self._read(source, [*source.irradiance, *([source.temperature] if source.temperature else [])])
+        frame = self._read(
+            source, [*source.irradiance, *([source.temperature] if source.temperature else [])]
+        )
         light = frame[source.irradiance].sum(axis=1)
         if not (set(source.irradiance) <= PVGIS_PLANE if source.on_plane is None else source.on_plane):
             if source.latitude is None or source.longitude is None or frame.attrs["utc_offset"] is None:
                 raise InputError("To tilt the irradiance, give latitude, longitude and the study's timezone.")
-            sun = weather.sun_position(frame.index, source.latitude, source.longitude, frame.attrs["utc_offset"])
+            sun = weather.sun_position(
+                frame.index, source.latitude, source.longitude, frame.attrs["utc_offset"]
+            )
             if light[sun["apparent_elevation"].to_numpy() < -12].sum() > 0.005 * light.sum():
-                warnings.warn(f"{source.file[0]} has light at night. Check longitude, timezone and clock.", stacklevel=2)
+                warnings.warn(
+                    f"{source.file[0]} has light at night. Check longitude, timezone and clock.", stacklevel=2
+                )
             towards_equator = 180 if source.latitude >= 0 else 0
-            light = weather.on_plane(light, sun, source.tilt, towards_equator if source.azimuth is None else source.azimuth)
-        return weather.solar_power(light, frame[source.temperature] if source.temperature else 20, source.losses)
+            light = weather.on_plane(
+                light, sun, source.tilt, towards_equator if source.azimuth is None else source.azimuth
+            )
+        return weather.solar_power(
+            light, frame[source.temperature] if source.temperature else 20, source.losses
+        )
 
     def profile(self, source: schema.Output | schema.Wind | schema.Solar) -> pd.Series:
         if isinstance(source, schema.Wind):
             speed = self._read(source, [source.wind_speed])[source.wind_speed]
-            return weather.wind_power(speed, source.height, source.hub_height, source.turbine, source.shear, source.losses)
+            return weather.wind_power(
+                speed, source.height, source.hub_height, source.turbine, source.shear, source.losses
+            )
         return self._solar(source) if isinstance(source, schema.Solar) else self._output(source)
 
 

@@ -24,14 +24,20 @@ Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class Section(pydantic.BaseModel):
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True)
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True
+    )
 
     @pydantic.model_validator(mode="before")
     @classmethod
     def _empty_means_default(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
-        return {str(key): value for key, value in values.items() if value is not None or key not in cls.model_fields}
+        return {
+            str(key): value
+            for key, value in values.items()
+            if value is not None or key not in cls.model_fields
+        }
 
 
 class File(Section):
@@ -55,7 +61,9 @@ class TableFile(File):
 
 
 def _table(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str) else {"rows": value} if isinstance(value, list) else value
+    return (
+        {"file": value} if isinstance(value, str) else {"rows": value} if isinstance(value, list) else value
+    )
 
 
 Table = Annotated[TableFile, BeforeValidator(_table)]
@@ -67,6 +75,7 @@ class SeriesFile(File):
     label: Literal["start", "end"] | None = None
     dayfirst: bool | None = None
     max_gap: str = "6h"
+    repeats: Literal["first", "last", "mean"] | None = None
     start: str | None = None
     step: str = "1h"
     year: int | None = None
@@ -144,7 +153,9 @@ class Plant(Section):
     land_km2: Amount | None = None
     storage: Annotated[
         dict[str, tuple[Amount | None, float | None] | None],
-        BeforeValidator(lambda value: value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))),
+        BeforeValidator(
+            lambda value: value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))
+        ),
     ] = {}
     optional: Names = []
     grid_charging: pydantic.StrictBool | Share = False
@@ -204,7 +215,12 @@ def _sections(annotation: Any) -> list[type[Section]]:
 def _keys_at(place: Place) -> list[str]:
     sections: list[type[Section]] = [Study]
     for step in place:
-        inner = [s for section in sections if step in section.model_fields for s in _sections(section.model_fields[str(step)].annotation)]
+        inner = [
+            s
+            for section in sections
+            if step in section.model_fields
+            for s in _sections(section.model_fields[str(step)].annotation)
+        ]
         sections = inner or sections
     return list(dict.fromkeys(key for section in sections for key in section.model_fields))
 
@@ -212,12 +228,22 @@ def _keys_at(place: Place) -> list[str]:
 def faults(error: pydantic.ValidationError) -> Iterator[tuple[Place, str]]:
     """Each of pydantic's findings as a place and a sentence."""
     for found in error.errors():
-        place = tuple(step for step in found["loc"] if "[" not in str(step) and step not in ("bool", "str", "float", "constrained-float"))
+        place = tuple(
+            step
+            for step in found["loc"]
+            if "[" not in str(step) and step not in ("bool", "str", "float", "constrained-float")
+        )
         if found["type"] == "extra_forbidden":
             yield place, unknown("key", place[-1], _keys_at(place[:-1]))
         elif found["type"] == "missing":
             yield place[:-1], f"The key {place[-1]!r} is missing. Add it."
         elif found["type"] in ("model_type", "dict_type"):
-            yield place, f"{found['input']!r:.60} stands where keys and values belong. Write them as 'key: value'."
+            yield (
+                place,
+                f"{found['input']!r:.60} stands where keys and values belong. Write them as 'key: value'.",
+            )
         else:
-            yield place, f"{found['msg'].removeprefix('Value error, ').capitalize() if found['type'] == 'value_error' else found['msg']}, not {found['input']!r:.60}."
+            yield (
+                place,
+                f"{found['msg'].removeprefix('Value error, ').capitalize() if found['type'] == 'value_error' else found['msg']}, not {found['input']!r:.60}.",
+            )

@@ -51,7 +51,9 @@ def _provider(records: layout.Records) -> tuple[str | None, float | None]:
         size = re.search(r"capacity['\"]?:\s*['\"]?([\d.]+)", records.notes)
         return "Renewables.ninja", size and float(size[1])
     # Its name alone proves nothing: many files credit PVGIS as a source.
-    if re.search(r"\b(H_sun|T2m|WS10m)\b", records.notes) and re.search(r"title: time(\(UTC\))?$", records.notes):
+    if re.search(r"\b(H_sun|T2m|WS10m)\b", records.notes) and re.search(
+        r"title: time(\(UTC\))?$", records.notes
+    ):
         size = re.search(r"\(kWp\):[\s,]*([\d.]+)", records.notes)
         return "PVGIS", size and float(size[1])
     return None, None
@@ -68,19 +70,52 @@ def _labels(records: layout.Records, provider: str | None) -> pd.DatetimeIndex:
     return labels
 
 
+def _mended(labels: pd.DatetimeIndex, lines: pd.Index, file: str) -> pd.DatetimeIndex:
+    """Relabel a run of rows that repeats other rows' times, and stands exactly where as many are missing."""
+    repeated, times = labels.duplicated(keep=False), labels.to_numpy().copy()
+    if not 0 < repeated.sum() < len(labels) / 10:
+        return labels
+    step = pd.Series(np.diff(times)).mode().iloc[0].to_timedelta64()
+    for first, end in _runs(repeated):
+        if first == 0 or end == len(times) or times[end] - times[first - 1] != (end - first + 1) * step:
+            continue
+        fitting = times[first - 1] + step * np.arange(1, end - first + 1)
+        if not np.isin(fitting, times).any():
+            warnings.warn(
+                f"{file}, lines {lines[first]} to {lines[end - 1]} repeat the times from {labels[first]}, but stand "
+                f"where those from {pd.Timestamp(fitting[0])} are missing. They are read as those.",
+                stacklevel=2,
+            )
+            times[first:end] = fitting
+    return pd.DatetimeIndex(times)
+
+
+def _runs(flags: np.ndarray) -> np.ndarray:
+    """The first position and the end of each run of true flags."""
+    return np.flatnonzero(np.diff(np.r_[0, flags.astype(int), 0])).reshape(-1, 2)
+
+
 def _placed(records: layout.Records, file: str, timezone: str | None, clock: str | None) -> pd.DataFrame:
     """The values on UTC if the zone is known, else on their own labels; `attrs` says which."""
     provider, kilowatts = _provider(records)
     labels, offset, values = _labels(records, provider), records.offset, records.values
     values, labels, offset = values[labels.notna()], labels.dropna(), offset[labels.notna()]
-    if clock is None and (stated := re.search(r"title: .*(?<![a-z])(?:utc|gmt)\s*([-+][\d:]+)?", records.notes, re.I)):
+    labels = _mended(labels, values.index, file)
+    if clock is None and (
+        stated := re.search(r"title: .*(?<![a-z])(?:utc|gmt)\s*([-+][\d:]+)?", records.notes, re.I)
+    ):
         clock = f"UTC{stated[1] or ''}"
     clock = clock or ("UTC" if provider else timezone)
     smallest = None
     if offset.notna().any():
         if offset.isna().any():
-            raise InputError(f"{file}, line {offset.isna().idxmax()} has no UTC offset, though others have. Add it.")
-        labels, smallest = labels - pd.to_timedelta(offset.to_numpy(), unit="s"), pd.Timedelta(seconds=offset.min())
+            raise InputError(
+                f"{file}, line {offset.isna().idxmax()} has no UTC offset, though others have. Add it."
+            )
+        labels, smallest = (
+            labels - pd.to_timedelta(offset.to_numpy(), unit="s"),
+            pd.Timedelta(seconds=offset.min()),
+        )
     elif clock == "standard" and timezone is not None:
         smallest = zones.standard_offset(zones.zone(timezone), labels[0].year)
         labels = labels - smallest
@@ -113,14 +148,18 @@ def _joined(frames: list[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
     return pd.concat([frame[first.columns] for frame in frames])
 
 
-def _without_repeats(frame: pd.DataFrame, name: str, offset_known: bool) -> pd.DataFrame:
+def _without_repeats(frame: pd.DataFrame, name: str, offset_known: bool, repeats: str | None) -> pd.DataFrame:
     frame = frame[~frame.assign(**{"\0": frame.index}).duplicated().to_numpy()].sort_index(kind="stable")
+    if repeats is not None:
+        return frame.groupby(level=0).agg(repeats)
     if frame.index.has_duplicates:
         twice = frame.index[frame.index.duplicated()]
-        remedy = "Keep one row for each time."
+        remedy = "Keep one row for each time, or set repeats to 'first', 'last' or 'mean'."
         if not offset_known and len(twice) < len(frame) / 10:
-            remedy = "If that is the hour when the clocks go back, set timezone; else keep one row for each time."
-        raise InputError(f"{name} has different values for the same time, {twice[0]} ({len(twice)} such rows). {remedy}")
+            remedy = f"If that is the hour when the clocks go back, set timezone. If not: {remedy}"
+        raise InputError(
+            f"{name} has different values for the same time, {twice[0]} ({len(twice)} such rows). {remedy}"
+        )
     return frame
 
 
@@ -130,25 +169,30 @@ def _regular(frame: pd.DataFrame, name: str, max_gap: pd.Timedelta) -> pd.DataFr
     steps = frame.index.to_series().diff().dropna()
     step = steps.mode().min()
     if (uneven := steps % step != pd.Timedelta(0)).any():
-        raise InputError(f"{name}: {uneven.idxmax()} is off the step of {step}. Give times at one regular step.")
+        raise InputError(
+            f"{name}: {uneven.idxmax()} is off the step of {step}. Give times at one regular step."
+        )
 
     def too_long(column: str, start: pd.Timestamp, length: pd.Timedelta) -> InputError:
         return InputError(
             f"{name}{column} has a gap of {length / pd.Timedelta(hours=1):g} hours from {start}. Fill it in the file, "
-            "or raise max_gap to bridge it with a straight line" + (", or leave it out with columns." if column else ".")
+            "or raise max_gap to bridge it with a straight line"
+            + (", or leave it out with columns." if column else ".")
         )
 
     if steps.max() - step > max_gap:
         raise too_long("", steps.idxmax() - steps.max() + step, steps.max() - step)
     if (frame.index[-1] - frame.index[0]) / step > MOST_ROWS:
-        raise InputError(f"{name} spans more than the limit of {MOST_ROWS:,} steps. Keep only what the plan needs.")
+        raise InputError(
+            f"{name} spans more than the limit of {MOST_ROWS:,} steps. Keep only what the plan needs."
+        )
     frame = frame.reindex(pd.date_range(frame.index[0], frame.index[-1], freq=step))
     # -999 and the like mean "no value" in a column that comes nowhere near them.
     flagged = frame.isin(SENTINELS)
     frame = frame.mask(flagged & (frame.mask(flagged).min() > -100))
     gaps = frame.isna()
     for column in frame.columns[gaps.any()]:
-        edges = np.flatnonzero(np.diff(np.r_[0, gaps[column].to_numpy(dtype=int), 0])).reshape(-1, 2)
+        edges = _runs(gaps[column].to_numpy())
         first, end = max(edges, key=lambda edge: edge[1] - edge[0])
         if (end - first) * step > max_gap or gaps[column].all():
             raise too_long(f", column {column!r},", frame.index[first], (end - first) * step)
@@ -159,7 +203,8 @@ def _regular(frame: pd.DataFrame, name: str, max_gap: pd.Timedelta) -> pd.DataFr
             )
     if (rows := gaps.any(axis=1)).any():
         warnings.warn(
-            f"{name}: {rows.sum()} missing steps are filled by interpolation, the first at {rows.idxmax()}.", stacklevel=3
+            f"{name}: {rows.sum()} missing steps are filled by interpolation, the first at {rows.idxmax()}.",
+            stacklevel=3,
         )
     return frame.interpolate(limit_direction="both")
 
@@ -176,6 +221,7 @@ def read_series(
     encoding: str | None = None,
     sheet: str | None = None,
     max_gap: str = "6h",
+    repeats: Literal["first", "last", "mean"] | None = None,
     start: str | None = None,
     step: str = "1h",
 ) -> pd.DataFrame:
@@ -202,6 +248,8 @@ def read_series(
     encoding, sheet : str, optional
     max_gap : str
         The longest gap that is filled by interpolation, with a warning.
+    repeats : {"first", "last", "mean"}, optional
+        What to take where one time has different values.
     start, step : str, optional
         For a file without dates, the first row's time and the step.
 
@@ -214,6 +262,8 @@ def read_series(
     paths, longest = _paths(path), _duration("max_gap", max_gap)
     if label not in (None, "start", "end"):
         raise InputError(f"label is {label!r}. Give 'start' or 'end'.")
+    if repeats not in (None, "first", "last", "mean"):
+        raise InputError(f"repeats is {repeats!r}. Give 'first', 'last' or 'mean'.")
     if not _duration("step", step) or (start is not None and pd.isna(pd.to_datetime(start, errors="coerce"))):
         raise InputError(f"start is {start!r} and step {step!r}. Give such as '2021-01-01' and '1h'.")
     place = None if timezone is None else zones.zone(timezone)
@@ -229,9 +279,15 @@ def read_series(
         offset = min(part.attrs["utc_offset"] for part in frames)
         offset = offset if place is None else zones.standard_offset(place, frame.index[len(frame) // 2].year)
         frame.index += offset
-    frame = _regular(_without_repeats(frame, name, offset is not None), name, longest)
+    frame = _regular(_without_repeats(frame, name, offset is not None, repeats), name, longest)
     first, last = frame.index[[0, -1]]
-    if label is None and len(frame) > 23 and last == last.normalize() and first - first.normalize() == frame.index[1] - first and offset is None:
+    if (
+        label is None
+        and len(frame) > 23
+        and last == last.normalize()
+        and first - first.normalize() == frame.index[1] - first
+        and offset is None
+    ):
         warnings.warn(
             f"{name} runs from {first} to midnight, so its labels may be the ends of their intervals. They are "
             "read as starts; set label to 'end' or 'start' to be sure.",

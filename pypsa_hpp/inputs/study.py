@@ -25,7 +25,15 @@ from pypsa_hpp.view import View, views
 logger = logging.getLogger(__name__)
 
 # Tonnes for a MWh of fuel burnt: the IPCC's 2006 defaults.
-CO2_OF_FUELS = {"mazut": 0.279, "hfo": 0.279, "diesel": 0.267, "oil": 0.267, "gas": 0.202, "lng": 0.202, "coal": 0.341}
+CO2_OF_FUELS = {
+    "mazut": 0.279,
+    "hfo": 0.279,
+    "diesel": 0.267,
+    "oil": 0.267,
+    "gas": 0.202,
+    "lng": 0.202,
+    "coal": 0.341,
+}
 # The peak load and the fleet are suspect when one is this many times the other.
 IMPLAUSIBLE = 20
 
@@ -39,7 +47,9 @@ class StudyFile:
         content, self._lines = yaml_file.load(self.path)
         stated = content.get("format") if isinstance(content, dict) else None
         if isinstance(stated, int) and stated > schema.FORMAT:
-            raise InputError(f"{self.path.name} is in format {stated}, and this pypsa-hpp reads up to {schema.FORMAT}. Upgrade it.")
+            raise InputError(
+                f"{self.path.name} is in format {stated}, and this pypsa-hpp reads up to {schema.FORMAT}. Upgrade it."
+            )
         try:
             self.study = schema.Study.model_validate(content)
         except pydantic.ValidationError as error:
@@ -99,8 +109,15 @@ class StudyFile:
                 self._n = files.read_network(self.folder / grid.network)
                 if "name" in self.study.model_fields_set:
                     self._n.name = self.study.name
-                if self._n.has_scenarios and self.study.model_fields_set & {"units", "loads", "renewables", "weather_years"}:
-                    raise InputError("This network has scenarios, so the study can only add plants and rules to it.")
+                if self._n.has_scenarios and self.study.model_fields_set & {
+                    "units",
+                    "loads",
+                    "renewables",
+                    "weather_years",
+                }:
+                    raise InputError(
+                        "This network has scenarios, so the study can only add plants and rules to it."
+                    )
             if grid.buses is not None:
                 host.add_table(self._n, "Bus", host.table_of(grid.buses, host.BUSES, self.folder))
             elif grid.network is None:
@@ -131,7 +148,9 @@ class StudyFile:
             raise InputError(f"step is {self.study.step!r}. Give from '1min' to '24h', such as '1h'.")
         index = load.index if year is None else load.index[load.index.year == year]
         if index.empty:
-            raise InputError(f"The load has no year {year}: it runs from {load.index[0]} to {load.index[-1]}.")
+            raise InputError(
+                f"The load has no year {year}: it runs from {load.index[0]} to {load.index[-1]}."
+            )
         end = index[-1] + step_of(load.index) - step / 2
         self._n.set_snapshots(pd.date_range(index[0].round(step), max(end, index[0].round(step)), freq=step))
         self._n.snapshot_weightings = pd.Series(step / pd.Timedelta(hours=1), self._n.snapshots)
@@ -166,16 +185,24 @@ class StudyFile:
                 self.note(("weather_years", scenario, "profiles", name), unknown("profile", name, found))
         for name, common in self.study.profiles.items():
             with self.at("profiles", name):
-                shared = None if all(name in year.profiles for year in years.values()) else self._reader.profile(common)
+                shared = (
+                    None
+                    if all(name in year.profiles for year in years.values())
+                    else self._reader.profile(common)
+                )
                 if not self._dated and self.faults:
                     continue
                 if not self._dated:
-                    raise InputError("The network's snapshots are not dates, so no series can be matched to them.")
+                    raise InputError(
+                        "The network's snapshots are not dates, so no series can be matched to them."
+                    )
                 columns = {}
                 for scenario, year in years.items():
                     source = year.profiles.get(name, common)
                     series = shared if source is common else self._reader.profile(source)
-                    columns[scenario] = aligned(series, self._n.snapshots, f"profile {name!r}", year.year or source.year)
+                    columns[scenario] = aligned(
+                        series, self._n.snapshots, f"profile {name!r}", year.year or source.year
+                    )
                 found[name] = pd.DataFrame(columns)
         return found
 
@@ -192,7 +219,9 @@ class StudyFile:
         for position, farm in enumerate(self.study.renewables):
             with self.at("renewables", position):
                 row = farm.model_dump(exclude={"profile"}) | {"bus": self._bus(farm.bus)}
-                profile = self._profile(profiles, farm.profile or farm.carrier, has_word(farm.carrier, {"solar", "pv"}))
+                profile = self._profile(
+                    profiles, farm.profile or farm.carrier, has_word(farm.carrier, {"solar", "pv"})
+                )
                 host.add_table(self._n, "Generator", pd.DataFrame([row]))
                 self._n.c.generators.dynamic["p_max_pu"][farm.name] = profile.iloc[:, 0]
 
@@ -201,7 +230,9 @@ class StudyFile:
         if n.has_scenarios:
             return
         used = [*n.c.buses.static["carrier"], *n.c.generators.static["carrier"]]
-        for carrier in dict.fromkeys(carrier for carrier in used if carrier and carrier not in n.c.carriers.static.index):
+        for carrier in dict.fromkeys(
+            carrier for carrier in used if carrier and carrier not in n.c.carriers.static.index
+        ):
             usual = next((co2 for fuel, co2 in CO2_OF_FUELS.items() if has_word(carrier, {fuel})), 0.0)
             n.add("Carrier", carrier, co2_emissions=usual, color=plant.COLOURS.get(carrier, ""))
         for carrier, tonnes in self.study.co2_emissions.items():
@@ -212,7 +243,10 @@ class StudyFile:
         units = n.c.generators.static
         burning = units["carrier"].map(n.c.carriers.static["co2_emissions"]) > 0
         if (burning & (units["efficiency"] == 1)).any():
-            warnings.warn("Some thermal units have no efficiency, so their fuel and CO2 are counted far too low.", stacklevel=2)
+            warnings.warn(
+                "Some thermal units have no efficiency, so their fuel and CO2 are counted far too low.",
+                stacklevel=2,
+            )
 
     def _scenarios(self, profiles: dict[str, pd.DataFrame | None]) -> None:
         weights = pd.Series({name: year.weight for name, year in self.study.weather_years.items()})
@@ -239,14 +273,20 @@ class StudyFile:
                         arguments[source] = profile if self._n.has_scenarios else profile.iloc[:, 0]
             with self.at("plants", position):
                 if usable and len(self.faults) == before:
-                    plant.add_plant(self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate)
+                    plant.add_plant(
+                        self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate
+                    )
 
 
 def _warn_of_scale(n: pypsa.Network) -> None:
     view: View = views(n)[0]
     fleet = Fleet(view, rules.stored_rules(n))
     peak, installed = fleet.bus_load.sum(axis=1).max(), fleet.units["p_nom"].sum()
-    if installed > 0 and not 1 / IMPLAUSIBLE < peak / installed < IMPLAUSIBLE and not fleet.units["p_nom_extendable"].any():
+    if (
+        installed > 0
+        and not 1 / IMPLAUSIBLE < peak / installed < IMPLAUSIBLE
+        and not fleet.units["p_nom_extendable"].any()
+    ):
         warnings.warn(
             f"The peak load is {peak:.4g} MW, but the units add up to {installed:.4g} MW. Is one of them in kW? "
             "Set the load's unit, and give p_nom in MW.",

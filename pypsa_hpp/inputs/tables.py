@@ -17,7 +17,9 @@ from pypsa_hpp.inputs.text import folded
 
 # To MW, EUR/MWh and kV. A title's unit is in brackets, or its last word.
 FACTORS = {"kw": 1e-3, "kva": 1e-3, "gw": 1e3, "w": 1e-6, "v": 1e-3, "%": 0.01, "eur/kwh": 1e3, "eur/kw": 1e3}
-FACTORS |= dict.fromkeys(["mw", "mva", "kv", "eur/mwh", "eur/mw", "eur", "ohm", "km", "h", "pu", "years"], 1.0)
+FACTORS |= dict.fromkeys(
+    ["mw", "mva", "kv", "eur/mwh", "eur/mw", "eur", "ohm", "km", "h", "pu", "years"], 1.0
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,9 @@ class Layout:
 def _title(cell: str) -> tuple[str, str]:
     """A title as a field's name, and its unit."""
     text = folded(cell).lstrip("# ").replace("€", "eur").replace("ω", "ohm")
-    if found := re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", text) or re.fullmatch(r"(.*)[ _](mw|kw|kv|km|mva|ohm)", text):
+    if found := re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", text) or re.fullmatch(
+        r"(.*)[ _](mw|kw|kv|km|mva|ohm)", text
+    ):
         return re.sub(r"[\s-]+", "_", found[1].strip()), found[2].replace(" ", "")
     return re.sub(r"[\s-]+", "_", text), ""
 
@@ -43,23 +47,35 @@ def _fields(row: pd.Series, layout: Layout, renames: Mapping[str, str]) -> dict[
     own = {folded(title.strip()): name for name, title in renames.items()}
     usual = {name: name for name in (*layout.text, *layout.numeric)} | dict(layout.aliases)
     exact = {_title(cell)[0] for cell in row}
-    usual = {title: name for title, name in usual.items() if name not in renames and (title == name or name not in exact)}
+    usual = {
+        title: name
+        for title, name in usual.items()
+        if name not in renames and (title == name or name not in exact)
+    }
     found = {column: own.get(folded(cell)) or usual.get(_title(cell)[0]) for column, cell in row.items()}
     return {column: name for column, name in found.items() if name is not None}
 
 
-def _header(grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list[str]) -> tuple[int, dict[int, str]]:
+def _header(
+    grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list[str]
+) -> tuple[int, dict[int, str]]:
     options = {line: _fields(row, layout, renames) for line, row in grid.cells.head(200).iterrows()}
     line = max(options, key=lambda line: len(set(options[line].values())))
     fields, titles = options[line], [cell for cell in grid.cells.loc[line] if cell]
-    faults = [f"{grid.name}: {unknown('column', title, titles)}" for name, title in renames.items() if name not in fields.values()]
+    faults = [
+        f"{grid.name}: {unknown('column', title, titles)}"
+        for name, title in renames.items()
+        if name not in fields.values()
+    ]
     if missing := [name for name in needed if name not in fields.values() and name not in renames]:
         faults.append(
             f"{grid.name} lacks the columns {listing(missing)}; line {line} has {listing(titles, 20)}. "
             "Add a header with those titles, or map yours with columns."
         )
     for name in {name for name in fields.values() if list(fields.values()).count(name) > 1}:
-        faults.append(f"{grid.name}, line {line}: two columns hold {name}. Remove one, or choose with columns.")
+        faults.append(
+            f"{grid.name}, line {line}: two columns hold {name}. Remove one, or choose with columns."
+        )
     unused = [cell for column, cell in grid.cells.loc[line].items() if cell and column not in fields]
     absent = [name for name in (*layout.text, *layout.numeric) if name not in fields.values()]
     for title in [] if renames else unused:
@@ -84,20 +100,56 @@ def read_table(
 ) -> pd.DataFrame:
     """The known fields, indexed by line; empty cells are NaN. `only` keeps rows by a column's value."""
     grid, renames = read_grid(path, encoding, sheet), renames or {}
-    raise_faults(f"columns: {unknown('field', name, (*layout.text, *layout.numeric))}" for name in renames if name not in (*layout.text, *layout.numeric))
-    line, fields = _header(grid, layout, renames, [name for name in layout.required if name not in given_elsewhere])
+    raise_faults(
+        f"columns: {unknown('field', name, (*layout.text, *layout.numeric))}"
+        for name in renames
+        if name not in (*layout.text, *layout.numeric)
+    )
+    line, fields = _header(
+        grid, layout, renames, [name for name in layout.required if name not in given_elsewhere]
+    )
     titles, data = grid.cells.loc[line], grid.cells.loc[line + 1 :]
     units = {column: _title(titles[column])[1] for column in fields}
     numeric = [column for column, name in fields.items() if name in layout.numeric]
-    if len(data) and any(data.iloc[0][numeric]) and all(not cell or UNIT_CELL.fullmatch(cell) or _title(f"({cell.strip('[]()')})")[1] in FACTORS for cell in data.iloc[0][numeric]):
-        units |= {column: _title(f"({cell.strip('[]()')})")[1] for column, cell in data.iloc[0][numeric].items() if cell}
+    if (
+        len(data)
+        and any(data.iloc[0][numeric])
+        and all(
+            not cell or UNIT_CELL.fullmatch(cell) or _title(f"({cell.strip('[]()')})")[1] in FACTORS
+            for cell in data.iloc[0][numeric]
+        )
+    ):
+        units |= {
+            column: _title(f"({cell.strip('[]()')})")[1]
+            for column, cell in data.iloc[0][numeric].items()
+            if cell
+        }
         data = data.iloc[1:]
-    first = data.apply(lambda row: folded(next(cell for cell in row if cell)), axis=1) if len(data) else pd.Series(dtype=object)
+    first = (
+        data.apply(lambda row: folded(next(cell for cell in row if cell)), axis=1)
+        if len(data)
+        else pd.Series(dtype=object)
+    )
     lone = (data != "").sum(axis=1) == 1
-    is_total = first.map(lambda cell: bool((found := SUMMARY.match(cell)) and not cell[found.end() :].strip(" :")))
+    is_total = first.map(
+        lambda cell: bool((found := SUMMARY.match(cell)) and not cell[found.end() :].strip(" :"))
+    )
     # Below the table stand its notes: single cells, after an empty row or shaped like a sentence.
-    is_note = lone & (len(layout.required) > 1) & (first.str.contains(r":|\.$|(?:\S+ ){3}") | (data.index.to_series().diff() > 1)) & lone[::-1].cummin()[::-1]
-    skipped = is_total | is_note | (first.str.startswith("#") & (lone | ~data[numeric].apply(lambda c: c.str.fullmatch(numbers.NUMBER)).any(axis=1))) | (data == titles).all(axis=1)
+    is_note = (
+        lone
+        & (len(layout.required) > 1)
+        & (first.str.contains(r":|\.$|(?:\S+ ){3}") | (data.index.to_series().diff() > 1))
+        & lone[::-1].cummin()[::-1]
+    )
+    skipped = (
+        is_total
+        | is_note
+        | (
+            first.str.startswith("#")
+            & (lone | ~data[numeric].apply(lambda c: c.str.fullmatch(numbers.NUMBER)).any(axis=1))
+        )
+        | (data == titles).all(axis=1)
+    )
     data = data[~skipped.astype(bool)]
     for title, kept in (only or {}).items():
         if not len(column := titles.index[titles.map(folded) == folded(title)]):
@@ -111,12 +163,16 @@ def read_table(
             f"{grid.name}, line {beyond.idxmax()} has more cells than the header. Put names and numbers that hold "
             "the separator in quotes, or give every column a title."
         )
-    table = numbers.to_numbers(grid, {fields[column]: data[column] for column in numeric}, decimal).reindex(data.index)
+    table = numbers.to_numbers(grid, {fields[column]: data[column] for column in numeric}, decimal).reindex(
+        data.index
+    )
     for column, name in fields.items():
         if column not in numeric:
             table[name] = data[column].str.replace(r"\s+", " ", regex=True).replace("", None).astype(object)
         elif units[column] not in ("", "-", *FACTORS):
-            raise InputError(f"{grid.name}: the unit of {titles[column]!r} is unknown. Use MW or kW, and EUR/MWh.")
+            raise InputError(
+                f"{grid.name}: the unit of {titles[column]!r} is unknown. Use MW or kW, and EUR/MWh."
+            )
         elif units[column] != "%" or not data[column].str.endswith("%").any():
             table[name] *= FACTORS.get(units[column], 1.0)
     return table

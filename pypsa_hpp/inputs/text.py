@@ -29,7 +29,9 @@ def read_bytes(path: Path, most: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from error
     if max(size, len(data)) > most:
-        raise InputError(f"{path.name} is larger than the limit of {most // 2**20} MB. Keep only what the plan needs.")
+        raise InputError(
+            f"{path.name} is larger than the limit of {most // 2**20} MB. Keep only what the plan needs."
+        )
     return data
 
 
@@ -51,7 +53,10 @@ def _encoding(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         page = _code_page(data)
         script = "Greek" if page == "cp1253" else "Western"
-        warnings.warn(f"{name} is not UTF-8, and is read as {script} Windows text. If names look wrong, set encoding.", stacklevel=2)
+        warnings.warn(
+            f"{name} is not UTF-8, and is read as {script} Windows text. If names look wrong, set encoding.",
+            stacklevel=2,
+        )
         return page
     return "utf-8"
 
@@ -64,7 +69,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     except LookupError:
         raise InputError(f"encoding {encoding!r} is unknown. Give one such as 'utf-8' or 'cp1253'.") from None
     except UnicodeError as error:
-        raise InputError(f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding.") from error
+        raise InputError(
+            f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding."
+        ) from error
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV or .xlsx.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -14,7 +14,12 @@ MOST_DEPTH = 20
 MOST_ALIASES = 1_000
 MOST_VALUES = 100_000  # with every alias written out
 Place = tuple[str | int, ...]
-_SURPRISING = ("tag:yaml.org,2002:int", "tag:yaml.org,2002:float", "tag:yaml.org,2002:timestamp", "tag:yaml.org,2002:value")
+_SURPRISING = (
+    "tag:yaml.org,2002:int",
+    "tag:yaml.org,2002:float",
+    "tag:yaml.org,2002:timestamp",
+    "tag:yaml.org,2002:value",
+)
 
 
 class _Loader(yaml.SafeLoader):
@@ -26,7 +31,9 @@ class _Loader(yaml.SafeLoader):
     }
 
 
-_Loader.add_implicit_resolver(_SURPRISING[0], re.compile(r"^[-+]?(0|[1-9][0-9_]{0,30})$"), list("-+0123456789"))
+_Loader.add_implicit_resolver(
+    _SURPRISING[0], re.compile(r"^[-+]?(0|[1-9][0-9_]{0,30})$"), list("-+0123456789")
+)
 _Loader.add_implicit_resolver(
     _SURPRISING[1],
     re.compile(r"^([-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?|\.inf)$"),
@@ -47,19 +54,27 @@ def _check_size(text: str, name: str) -> None:
             anchor, before = open_nodes.pop()
             size[anchor] = total - before
         aliases += isinstance(event, yaml.AliasEvent)
-        total += size.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else isinstance(event, yaml.NodeEvent)
+        total += (
+            size.get(event.anchor, 1)
+            if isinstance(event, yaml.AliasEvent)
+            else isinstance(event, yaml.NodeEvent)
+        )
         for count, most, what in [
             (len(open_nodes), MOST_DEPTH, "levels of nesting"),
             (aliases, MOST_ALIASES, "aliases"),
             (total, MOST_VALUES, "values with its aliases written out"),
         ]:
             if count > most:
-                raise InputError(f"{name} has more than the limit of {most:,} {what}. Keep tables in files of their own.")
+                raise InputError(
+                    f"{name} has more than the limit of {most:,} {what}. Keep tables in files of their own."
+                )
 
 
 def _lines(node: yaml.Node, place: Place, name: str, lines: dict[Place, int]) -> None:
     if len(place) > MOST_DEPTH:
-        raise InputError(f"{name} has more than the limit of {MOST_DEPTH} levels of nesting. Use fewer aliases.")
+        raise InputError(
+            f"{name} has more than the limit of {MOST_DEPTH} levels of nesting. Use fewer aliases."
+        )
     children: list[tuple[str | int, yaml.Node, yaml.Node]] = []
     if isinstance(node, yaml.MappingNode):
         children = [(str(key.value), key, value) for key, value in node.value]
@@ -68,7 +83,9 @@ def _lines(node: yaml.Node, place: Place, name: str, lines: dict[Place, int]) ->
     for step, marker, child in children:
         line = marker.start_mark.line + 1
         if (*place, step) in lines:
-            raise InputError(f"{name}, line {line}: {step!r} is already given on line {lines[*place, step]}. Keep one.")
+            raise InputError(
+                f"{name}, line {line}: {step!r} is already given on line {lines[*place, step]}. Keep one."
+            )
         lines[*place, step] = line
         _lines(child, (*place, step), name, lines)
 
@@ -92,4 +109,6 @@ def load(path: Path) -> tuple[Any, dict[Place, int]]:
             f"{path.name}{line}: {error.problem}. Indent with spaces, and put text with ':' or '#' in quotes."
         ) from error
     except (yaml.YAMLError, ValueError) as error:
-        raise error if isinstance(error, InputError) else InputError(f"{path.name} is not valid YAML: {error}") from None
+        raise (
+            error if isinstance(error, InputError) else InputError(f"{path.name} is not valid YAML: {error}")
+        ) from None

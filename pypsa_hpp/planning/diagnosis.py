@@ -35,7 +35,9 @@ def _price(constraint: str, components: set[str], snapshots: int) -> float:
         return 4.0
     if (rule := rule_of(constraint)) is not None:
         # Land is blamed only where a km² would mend more than 10 MW all year.
-        return {"land_km2": 40.0 * snapshots, "renewable_share": 0.5, "max_rocof": 0.1}.get(rule, float(rule in WORDS))
+        return {"land_km2": 40.0 * snapshots, "renewable_share": 0.5, "max_rocof": 0.1}.get(
+            rule, float(rule in WORDS)
+        )
     family = constraint.split("-")[0]
     return 0.5 if family == "GlobalConstraint" or family not in components else 0.0
 
@@ -43,7 +45,10 @@ def _price(constraint: str, components: set[str], snapshots: int) -> float:
 def _least_easing(eased: problem.Problem, settings: benders.Settings) -> np.ndarray:
     if len(eased.cost) > LARGEST_WHOLE and not eased.integer.any():
         try:
-            return benders.solve(eased, replace(settings, gap=1e-3, constant=0, guess=None, memory=None, groups=(), clock=Clock()))[0].x
+            return benders.solve(
+                eased,
+                replace(settings, gap=1e-3, constant=0, guess=None, memory=None, groups=(), clock=Clock()),
+            )[0].x
         except (Stalled, Infeasible, OutOfTime):
             pass
     h = highs.of_problem(eased, mip_rel_gap=0.05)
@@ -55,7 +60,9 @@ def _least_easing(eased: problem.Problem, settings: benders.Settings) -> np.ndar
     return highs.values(h.getSolution().col_value)
 
 
-def _sentences(model: linopy.Model, by_row: np.ndarray, tolerance: float, emission_limits: pd.Index) -> Iterator[tuple[float, str]]:
+def _sentences(
+    model: linopy.Model, by_row: np.ndarray, tolerance: float, emission_limits: pd.Index
+) -> Iterator[tuple[float, str]]:
     by_label = pd.Series(by_row, model.constraints.label_index.clabels)
     by_label = by_label[by_label.abs() > tolerance]
     for name, constraint in model.constraints.items():
@@ -82,7 +89,10 @@ def _sentences(model: linopy.Model, by_row: np.ndarray, tolerance: float, emissi
 def explain(built: Built, settings: benders.Settings, certain: bool) -> None:
     """Raise InfeasibleError with the causes. Unless `certain`, return if the model proves feasible."""
     model, view = built.model, built.fleets[0].view
-    arrays, components = built.read(), set(view.n.components.keys()) | {c.name for c in view.n.components.values()}
+    arrays, components = (
+        built.read(),
+        set(view.n.components.keys()) | {c.name for c in view.n.components.values()},
+    )
     components.add("Kirchhoff")
     price = problem.row_values(model, lambda name: _price(name, components, len(view.snapshots)))
     eased, _ = replace(arrays, cost=0 * arrays.cost).softened(price)
@@ -91,7 +101,10 @@ def explain(built: Built, settings: benders.Settings, certain: bool) -> None:
     for integer in (np.zeros_like(eased.integer), eased.integer)[: 1 + eased.integer.any()]:
         x = _least_easing(replace(eased, integer=integer), settings)
         slack = eased.matrix[:, len(arrays.cost) :] @ x[len(arrays.cost) :]
-        if found := sorted(_sentences(model, slack, tolerance, limits.index[limits["type"] == "primary_energy"]), reverse=True):
+        if found := sorted(
+            _sentences(model, slack, tolerance, limits.index[limits["type"] == "primary_energy"]),
+            reverse=True,
+        ):
             more = [f"And {len(found) - MOST_SENTENCES} smaller ones."] * (len(found) > MOST_SENTENCES)
             lines = [text for _, text in found[:MOST_SENTENCES]] + more
             raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *lines]))

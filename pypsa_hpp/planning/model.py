@@ -37,7 +37,11 @@ class Built:
             labels = self.model[name].labels
             if "scenario" in labels.dims:
                 labels = labels.sel(scenario=fleet.view.scenario)
-            yield fleet.view, labels.indexes["name"], problem.columns_of(self.model, labels.transpose(..., "name").values)
+            yield (
+                fleet.view,
+                labels.indexes["name"],
+                problem.columns_of(self.model, labels.transpose(..., "name").values),
+            )
 
     def values(self, tables: dict[str, Callable[[View], pd.DataFrame | pd.Series]]) -> np.ndarray:
         """One value for each column, from a table for each variable; NaN for the others."""
@@ -66,7 +70,9 @@ class Built:
             for _, names, columns in self.entries(f"{component}-{NOMINAL[component]}")
             for name, position in zip(names, columns, strict=True)
         }
-        parts = parts.assign(column=[column.get(key, -1) for key in zip(parts["component"], parts["name"], strict=True)])
+        parts = parts.assign(
+            column=[column.get(key, -1) for key in zip(parts["component"], parts["name"], strict=True)]
+        )
         parts = parts[parts["column"] >= 0]
         generators, coupled = parts["component"] == "Generator", parts["part"] != "direct"
         groupings = [parts.groupby("plant"), parts[coupled].groupby("plant")]
@@ -83,7 +89,9 @@ class Built:
         return paid
 
 
-def build(n: pypsa.Network, extra: ExtraFunctionality | None = None, bonus: float = priority.RELATIVE_BONUS) -> Built:
+def build(
+    n: pypsa.Network, extra: ExtraFunctionality | None = None, bonus: float = priority.RELATIVE_BONUS
+) -> Built:
     """PyPSA's model with the rules, and the user's own additions."""
     try:
         n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
@@ -105,7 +113,9 @@ def store_solution(n: pypsa.Network) -> None:
         dynamic = n.components[component].dynamic
         dynamic.pop(attribute, None)
         if variable in n.model.variables:
-            dynamic[attribute] = pd.DataFrame(index=n.snapshots, columns=n.components[component].static.index[:0])
+            dynamic[attribute] = pd.DataFrame(
+                index=n.snapshots, columns=n.components[component].static.index[:0]
+            )
     for name in NOMINAL:
         if (variable := f"{name}-{NOMINAL[name]}") in n.model.variables:
             size = n.model[variable].solution

@@ -13,7 +13,11 @@ from pypsa_hpp.view import NOMINAL, View
 
 
 def _gaps_in_inputs(view: View) -> Iterator[str]:
-    for component, attribute in [("Load", "p_set"), ("Generator", "p_max_pu"), ("Generator", "marginal_cost")]:
+    for component, attribute in [
+        ("Load", "p_set"),
+        ("Generator", "p_max_pu"),
+        ("Generator", "marginal_cost"),
+    ]:
         gaps = ~np.isfinite(view.series(component, attribute))
         for name in gaps.columns[gaps.any()]:
             if component != "Load" or not gaps[name].all():  # PyPSA reads a load never set as zero
@@ -57,14 +61,22 @@ def _shortfalls(fleet: Fleet) -> Iterator[tuple[str, str, pd.Series]]:
     for island, members in fleet.islands.groupby(fleet.islands, sort=False):
         buses, load = members.index, fleet.island_load[island]
         if rules.must_run and taking.isdisjoint(buses):
-            yield "must_run", island, forced.loc[:, fleet.island_of(fleet.thermal) == island].sum(axis=1) - load
+            yield (
+                "must_run",
+                island,
+                forced.loc[:, fleet.island_of(fleet.thermal) == island].sum(axis=1) - load,
+            )
         if rules.value_of_lost_load is not None:
             continue
         if giving.isdisjoint(buses):
             yield "firm capacity", island, load - _most_supply(fleet, buses, island)
         for bus, limit in (rules.substation_limits or {}).items():
             if bus in buses and bus not in giving and len(buses) > 1:
-                yield "substation_limits", bus, fleet.bus_load[bus] - _most_supply(fleet, pd.Index([bus]), island) - limit
+                yield (
+                    "substation_limits",
+                    bus,
+                    fleet.bus_load[bus] - _most_supply(fleet, pd.Index([bus]), island) - limit,
+                )
 
 
 def run(fleets: list[Fleet], custom: bool) -> None:

@@ -62,8 +62,14 @@ class Replay:
         ]
         for name, amounts in self.shortfalls.items():
             if (short := amounts[amounts > 0]).size:
-                lines.append(f"Short         {name}: {len(short)} snapshots, up to {short.max():.3g} at {short.idxmax()}")
-        lines += [f"Short         {name}, over the whole replay" for name in self.checks.index[~self.checks["holds"]] if name not in self.shortfalls]
+                lines.append(
+                    f"Short         {name}: {len(short)} snapshots, up to {short.max():.3g} at {short.idxmax()}"
+                )
+        lines += [
+            f"Short         {name}, over the whole replay"
+            for name in self.checks.index[~self.checks["holds"]]
+            if name not in self.shortfalls
+        ]
         if not any(line.startswith("Short") for line in lines):
             lines.append("No load is unserved and no rule is broken.")
         lines.append(f"Each day is within {self.gap:.2%} of its own optimum.")
@@ -74,7 +80,9 @@ def _use_series(n: pypsa.Network, series: pd.DataFrame) -> None:
     """Put in another year's load and weather."""
     view, series = views(n)[0], pd.DataFrame(series)
     if isinstance(series.index, pd.DatetimeIndex) and isinstance(n.snapshots, pd.DatetimeIndex):
-        series = pd.DataFrame({name: aligned(values, n.snapshots, f"series {name!r}") for name, values in series.items()})
+        series = pd.DataFrame(
+            {name: aligned(values, n.snapshots, f"series {name!r}") for name, values in series.items()}
+        )
     if len(series) != len(n.snapshots) or series.isna().any(axis=None):
         raise InputError("The series do not cover the plan's snapshots. Give a value for each, without gaps.")
     generators, loads, faults = view.static("Generator"), view.series("Load", "p_set"), []
@@ -90,7 +98,9 @@ def _use_series(n: pypsa.Network, series: pd.DataFrame) -> None:
             known = ["load", *generators["carrier"].unique(), *loads, *generators.index]
             faults.append(f"series: {unknown('column', name, known)}")
         elif not values.between(0, 1).all():
-            faults.append(f"series: {name} runs from {values.min():g} to {values.max():g}. Give it per unit, 0 to 1.")
+            faults.append(
+                f"series: {name} runs from {values.min():g} to {values.max():g}. Give it per unit, 0 to 1."
+            )
         else:
             for unit in units:
                 n.c.generators.dynamic["p_max_pu"][unit] = values
@@ -102,19 +112,30 @@ def _cut(n: pypsa.Network, snapshots: Sequence | slice | None) -> None:
     chosen = n.snapshots
     try:
         if snapshots is not None:
-            chosen = n.snapshot_weightings[snapshots].index if isinstance(snapshots, slice) else pd.Index(snapshots)
+            chosen = (
+                n.snapshot_weightings[snapshots].index
+                if isinstance(snapshots, slice)
+                else pd.Index(snapshots)
+            )
     except (TypeError, ValueError, KeyError):
         chosen = chosen[:0]
     positions = n.snapshots.get_indexer(chosen)
     if not len(positions) or positions.min() < 0 or (np.diff(positions) != 1).any():
-        raise InputError(f"The snapshots to replay must be an unbroken run between {n.snapshots[0]} and {n.snapshots[-1]}.")
+        raise InputError(
+            f"The snapshots to replay must be an unbroken run between {n.snapshots[0]} and {n.snapshots[-1]}."
+        )
     view = views(n)[0]
-    for component, level, cyclic in [("Store", "e", "e_cyclic"), ("StorageUnit", "state_of_charge", "cyclic_state_of_charge")]:
+    for component, level, cyclic in [
+        ("Store", "e", "e_cyclic"),
+        ("StorageUnit", "state_of_charge", "cyclic_state_of_charge"),
+    ]:
         static, before = n.components[component].static, view.series(component, level).iloc[positions[0] - 1]
         carried = before.index[static[cyclic][before.index].astype(bool) | (positions[0] > 0)]
         static.loc[carried, f"{level}_initial"], static[cyclic] = before[carried], False
     limits = n.c.global_constraints.static
-    limits["constant"] *= n.snapshot_weightings["generators"].iloc[positions].sum() / n.snapshot_weightings["generators"].sum()
+    limits["constant"] *= (
+        n.snapshot_weightings["generators"].iloc[positions].sum() / n.snapshot_weightings["generators"].sum()
+    )
     if len(positions) < len(n.snapshots):
         n.set_snapshots(n.snapshots[positions])
 
@@ -140,7 +161,9 @@ def _stored_worth(fleet: Fleet, component: str) -> pd.Series:
     price = (output * cost).sum().sum() / output.sum().sum() if output.sum().sum() > 0 else cost.mean().mean()
     efficiency = view.dischargers.set_index("store")["rating"] if component == "Store" else {}
     names = view.static(component).index
-    return pd.Series([np.nan_to_num(price, nan=1.0) * efficiency.get(name, 1.0) for name in names], names, dtype=float)
+    return pd.Series(
+        [np.nan_to_num(price, nan=1.0) * efficiency.get(name, 1.0) for name in names], names, dtype=float
+    )
 
 
 def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> float:
@@ -157,7 +180,9 @@ def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> fl
     arrays, long_rows = built.read(), problem.row_values(model, spans_horizon)
     hours = view.n.snapshot_weightings["objective"].mean()
     soft, rows = arrays.softened(problem.row_values(model, breach) * lost * np.where(long_rows, 1, hours))
-    soft = replace(soft, step=np.where(np.r_[np.zeros(len(arrays.cost), bool), long_rows[rows]], -1, soft.step))
+    soft = replace(
+        soft, step=np.where(np.r_[np.zeros(len(arrays.cost), bool), long_rows[rows]], -1, soft.step)
+    )
 
     def planned_table(variable: str, attribute: str) -> Callable[[View], pd.DataFrame]:
         return lambda _: view.series(variable.split("-")[0], attribute)
@@ -169,11 +194,15 @@ def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> fl
     tables = LEVELS | {"Generator-p": "p", "Link-p": "p0"}
     reference = built.values({name: planned_table(name, attribute) for name, attribute in tables.items()})
     prices = built.values({name: shortfall_price(name) for name in LEVELS})
-    guide = rolling.Guide(*(np.nan_to_num(np.r_[v, np.zeros(len(rows))]) for v in (reference, prices)), long_rows)
+    guide = rolling.Guide(
+        *(np.nan_to_num(np.r_[v, np.zeros(len(rows))]) for v in (reference, prices)), long_rows
+    )
     step = view.n.snapshot_weightings["stores"].mean()
     keep, ahead = (max(1, round(length / step)) for length in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
     disable = None if progress is None else not progress
-    with tqdm(total=len(view.snapshots), desc="Replaying", unit=" snapshots", disable=disable, leave=False) as bar:
+    with tqdm(
+        total=len(view.snapshots), desc="Replaying", unit=" snapshots", disable=disable, leave=False
+    ) as bar:
         x, worst = rolling.solve(soft, guide, keep, ahead, gap, bar.update)
     x = x[: len(arrays.cost)]
     problem.write(model, problem.Answer(x, np.zeros(0), float(arrays.cost @ x), np.nan))
@@ -213,7 +242,9 @@ def replay(
     planned_network = _one_scenario(n, scenario or worst_scenario)
     state.write(planned_network, "solve", None)
     planned_network.optimize.fix_optimal_capacities()
-    expansion = sum(amount for kind, _, amount, _ in costs.breakdown_items(views(n)[0], False) if kind == "expansion")
+    expansion = sum(
+        amount for kind, _, amount, _ in costs.breakdown_items(views(n)[0], False) if kind == "expansion"
+    )
     run = state.bare_copy(planned_network)
     for network in (planned_network, run):
         _cut(network, snapshots)
@@ -232,7 +263,9 @@ def replay(
     drawn = 0.0
     for variable, level in LEVELS.items():
         component = variable.split("-")[0]
-        below_plan = planned.view.series(component, level).iloc[-1] - fleet.view.series(component, level).iloc[-1]
+        below_plan = (
+            planned.view.series(component, level).iloc[-1] - fleet.view.series(component, level).iloc[-1]
+        )
         drawn += below_plan.clip(lower=0) @ _stored_worth(planned, component) / fleet.view.years
     units = fleet.thermal[fleet.units["committable"][fleet.thermal].astype(bool)]
     status = fleet.view.series("Generator", "status")[units].round()

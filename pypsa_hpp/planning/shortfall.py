@@ -35,8 +35,16 @@ WORDS = {
         "MW missing",
         f"Add units or storage, raise direct_penetration, {LOST_LOAD}",
     ),
-    "autonomy_hours": ("the store is too small", "MWh missing", "Allow a larger store, or lower autonomy_hours"),
-    "land_km2": ("the land is too small for the energy needed", "km² missing", f"Give more land, {LOST_LOAD}"),
+    "autonomy_hours": (
+        "the store is too small",
+        "MWh missing",
+        "Allow a larger store, or lower autonomy_hours",
+    ),
+    "land_km2": (
+        "the land is too small for the energy needed",
+        "km² missing",
+        f"Give more land, {LOST_LOAD}",
+    ),
     "largest_loss": (
         "the other units' headroom cannot cover the loss",
         "MW missing",
@@ -54,7 +62,11 @@ WORDS = {
         "Lower renewable_share or must_run, or give more land or storage",
     ),
 }
-WORDS["emission limit"] = ("the limit is too low", "t too much", "Raise it, lower must_run, or give more land or storage")
+WORDS["emission limit"] = (
+    "the limit is too low",
+    "t too much",
+    "Raise it, lower must_run, or give more land or storage",
+)
 OTHER = ("it cannot be kept", "too far", "Loosen it")
 
 
@@ -64,7 +76,11 @@ def sentence(rule: str, where: str, amount: pd.Series | float) -> str:
     place = f" at {where}" if where else ""
     if not isinstance(amount, pd.Series):
         return f"{rule}{place}: {wrong}, with {amount:.4g} {unit}. {remedy}."
-    hours = f"{len(amount)} snapshots from {amount.index[0]} to {amount.index[-1]}" if len(amount) > 1 else "1 snapshot"
+    hours = (
+        f"{len(amount)} snapshots from {amount.index[0]} to {amount.index[-1]}"
+        if len(amount) > 1
+        else "1 snapshot"
+    )
     return f"{rule}{place}: {wrong} in {hours}, with up to {amount.max():.4g} {unit} at {amount.idxmax()}. {remedy}."
 
 

@@ -54,19 +54,38 @@ class Figures:
 
     def _over_time(self, y_title: str, height: int = 340) -> go.Figure:
         figure = style.figure(y_title, height, hovermode="x unified", showlegend=True)
-        return figure.update_xaxes(type="date") if isinstance(self._view.snapshots, pd.DatetimeIndex) else figure
+        return (
+            figure.update_xaxes(type="date") if isinstance(self._view.snapshots, pd.DatetimeIndex) else figure
+        )
 
     def grid(self) -> go.Figure:
         """The buses, sized by what is built there, and each line's peak loading."""
         at, hidden = places.positions(self._fleet), {"visible": False}
-        figure = style.figure(height=420 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden)
+        figure = style.figure(
+            height=420 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden
+        )
         lines = places.branches(self._fleet)
-        for ends, group in lines.groupby(lines[["bus0", "bus1"]].apply(lambda row: tuple(sorted(row)), axis=1) if len(lines) else []):
+        for ends, group in lines.groupby(
+            lines[["bus0", "bus1"]].apply(lambda row: tuple(sorted(row)), axis=1) if len(lines) else []
+        ):
             loading, points = group["loading"].max(), at.loc[list(ends)]
             colour = style.ALERT if loading > 0.95 else style.MUTED
-            figure.add_scatter(x=points["x"], y=points["y"], mode="lines", hoverinfo="skip", line={"color": colour, "width": 1 + 6 * min(loading, 1)})
+            figure.add_scatter(
+                x=points["x"],
+                y=points["y"],
+                mode="lines",
+                hoverinfo="skip",
+                line={"color": colour, "width": 1 + 6 * min(loading, 1)},
+            )
             names = ", ".join(map(text, group.index))
-            figure.add_annotation(**points.mean(), text=f"{loading:.0%}", hovertext=names, showarrow=False, bgcolor="white", font={"size": 10, "color": colour})
+            figure.add_annotation(
+                **points.mean(),
+                text=f"{loading:.0%}",
+                hovertext=names,
+                showarrow=False,
+                bgcolor="white",
+                font={"size": 10, "color": colour},
+            )
         sizes = self._plan.capacities
         built = sizes[sizes.index.isin(["direct", "storage_coupled"], level="part")].groupby("plant").sum()
         built = built.groupby(self._view.plant_buses).sum().reindex(at.index, fill_value=0.0)
@@ -89,7 +108,10 @@ class Figures:
     def land(self) -> go.Figure:
         """km² that each plant's wind and solar take, and what is left."""
         view, parts = self._view, self._view.named("direct", "storage_coupled")
-        parts = parts.assign(used=view.size("Generator") * view.extra("Generator", FOOTPRINT), land=view.extra("Generator", LAND))
+        parts = parts.assign(
+            used=view.size("Generator") * view.extra("Generator", FOOTPRINT),
+            land=view.extra("Generator", LAND),
+        )
         if not parts["used"].sum() > 0:
             return style.empty("No land is used.")
         table = parts.pivot_table("used", "plant", "technology", aggfunc="sum", fill_value=0)
@@ -102,22 +124,43 @@ class Figures:
         view, flows = self._view, []
         for source, amount in view.yearly(energy.generation(self._fleet)).items():
             flows.append((source, "plant DC" if source.endswith(" storage-coupled") else "grid", amount))
-        flows += [(source, "curtailed", lost) for source, lost in view.yearly(energy.curtailment(self._fleet)).items()]
+        flows += [
+            (source, "curtailed", lost)
+            for source, lost in view.yearly(energy.curtailment(self._fleet)).items()
+        ]
         supply, drawn = view.yearly(energy.supply(self._fleet)), view.yearly(view.series("Link", "p0"))
         for technology, chargers in view.named("charger").groupby("technology"):
             taken, given = drawn[chargers.index].sum(), supply.get(f"{technology} discharge", 0.0)
-            flows += [("plant DC", technology, taken), (technology, "grid", given), (technology, "losses", taken - given)]
-        flows += [("grid", "plant DC", -supply.get("grid charging", 0.0)), (energy.UNSERVED, "grid", supply.get(energy.UNSERVED, 0.0))]
+            flows += [
+                ("plant DC", technology, taken),
+                (technology, "grid", given),
+                (technology, "losses", taken - given),
+            ]
+        flows += [
+            ("grid", "plant DC", -supply.get("grid charging", 0.0)),
+            (energy.UNSERVED, "grid", supply.get(energy.UNSERVED, 0.0)),
+        ]
         rest, load = supply.get(energy.OTHER, 0.0), view.yearly(self._fleet.bus_load).sum()
         flows += [(energy.OTHER, "grid", rest), ("grid", energy.OTHER, -rest), ("grid", "load", load)]
         table = pd.DataFrame(flows, columns=["source", "target", "value"]).query("value > 1e-6 * @load")
         nodes = pd.Index(pd.unique(table[["source", "target"]].to_numpy().ravel()))
-        tint = colours(nodes) | dict.fromkeys(["grid", "load", "plant DC"], style.INK) | dict.fromkeys(["losses", "curtailed"], "#c7ccd1")
+        tint = (
+            colours(nodes)
+            | dict.fromkeys(["grid", "load", "plant DC"], style.INK)
+            | dict.fromkeys(["losses", "curtailed"], "#c7ccd1")
+        )
         return style.figure(height=400, margin={"t": 20, "b": 20}).add_sankey(
             valueformat=",.0f",
             valuesuffix=" MWh",
-            node={"label": [text(label(node)) for node in nodes], "color": [tint[node] for node in nodes], "pad": 16, "thickness": 14, "line": {"width": 0}},
-            link={end: nodes.get_indexer(table[end]) for end in ("source", "target")} | {"value": table["value"], "color": "rgba(120,135,150,0.22)"},
+            node={
+                "label": [text(label(node)) for node in nodes],
+                "color": [tint[node] for node in nodes],
+                "pad": 16,
+                "thickness": 14,
+                "line": {"width": 0},
+            },
+            link={end: nodes.get_indexer(table[end]) for end in ("source", "target")}
+            | {"value": table["value"], "color": "rgba(120,135,150,0.22)"},
         )
 
     def dispatch(self) -> go.Figure:
@@ -126,10 +169,21 @@ class Figures:
         x, load = along(supply.index), self._fleet.bus_load.sum(axis=1)
         for source, colour in colours(supply.columns).items():
             sides = {"up": supply[source].clip(lower=0), "down": supply[source].clip(upper=0)}
-            for shown, (side, power) in enumerate((side, p) for side, p in sides.items() if p.abs().max() > 1e-7):
+            for shown, (side, power) in enumerate(
+                (side, p) for side, p in sides.items() if p.abs().max() > 1e-7
+            ):
                 area = {"stackgroup": side, "line": {"width": 0}, "fillcolor": colour, "mode": "lines"}
-                figure.add_scatter(**x, y=_compact(power), name=text(label(source)), legendgroup=source, showlegend=not shown, **area)
-        figure.add_scatter(**x, y=_compact(load), name="load", mode="lines", line={"color": style.INK, "width": 1})
+                figure.add_scatter(
+                    **x,
+                    y=_compact(power),
+                    name=text(label(source)),
+                    legendgroup=source,
+                    showlegend=not shown,
+                    **area,
+                )
+        figure.add_scatter(
+            **x, y=_compact(load), name="load", mode="lines", line={"color": style.INK, "width": 1}
+        )
         week = pd.Timedelta(days=7)
         if isinstance(load.index, pd.DatetimeIndex) and load.index[-1] - load.index[0] > 2 * week:
             first = min(max(load.idxmax().normalize() - 3 * week / 7, load.index[0]), load.index[-1] - week)
@@ -147,34 +201,68 @@ class Figures:
         for name, store in stores.iterrows():
             line = {"color": tint[store["technology"]], "width": 1}
             title = text(f"{store['plant']} {label(store['technology'])}")
-            figure.add_scatter(**along(results.levels.index), y=_compact(results.levels[name]), name=title, mode="lines", line=line)
+            figure.add_scatter(
+                **along(results.levels.index),
+                y=_compact(results.levels[name]),
+                name=title,
+                mode="lines",
+                line=line,
+            )
             if floor := (self._fleet.rules.autonomy_hours or 0) * store["size"]:
-                figure.add_scatter(x=ends, y=[floor] * 2, name=f"{title} floor", mode="lines", line=line | {"dash": "dash", "width": 2}, showlegend=False)
+                figure.add_scatter(
+                    x=ends,
+                    y=[floor] * 2,
+                    name=f"{title} floor",
+                    mode="lines",
+                    line=line | {"dash": "dash", "width": 2},
+                    showlegend=False,
+                )
         return figure.update_yaxes(rangemode="tozero")
 
     def penetration(self) -> go.Figure:
         """Direct renewables as a share of each island's load, sorted, against the cap."""
         results, cap = Results(self._fleet), self._fleet.rules.direct_penetration
-        share = results.generators_by_island(results.output[self._fleet.direct]) / results.load.where(results.load > 0)
+        share = results.generators_by_island(results.output[self._fleet.direct]) / results.load.where(
+            results.load > 0
+        )
         figure = self._sorted(100 * share.dropna(axis=1, how="all").fillna(0), "% of the load")
         figure.update_layout(showlegend=share.shape[1] > 1).update_yaxes(rangemode="tozero")
         if cap is not None:
-            figure.add_hline(100 * cap, line={"color": style.ALERT, "dash": "dash", "width": 1}, annotation_text="cap")
+            figure.add_hline(
+                100 * cap, line={"color": style.ALERT, "dash": "dash", "width": 1}, annotation_text="cap"
+            )
         return figure
 
     def _sorted(self, table: pd.DataFrame, y_title: str) -> go.Figure:
-        figure, hours = style.figure(y_title, 300), self._n.snapshot_weightings["generators"] / self._view.years
+        figure, hours = (
+            style.figure(y_title, 300),
+            self._n.snapshot_weightings["generators"] / self._view.years,
+        )
         for name, colour in (colours(table.columns) | {"load": style.INK, "renewables": "#3fa66a"}).items():
             if name in table:
                 ranked = table[name].sort_values(ascending=False)
-                figure.add_scatter(x=_compact(hours[ranked.index].cumsum()), y=_compact(ranked), name=text(name), mode="lines", line_color=colour)
+                figure.add_scatter(
+                    x=_compact(hours[ranked.index].cumsum()),
+                    y=_compact(ranked),
+                    name=text(name),
+                    mode="lines",
+                    line_color=colour,
+                )
         return figure.update_xaxes(title_text="hours a year at or above")
 
     def duration(self) -> go.Figure:
         """The load, the thermal output and the renewables' share of it, each sorted."""
         load, output = self._fleet.bus_load.sum(axis=1), self._view.series("Generator", "p")
-        renewables = load - output[self._fleet.units.index.drop(self._fleet.renewable)].sum(axis=1) - energy.unserved(self._fleet).sum(axis=1)
-        table = {"load": load, "thermal": output[self._fleet.thermal].sum(axis=1), "renewables": renewables.clip(lower=0)}
+        renewables = (
+            load
+            - output[self._fleet.units.index.drop(self._fleet.renewable)].sum(axis=1)
+            - energy.unserved(self._fleet).sum(axis=1)
+        )
+        table = {
+            "load": load,
+            "thermal": output[self._fleet.thermal].sum(axis=1),
+            "renewables": renewables.clip(lower=0),
+        }
         return self._sorted(pd.DataFrame(table), "MW")
 
     def months(self) -> go.Figure:
@@ -184,7 +272,12 @@ class Figures:
             return style.empty("The snapshots are not dates.")
         table, figure = supply.resample("MS").sum(), style.figure("MWh", barmode="relative", showlegend=True)
         for source, colour in colours(table.columns).items():
-            figure.add_bar(x=table.index.strftime("%b %y"), y=table[source], name=text(label(source)), marker_color=colour)
+            figure.add_bar(
+                x=table.index.strftime("%b %y"),
+                y=table[source],
+                name=text(label(source)),
+                marker_color=colour,
+            )
         return figure.update_xaxes(type="category")
 
     def costs(self) -> go.Figure:
@@ -192,16 +285,26 @@ class Figures:
         costs = self._plan.costs
         figure, items = style.figure(height=90 + 26 * len(costs)), costs.index.get_level_values("item")
         names = [text(f"{label(item)} ({kind})") for kind, item in costs.index]
-        figure.add_bar(y=names, x=costs.to_numpy(), orientation="h", marker_color=items.map(colours(items.unique())))
-        return figure.update_xaxes(title_text="EUR a year").update_yaxes(type="category", autorange="reversed")
+        figure.add_bar(
+            y=names, x=costs.to_numpy(), orientation="h", marker_color=items.map(colours(items.unique()))
+        )
+        return figure.update_xaxes(title_text="EUR a year").update_yaxes(
+            type="category", autorange="reversed"
+        )
 
     def cash_flows(self) -> go.Figure:
         """Each year's net cash against the base case, and the discounted balance."""
         if (flows := self._plan.cash_flows).empty:
             return style.empty("There is no investment to compare with a base case.")
-        balance = (flows["net"] / (1 + self._plan.economics["discount_rate"]) ** flows.index.to_numpy()).cumsum()
-        figure = style.figure("EUR", 300).add_bar(x=flows.index, y=flows["net"], name="net cash", marker_color="#8cc0ea")
-        figure.add_scatter(x=flows.index, y=balance, name="discounted balance", mode="lines", line_color=style.INK)
+        balance = (
+            flows["net"] / (1 + self._plan.economics["discount_rate"]) ** flows.index.to_numpy()
+        ).cumsum()
+        figure = style.figure("EUR", 300).add_bar(
+            x=flows.index, y=flows["net"], name="net cash", marker_color="#8cc0ea"
+        )
+        figure.add_scatter(
+            x=flows.index, y=balance, name="discounted balance", mode="lines", line_color=style.INK
+        )
         return figure.update_xaxes(title_text="year")
 
 

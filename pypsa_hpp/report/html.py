@@ -18,7 +18,9 @@ LIBRARIES = ("pypsa-hpp", "pypsa", "linopy", "highspy", "pandas", "plotly")
 def _chart(figure: go.Figure) -> Markup:
     # Inside a script element only "<" can do harm, and JSON can spell it another way.
     data = figure.to_json().replace("<", "\\u003c")
-    return Markup(f'<div class="chart" style="height:{figure.layout.height}px"></div><script type="application/json">{data}</script>')
+    return Markup(
+        f'<div class="chart" style="height:{figure.layout.height}px"></div><script type="application/json">{data}</script>'
+    )
 
 
 def versions() -> dict[str, str]:
@@ -27,7 +29,10 @@ def versions() -> dict[str, str]:
 
 def write_page(template: str, path: Path, **content: Any) -> Path:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pypsa_hpp.report"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.PackageLoader("pypsa_hpp.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.filters |= {
         "chart": _chart,
@@ -37,6 +42,8 @@ def write_page(template: str, path: Path, **content: Any) -> Path:
         "per_cent": wording.per_cent,
         "label": wording.label,
     }
-    page = environment.get_template(template).render(plotly=Markup(get_plotlyjs()), versions=versions(), **content)
+    page = environment.get_template(template).render(
+        plotly=Markup(get_plotlyjs()), versions=versions(), **content
+    )
     files.write_text(path, page)
     return path

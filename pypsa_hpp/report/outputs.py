@@ -24,7 +24,9 @@ FORMAT = 1
 
 def _write_json(content: dict[str, Any], path: Path) -> None:
     plain = {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in content.items()}
-    path.write_text(json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    path.write_text(
+        json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+    )
 
 
 def _dispatch(n: pypsa.Network) -> pd.DataFrame:
@@ -32,9 +34,16 @@ def _dispatch(n: pypsa.Network) -> pd.DataFrame:
     tables = {}
     for view in views(n):
         fleet = Fleet(view, stored_rules(n))
-        columns = [fleet.bus_load.sum(axis=1).rename("load"), view.series("Generator", "p"), view.series("StorageUnit", "p")]
+        columns = [
+            fleet.bus_load.sum(axis=1).rename("load"),
+            view.series("Generator", "p"),
+            view.series("StorageUnit", "p"),
+        ]
         columns += [view.series("Link", "p0")[view.named("charger", "grid_feed").index]]
-        columns += [-view.series("Link", "p1")[view.dischargers.index], view.series("Store", "e").add_suffix(" level")]
+        columns += [
+            -view.series("Link", "p1")[view.dischargers.index],
+            view.series("Store", "e").add_suffix(" level"),
+        ]
         if fleet.rules.value_of_lost_load is not None:
             columns.append(energy.unserved(fleet).sum(axis=1).rename(energy.UNSERVED))
         tables[view.scenario] = pd.concat(columns, axis=1).round(7) + 0.0
@@ -44,7 +53,18 @@ def _dispatch(n: pypsa.Network) -> pd.DataFrame:
 def write_run(n: pypsa.Network, plan: Plan, folder: Path, price_falls: pd.Series | None = None) -> None:
     """Write every file, and replace those of an earlier run only once all are complete."""
     keep_base(n, plan)
-    figures = ("total_cost", "gap", "status", "method", "investment", "saving", "load", "renewable_share", "co2", "fuel")
+    figures = (
+        "total_cost",
+        "gap",
+        "status",
+        "method",
+        "investment",
+        "saving",
+        "load",
+        "renewable_share",
+        "co2",
+        "fuel",
+    )
     summary = {"name": n.name} | {name: getattr(plan, name) for name in figures}
     summary |= {"unserved": float(plan.unserved.sum()), "base": plan.base, "assumptions": plan.assumptions}
     if plan.worst_scenario:

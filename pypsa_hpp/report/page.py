@@ -28,7 +28,9 @@ def _rules_in_force(n: pypsa.Network) -> dict[str, str]:
     rules = stored_rules(n)
     idle = [] if rules.largest_loss else ["renewable_loss", "reserve_hours"]
     idle += [] if rules.max_rocof else ["frequency"]
-    shown = rules.model_dump(exclude=set(idle), exclude_none=True) | ({"inertia_constants": rules.inertia} if rules.max_rocof else {})
+    shown = rules.model_dump(exclude=set(idle), exclude_none=True) | (
+        {"inertia_constants": rules.inertia} if rules.max_rocof else {}
+    )
     return {name: _rule_text(value) for name, value in shown.items()}
 
 
@@ -63,7 +65,10 @@ def write_comparison(plans: Mapping[str, Plan], path: Path) -> Path:
         plans=plans,
         proofs={name: wording.proof(plan) for name, plan in plans.items()},
         sizes=sizes[sizes.sum(axis=1) > 0],
-        costs=compared(by_case({name: plan.costs.groupby("item", sort=False).sum() for name, plan in plans.items()}), "EUR a year"),
+        costs=compared(
+            by_case({name: plan.costs.groupby("item", sort=False).sum() for name, plan in plans.items()}),
+            "EUR a year",
+        ),
         energy=compared(by_case({name: plan.energy for name, plan in plans.items()}), "MWh a year"),
         assumptions=list(dict.fromkeys(note for plan in plans.values() for note in plan.assumptions)),
     )

@@ -13,7 +13,10 @@ def branches(fleet: Fleet) -> pd.DataFrame:
     view, tables = fleet.view, []
     for component in (*PASSIVE_BRANCHES, "Link"):
         static = fleet.grid_links if component == "Link" else view.static(component)
-        peak, size = view.series(component, "p0")[static.index].abs().max(), view.size(component)[static.index]
+        peak, size = (
+            view.series(component, "p0")[static.index].abs().max(),
+            view.size(component)[static.index],
+        )
         tables.append(static[["bus0", "bus1"]].assign(loading=(peak / size.where(size > 0)).fillna(0)))
     return pd.concat(tables)
 

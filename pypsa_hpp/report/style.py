@@ -29,14 +29,20 @@ def colours(names: pd.Index | list[str]) -> dict[str, str]:
     chosen: dict[str, str] = {}
     greys, others = iter(GREYS * len(names)), iter(qualitative.Safe * len(names))
     for name in names:
-        own = SOURCES.get(name) or next((colour for key, colour in COLOURS.items() if name.startswith(key)), None)
+        own = SOURCES.get(name) or next(
+            (colour for key, colour in COLOURS.items() if name.startswith(key)), None
+        )
         chosen[name] = own or next(greys if has_word(name, THERMAL_WORDS) else others)
     return chosen
 
 
 def along(index: pd.Index) -> dict[str, object]:
     """The x of a time series. Evenly spaced, it takes two numbers instead of 8,760 dates."""
-    if isinstance(index, pd.DatetimeIndex) and len(index) > 1 and len(steps := index.diff()[1:].unique()) == 1:
+    if (
+        isinstance(index, pd.DatetimeIndex)
+        and len(index) > 1
+        and len(steps := index.diff()[1:].unique()) == 1
+    ):
         return {"x0": index[0].isoformat(), "dx": steps[0] / pd.Timedelta(milliseconds=1)}
     return {"x": index if isinstance(index, pd.DatetimeIndex) else [text(label) for label in index]}
 

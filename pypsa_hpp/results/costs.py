@@ -37,7 +37,9 @@ def part_costs(view: View) -> pd.DataFrame:
             continue
         static, nominal = view.static(component).loc[parts.index], view.size(component)[parts.index]
         yearly = nominal * unit_prices(view, component)[parts.index] / view.years
-        upkeep = nominal * (view.extra(component, FOM).fillna(0) + view.static(component)["fom_cost"] / view.years)
+        upkeep = nominal * (
+            view.extra(component, FOM).fillna(0) + view.static(component)["fom_cost"] / view.years
+        )
         recovery = annuity(static["discount_rate"], static["lifetime"])
         tables.append(
             parts.assign(
@@ -59,7 +61,11 @@ def prices(view: View) -> pd.DataFrame:
     rows = []
     for name, part in view.named(*SIZED_PARTS).iterrows():
         own = view.static(part["component"]).loc[name]
-        upkeep, rate, lifetime = np.nan_to_num(own.get(FOM, 0.0)), float(own["discount_rate"]), float(own["lifetime"])
+        upkeep, rate, lifetime = (
+            np.nan_to_num(own.get(FOM, 0.0)),
+            float(own["discount_rate"]),
+            float(own["lifetime"]),
+        )
         overnight = own["overnight_cost"] - upkeep / annuity(rate, lifetime)
         rows.append((_item(part), overnight / part["rating"], upkeep / part["rating"], lifetime, rate))
     columns = ["part", "overnight_cost", "fom_cost", "lifetime", "discount_rate"]
@@ -81,7 +87,9 @@ def _running(view: View) -> Iterator[tuple[str, float]]:
         if (static := view.static(component)).empty:
             continue
         power = view.series(component, attribute)
-        price = view.series(component, "marginal_cost") + view.series(component, "marginal_cost_piecewise_opt").fillna(0)
+        price = view.series(component, "marginal_cost") + view.series(
+            component, "marginal_cost_piecewise_opt"
+        ).fillna(0)
         cost = hours @ (power * (price + power * view.series(component, "marginal_cost_quadratic")))
         if "committable" in static and static["committable"].any():
             switching = hours @ (view.series(component, "status") * view.series(component, "stand_by_cost"))

@@ -20,7 +20,9 @@ def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd
     """Each input that is not at its default, the user's own columns and the plants' marks among them."""
     static, c = view.static(component), view.n.components[component]
     outputs = c.defaults.index[~c.defaults["status"].str.startswith("Input")]
-    derived = {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
+    derived = (
+        {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
+    )
     # With scenarios, a netCDF file comes back sorted by name.
     order = static.index if view.scenario is None else static.index.sort_values()
     yield "names", order.to_series()
@@ -49,7 +51,10 @@ def fingerprint(n: pypsa.Network) -> str:
         else:
             digest.update(repr([label, *map(str, array.ravel())]).encode())
 
-    add("snapshots", n.snapshots.as_unit("s").asi8 % 10**8 if isinstance(n.snapshots, pd.DatetimeIndex) else [])
+    add(
+        "snapshots",
+        n.snapshots.as_unit("s").asi8 % 10**8 if isinstance(n.snapshots, pd.DatetimeIndex) else [],
+    )
     add("weightings", n.snapshot_weightings[["objective", "stores", "generators"]])
     add("risk", list((n.risk_preference or {}).values()))
     for view in sorted(views(n), key=lambda view: view.scenario or ""):
@@ -75,6 +80,10 @@ def amend(n: pypsa.Network, **facts: Any) -> None:
 def read(n: pypsa.Network) -> dict[str, Any]:
     """The record, if it is of the stored results and today's inputs."""
     found = state.read(n, "solve") or {}
-    if found and np.isclose(found["objective"], n.objective, rtol=1e-12, atol=0) and found["inputs"] == fingerprint(n):
+    if (
+        found
+        and np.isclose(found["objective"], n.objective, rtol=1e-12, atol=0)
+        and found["inputs"] == fingerprint(n)
+    ):
         return found
     return {}

@@ -46,7 +46,11 @@ def _savings(fleet: Fleet) -> Iterator[tuple[str, str, float]]:
 
     available = r.online * r.series("Generator", "p_max_pu")[fleet.thermal]
     rated = r.series("Link", "p_max_pu") * view.size("Link")
-    yield "direct_penetration", "", -POINT * against("direct_penetration", "", fleet.island_load.clip(lower=0))
+    yield (
+        "direct_penetration",
+        "",
+        -POINT * against("direct_penetration", "", fleet.island_load.clip(lower=0)),
+    )
     yield "autonomy_hours", "", against("autonomy_hours", "", r.dischargers["size"])
     reserve = against("spinning_reserve", "units", available) + against("spinning_reserve", "links", rated)
     yield "spinning_reserve", "", -POINT * reserve
@@ -71,7 +75,9 @@ def from_duals(fleets: list[Fleet]) -> list[tuple[str, str, float]] | None:
         return None
     if any("dual" not in constraint for _, constraint in model.constraints.items()):
         return None
-    values = [(rule, where, saving / view.years) for fleet in fleets for rule, where, saving in _savings(fleet)]
+    values = [
+        (rule, where, saving / view.years) for fleet in fleets for rule, where, saving in _savings(fleet)
+    ]
     limits = view.static("GlobalConstraint")
     for name in limits.index[limits["type"] == "primary_energy"]:
         if (label := f"GlobalConstraint-{name}") in model.constraints:
@@ -91,15 +97,23 @@ def table(n: pypsa.Network, rules: Rules, values: list | None) -> pd.DataFrame:
             seen = binding.setdefault((finding.check, where), {})
             seen[finding.view] = seen.get(finding.view, False) | when.to_numpy()
     weights = n.snapshot_weightings["objective"]
-    worth = pd.DataFrame(values or [], columns=["rule", "where", "worth"]).groupby(["rule", "where"])["worth"].sum()
+    worth = (
+        pd.DataFrame(values or [], columns=["rule", "where", "worth"])
+        .groupby(["rule", "where"])["worth"]
+        .sum()
+    )
     rows = [
         {
             "rule": rule,
             "where": where,
-            "hours_binding": sum(view.probability * (weights * when).sum() / view.years for view, when in seen.items()),
+            "hours_binding": sum(
+                view.probability * (weights * when).sum() / view.years for view, when in seen.items()
+            ),
             "change": CHANGES[rule],
             "worth": np.nan if values is None or not CHANGES[rule] else worth.get((rule, where), 0.0) + 0.0,
         }
         for (rule, where), seen in binding.items()
     ]
-    return pd.DataFrame(rows, columns=["rule", "where", "hours_binding", "change", "worth"]).set_index(["rule", "where"])
+    return pd.DataFrame(rows, columns=["rule", "where", "hours_binding", "change", "worth"]).set_index(
+        ["rule", "where"]
+    )

@@ -51,9 +51,13 @@ def hourly_series(series: Series | None = None) -> pd.DataFrame:
         shipped = table("reconstructed_series")
         return shipped.drop(columns="time").set_axis(pd.DatetimeIndex(shipped["time"]))
     frame = series if isinstance(series, pd.DataFrame) else read_series(series)
-    frame = frame.rename(columns=lambda name: "_".join(str(name).lower().replace("(", " ").replace(")", " ").split()))
+    frame = frame.rename(
+        columns=lambda name: "_".join(str(name).lower().replace("(", " ").replace(")", " ").split())
+    )
     installed = {"load": 1, "wind": table("wind_farms")["p_nom_mw"].sum(), "solar": tables.EXISTING_SOLAR_MW}
-    frame = frame.assign(**{k: frame[f"{k}_mw"] / mw for k, mw in installed.items() if f"{k}_mw" in frame and k not in frame})
+    frame = frame.assign(
+        **{k: frame[f"{k}_mw"] / mw for k, mw in installed.items() if f"{k}_mw" in frame and k not in frame}
+    )
     if missing := [name for name in installed if name not in frame]:
         raise InputError(
             f"The series lack {listing(missing)}. Give load in MW, and wind and solar per unit "
@@ -67,7 +71,11 @@ def hourly_series(series: Series | None = None) -> pd.DataFrame:
         for name in ("wind", "solar")
         if frame[name].min() < 0 or frame[name].max() > 1
     )
-    index = frame.index.tz_localize(None) if frame.index.tz is None else frame.index.tz_convert("Etc/GMT-2").tz_localize(None)
+    index = (
+        frame.index.tz_localize(None)
+        if frame.index.tz is None
+        else frame.index.tz_convert("Etc/GMT-2").tz_localize(None)
+    )
     frame = frame.set_axis(index)
     snapshots = pd.date_range(index[0], index[-1], freq=max(step_of(index), pd.Timedelta(hours=1)))
     return pd.DataFrame({name: aligned(frame[name], snapshots, name) for name in installed})
@@ -105,13 +113,35 @@ def _add_units(n: pypsa.Network) -> None:
 
 def _add_load_and_farms(n: pypsa.Network, series: pd.DataFrame) -> None:
     percent = table("substations").set_index("name")["load_share_percent"]
-    share, farms, upkeep = percent / percent.sum(), table("wind_farms").set_index("name"), costs(2020)["fom_cost"]
-    n.add("Load", share.index, bus=share.index, p_set=pd.DataFrame({bus: series["load"] * s for bus, s in share.items()}))
-    roofs = pd.DataFrame({"bus": share.index, "mw": share * tables.EXISTING_SOLAR_MW}).rename("{} existing solar".format)
-    for carrier, bus, size in [("wind", farms["assumed_bus"], farms["p_nom_mw"]), ("solar", roofs["bus"], roofs["mw"])]:
+    share, farms, upkeep = (
+        percent / percent.sum(),
+        table("wind_farms").set_index("name"),
+        costs(2020)["fom_cost"],
+    )
+    n.add(
+        "Load",
+        share.index,
+        bus=share.index,
+        p_set=pd.DataFrame({bus: series["load"] * s for bus, s in share.items()}),
+    )
+    roofs = pd.DataFrame({"bus": share.index, "mw": share * tables.EXISTING_SOLAR_MW}).rename(
+        "{} existing solar".format
+    )
+    for carrier, bus, size in [
+        ("wind", farms["assumed_bus"], farms["p_nom_mw"]),
+        ("solar", roofs["bus"], roofs["mw"]),
+    ]:
         n.add("Carrier", carrier, color=COLOURS[carrier])
         profile = pd.DataFrame(dict.fromkeys(bus.index, series[carrier]))
-        n.add("Generator", bus.index, bus=bus, carrier=carrier, p_nom=size, p_max_pu=profile, fom_cost=upkeep[carrier, "generator"])
+        n.add(
+            "Generator",
+            bus.index,
+            bus=bus,
+            carrier=carrier,
+            p_nom=size,
+            p_max_pu=profile,
+            fom_cost=upkeep[carrier, "generator"],
+        )
 
 
 def network(case: str = "scenario_1", series: Series | None = None) -> pypsa.Network:
@@ -147,7 +177,12 @@ def network(case: str = "scenario_1", series: Series | None = None) -> pypsa.Net
     for bus, land in substations["land_km2"].items():
         own = set_up.at_afantou if bus == "Afantou" else None
         if set_up.everywhere is not None or own is not None:
-            storage, sources = (set_up.everywhere or {}) | (own or {}), {name: hourly[name] for name in set_up.sources}
+            storage, sources = (
+                (set_up.everywhere or {}) | (own or {}),
+                {name: hourly[name] for name in set_up.sources},
+            )
             add_plant(n, bus, bus, **sources, land_km2=land, storage=storage, costs=costs(set_up.cost_year))
-    state.write(n, "assumptions", [tables.RECONSTRUCTED] * (series is None) + [tables.ASSUMED, tables.EMISSIONS])
+    state.write(
+        n, "assumptions", [tables.RECONSTRUCTED] * (series is None) + [tables.ASSUMED, tables.EMISSIONS]
+    )
     return n

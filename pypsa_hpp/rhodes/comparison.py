@@ -19,14 +19,20 @@ NEAR = 0.2
 
 def _size(plan: Plan, technology: str, part: str | None = None) -> float:
     sizes = plan.capacities.reset_index()
-    return float(sizes["capacity"][(sizes["technology"] == technology) & ((sizes["part"] == part) | (part is None))].sum())
+    return float(
+        sizes["capacity"][
+            (sizes["technology"] == technology) & ((sizes["part"] == part) | (part is None))
+        ].sum()
+    )
 
 
 def quantities(plan: Plan) -> pd.Series:
     """A plan in the rows of Table VII."""
 
     def million(kind: str, item: str | None = None) -> float:
-        return sum(cost for key, cost in plan.costs.items() if key[0] == kind and item in (None, key[1])) / 1e6
+        return (
+            sum(cost for key, cost in plan.costs.items() if key[0] == kind and item in (None, key[1])) / 1e6
+        )
 
     rows = {
         "total_cost_meur": plan.total_cost / 1e6,
@@ -36,7 +42,10 @@ def quantities(plan: Plan) -> pd.Series:
     }
     for source in ("wind", "solar"):
         rows[f"new_{source}_mw"] = _size(plan, source)
-        rows[f"new_{source}_meur"], rows[f"existing_{source}_meur"] = million("plants", source), million("existing", source)
+        rows[f"new_{source}_meur"], rows[f"existing_{source}_meur"] = (
+            million("plants", source),
+            million("existing", source),
+        )
     for technology in ("battery", "pumped_hydro", "caes", "hydrogen"):
         for part in STORAGE_PARTS:
             rows[f"{technology}_{part}_{'mwh' if part == 'store' else 'mw'}"] = _size(plan, technology, part)
@@ -50,7 +59,9 @@ def beside_published(plans: Mapping[str, Plan]) -> pd.DataFrame:
     for case, plan in plans.items():
         paper, ours = published[case].astype(float), quantities(plan)[published.index]
         per_cent = 100 * (ours - paper) / paper.where(paper != 0)
-        tables[case] = pd.DataFrame({"paper": paper, "ours": ours, "difference": ours - paper, "per_cent": per_cent})
+        tables[case] = pd.DataFrame(
+            {"paper": paper, "ours": ours, "difference": ours - paper, "per_cent": per_cent}
+        )
     return pd.concat(tables, names=["case", "quantity"])
 
 
@@ -61,7 +72,9 @@ def _costs_fall(plans: Mapping[str, Plan]) -> tuple[bool, str]:
 
 def _little_is_direct(plans: Mapping[str, Plan]) -> tuple[bool, str]:
     solar, wind = (_size(plans["scenario_1"], source, "direct") for source in ("solar", "wind"))
-    return abs(solar / 34.3 - 1) <= NEAR and abs(wind / 18.6 - 1) <= NEAR, f"{solar:.1f} MW of solar and {wind:.1f} MW of wind"
+    return abs(solar / 34.3 - 1) <= NEAR and abs(
+        wind / 18.6 - 1
+    ) <= NEAR, f"{solar:.1f} MW of solar and {wind:.1f} MW of wind"
 
 
 def _afantou_is_full(plans: Mapping[str, Plan]) -> tuple[bool, str]:
@@ -73,21 +86,30 @@ def _afantou_is_full(plans: Mapping[str, Plan]) -> tuple[bool, str]:
 def _caes_displaces_hydro(plans: Mapping[str, Plan]) -> tuple[bool, str]:
     before, after = (_size(plans[case], "pumped_hydro", "discharger") for case in SCENARIOS[:2])
     caes = _size(plans["scenario_2"], "caes", "discharger")
-    return after < before / 2 and caes > after, f"hydro turbines {before:.1f} to {after:.1f} MW, air turbines {caes:.1f} MW"
+    return (
+        after < before / 2 and caes > after,
+        f"hydro turbines {before:.1f} to {after:.1f} MW, air turbines {caes:.1f} MW",
+    )
 
 
 def _batteries_give_power(plans: Mapping[str, Plan]) -> tuple[bool, str]:
     found, words = True, []
     for case, slow in [("scenario_1", "pumped_hydro"), ("scenario_2", "caes")]:
-        (fast_mw, slow_mw), (fast_mwh, slow_mwh) = ([_size(plans[case], t, part) for t in ("battery", slow)] for part in ("discharger", "store"))
+        (fast_mw, slow_mw), (fast_mwh, slow_mwh) = (
+            [_size(plans[case], t, part) for t in ("battery", slow)] for part in ("discharger", "store")
+        )
         found &= fast_mw > slow_mw > 0 and slow_mwh / slow_mw > fast_mwh / fast_mw
-        words.append(f"battery {fast_mw:.0f} MW/{fast_mwh:.0f} MWh beside {slow.replace('_', ' ')} {slow_mw:.0f} MW/{slow_mwh:.0f} MWh")
+        words.append(
+            f"battery {fast_mw:.0f} MW/{fast_mwh:.0f} MWh beside {slow.replace('_', ' ')} {slow_mw:.0f} MW/{slow_mwh:.0f} MWh"
+        )
     return found, "; ".join(words)
 
 
 def _hydrogen_waits(plans: Mapping[str, Plan]) -> tuple[bool, str]:
     sizes = [_size(plans[case], "hydrogen", "discharger") for case in SCENARIOS]
-    return sizes[0] == sizes[1] == 0 < sizes[2], "fuel cells of " + ", ".join(f"{mw:.1f}" for mw in sizes) + " MW"
+    return sizes[0] == sizes[1] == 0 < sizes[2], "fuel cells of " + ", ".join(
+        f"{mw:.1f}" for mw in sizes
+    ) + " MW"
 
 
 def findings(plans: Mapping[str, Plan], uncapped: pypsa.Network) -> pd.DataFrame:
@@ -96,8 +118,13 @@ def findings(plans: Mapping[str, Plan], uncapped: pypsa.Network) -> pd.DataFrame
     def breach(plans: Mapping[str, Plan]) -> tuple[bool, str]:
         judged = state.bare_copy(uncapped)
         change_rules(judged, {"direct_penetration": 0.3})
-        cap, less = verify(judged).loc["direct_penetration"], plans["scenario_3"].total_cost - plans["one_site_no_cap"].total_cost
-        return less > 0 and not cap["holds"], f"{less / 1e6:.1f} MEUR cheaper, and up to {cap['worst_violation']:.0f} MW above the cap"
+        cap, less = (
+            verify(judged).loc["direct_penetration"],
+            plans["scenario_3"].total_cost - plans["one_site_no_cap"].total_cost,
+        )
+        return less > 0 and not cap[
+            "holds"
+        ], f"{less / 1e6:.1f} MEUR cheaper, and up to {cap['worst_violation']:.0f} MW above the cap"
 
     claims: dict[str, Callable[[Mapping[str, Plan]], tuple[bool, str]]] = {
         "The cost falls from the base case through scenarios 1, 2 and 3": _costs_fall,

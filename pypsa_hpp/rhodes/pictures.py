@@ -21,7 +21,9 @@ from pypsa_hpp.view import View
 FIRST_HOUR, HOURS = 7690, 48
 
 
-def _figure(rows: int, columns: int, size: tuple[float, float], **options: object) -> tuple[Figure, np.ndarray]:
+def _figure(
+    rows: int, columns: int, size: tuple[float, float], **options: object
+) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=size, layout="constrained", dpi=110)
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()  # type: ignore[call-overload]
     for axis in axes:
@@ -32,13 +34,20 @@ def _figure(rows: int, columns: int, size: tuple[float, float], **options: objec
 def _save(figure: Figure, n: pypsa.Network, title: str, path: Path) -> None:
     note = "Reconstructed hourly series; " if tables.RECONSTRUCTED in state.assumptions(n) else ""
     figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
-    figure.supxlabel(f"{note}some inputs are assumed".capitalize(), x=0.99, ha="right", fontsize=8, color=style.MUTED)
+    figure.supxlabel(
+        f"{note}some inputs are assumed".capitalize(), x=0.99, ha="right", fontsize=8, color=style.MUTED
+    )
     figure.savefig(path)
 
 
 def year(n: pypsa.Network, path: Path) -> None:
     fleet = Fleet(View(n), stored_rules(n))
-    available = (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"]).T.groupby(fleet.units["carrier"]).sum().T
+    available = (
+        (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"])
+        .T.groupby(fleet.units["carrier"])
+        .sum()
+        .T
+    )
     lines = {"Load": (fleet.bus_load.sum(axis=1), style.INK)}
     lines |= {f"Existing {source}": (available[source], COLOURS[source]) for source in ("wind", "solar")}
     figure, axes = _figure(3, 1, (10, 5.5), sharex=True, height_ratios=[2, 1, 1])
@@ -61,7 +70,14 @@ def grid(n: pypsa.Network, path: Path) -> None:
         to_left = bus in ("Soroni", "Ialissos", "South Rhodes")
         words = "\n".join([bus, *(f"{mw:.0f} MW {name}" for name, mw in own.items())])
         axis.plot(x, y, "o", color=style.INK)
-        axis.annotate(words, (x, y), (-9 if to_left else 9, 4), textcoords="offset points", ha="right" if to_left else "left", va="center")
+        axis.annotate(
+            words,
+            (x, y),
+            (-9 if to_left else 9, 4),
+            textcoords="offset points",
+            ha="right" if to_left else "left",
+            va="center",
+        )
     axis.set_aspect("equal")
     axis.margins(0.35, 0.06)
     axis.axis("off")
@@ -82,14 +98,23 @@ def sizes(n: pypsa.Network, plan: Plan, scenario: int, path: Path) -> None:
         for position, ((technology, part), values) in enumerate(built.items()):
             name = label(technology) + ("" if part == "store" else f" {part.replace('_', '-')}")
             offsets = np.arange(len(buses)) + (position - (built.shape[1] - 1) / 2) * height
-            bars = axis.barh(offsets, values, height, color=COLOURS[technology], alpha=0.5 if part == parts[0] and len(parts) > 1 else 1, label=name)
+            bars = axis.barh(
+                offsets,
+                values,
+                height,
+                color=COLOURS[technology],
+                alpha=0.5 if part == parts[0] and len(parts) > 1 else 1,
+                label=name,
+            )
             axis.bar_label(bars, [f"{value:.1f}" if value else "" for value in values], padding=2, fontsize=7)
         axis.set(title=title, yticks=range(len(buses)), yticklabels=buses, ylim=(len(buses) - 0.5, -0.5))
         axis.margins(x=0.14)
         if built.size:
             axis.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2, frameon=False, fontsize=8)
     first = 2 + 3 * scenario
-    _save(figure, n, f"Scenario {scenario}: what is built at each node (Figures {first} to {first + 2})", path)
+    _save(
+        figure, n, f"Scenario {scenario}: what is built at each node (Figures {first} to {first + 2})", path
+    )
 
 
 def two_days(n: pypsa.Network, path: Path) -> None:
@@ -105,7 +130,13 @@ def two_days(n: pypsa.Network, path: Path) -> None:
             charging = link["part"] == "charger"
             power = view.series("Link", "p0" if charging else "p1")[name].abs().iloc[hours]
             words = f"{label(link['technology'])} {'charging' if charging else 'discharging'}"
-            bottom.plot(hours, power, color=COLOURS[link["technology"]], linestyle="--" if charging else "-", label=words)
+            bottom.plot(
+                hours,
+                power,
+                color=COLOURS[link["technology"]],
+                linestyle="--" if charging else "-",
+                label=words,
+            )
     bottom.set(ylabel="MW", xlabel="Hour of the year")
     if bottom.lines:
         bottom.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=4, frameon=False)

@@ -16,11 +16,18 @@ from pypsa_hpp.rhodes.cases import CASES, network
 
 
 def _printed(table: pd.DataFrame) -> str:
-    formats = {"paper": "{:.2f}".format, "ours": "{:.2f}".format, "difference": "{:+.2f}".format, "per_cent": "{:+.1f}".format}
+    formats = {
+        "paper": "{:.2f}".format,
+        "ours": "{:.2f}".format,
+        "difference": "{:+.2f}".format,
+        "per_cent": "{:+.1f}".format,
+    }
     return table.rename_axis(None).to_string(formatters=formats, na_rep="")
 
 
-def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, say: Callable[[str], None]) -> None:
+def run(
+    cases: Sequence[str], series: Path | None, out: Path, options: Options, say: Callable[[str], None]
+) -> None:
     plans, networks = {}, {}
     for case in cases:
         n = networks[case] = network(case, series)

@@ -30,9 +30,7 @@ ASSUMED = (
     "The paper does not publish the must-run counts, the wind farms' buses, the storage costs and efficiencies, "
     "or the units' start costs and up and down times; they are assumptions, and the map is approximate."
 )
-EMISSIONS = (
-    "CO2 is counted from the fuel burnt; the cost of CO2 uses the paper's lower 266 kg for each MWh generated."
-)
+EMISSIONS = "CO2 is counted from the fuel burnt; the cost of CO2 uses the paper's lower 266 kg for each MWh generated."
 
 
 def table(name: str) -> pd.DataFrame:

@@ -14,12 +14,12 @@ from pypsa_hpp.solve.master import Master, nearest
 from pypsa_hpp.solve.presolve import Infeasible, presolve
 from pypsa_hpp.solve.problem import Answer, Problem
 from pypsa_hpp.solve.scaling import scaled
-from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Workshop,E
+from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Workshop
 from pypsa_hpp.solve.split import split
 from pypsa_hpp.solve.tidy import Tiers, tidy
 
 # The share of the gap that the proof may use; the rest pays for a clean plan.
-PROOF_SHARE = E("SH",0.5)
+PROOF_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,9 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
         parts = Decomposition(split(small, settings.block_length))
     ids, constant = parts.master.column_id, settings.constant / units.cost
     if not parts.blocks or (parts.master.integer.sum() < small.integer.sum()):
-        raise Stalled("it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split")
+        raise Stalled(
+            "it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split"
+        )
     unit = np.where(parts.master.integer, 1, units.quantity)
     groups = [[np.flatnonzero(np.isin(ids, group)) for group in tier] for tier in settings.groups]
     pool = ThreadPoolExecutor(settings.threads)
@@ -133,7 +135,7 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
         if guess is None:
             search.restart(start.cold_start(parts, shop))
         else:
-            search.restart(start.warm_start(parts, search, guess / unit), step=E("WS",0.1), reach=E("WR",3))
+            search.restart(start.warm_start(parts, search, guess / unit))
         try:
             plan, proof = (_integer if small.integer.any() else _continuous)(search, groups)
         except OutOfTime:

@@ -101,10 +101,17 @@ class Block:
     def state(self) -> tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]:
         return self.own.shape, self.active, self.elastic, self._solver and self._solver.getBasis()
 
-    def inherit(self, state: tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]) -> None:
+    def inherit(
+        self, state: tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]
+    ) -> None:
         """Start from the basis of a block of the same shape."""
         shape, active, elastic, basis = state
-        if self._solver is None and self._basis is None and shape == self.own.shape and np.isin(self.active, active).all():
+        if (
+            self._solver is None
+            and self._basis is None
+            and shape == self.own.shape
+            and np.isin(self.active, active).all()
+        ):
             self.active, self.elastic, self._basis = active, elastic | self.on_border, basis
 
     def _move(self, solver: highspy.Highs, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
@@ -147,7 +154,13 @@ class Block:
         if status != highs.Status.kOptimal or (cut := self.cut(dual, y)) is None:
             raise Stalled(f"a block ended with the status {solver.modelStatusToString(status)!r}")
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
-        return Dispatch(x, float((self.cost * x).sum()), np.bincount(self._slack_kind, slack, 2), slack.max(initial=0), cut)
+        return Dispatch(
+            x,
+            float((self.cost * x).sum()),
+            np.bincount(self._slack_kind, slack, 2),
+            slack.max(initial=0),
+            cut,
+        )
 
     def cut(self, dual: np.ndarray, y: np.ndarray) -> Cut | None:
         """The Lagrangian bound of any duals. It holds however they were found, for other data too."""

@@ -37,7 +37,9 @@ class MovingBounds:
         # Where bounds meet at a size of zero, the one that is tighter just above zero holds.
         lower, upper, floor, ceiling = self.at(y + 1e-9)
         pull = reduced[self.column]
-        tight = np.flatnonzero(np.where(pull > 0, floor == lower[self.column], ceiling == upper[self.column]) & (pull != 0))
+        tight = np.flatnonzero(
+            np.where(pull > 0, floor == lower[self.column], ceiling == upper[self.column]) & (pull != 0)
+        )
         owner = np.full(len(reduced), -1)
         owner[self.column[tight[::-1]]] = tight[::-1]
         held = owner >= 0
@@ -50,7 +52,9 @@ class MovingBounds:
             return share, -np.inf
         return share, float((reduced * np.where(unbounded, 0, bound)).sum())
 
-    def implied(self, y_lower: np.ndarray, y_upper: np.ndarray) -> tuple[sp.csr_array, np.ndarray, sp.csr_array]:
+    def implied(
+        self, y_lower: np.ndarray, y_upper: np.ndarray
+    ) -> tuple[sp.csr_array, np.ndarray, sp.csr_array]:
         """The rows `matrix @ y ≥ least` that keep every lower bound below every upper one.
 
         The third value says which of our own rows each one combines, for its dual.
@@ -68,7 +72,8 @@ class MovingBounds:
         low, high = (members(floor) @ members(ceiling).T).tocoo().coords
         pair = np.arange(len(low))
         combine = sp.csr_array(
-            (np.repeat([1.0, -1.0], len(low)), (np.r_[pair, pair], np.r_[low, high])), shape=(len(low), len(column))
+            (np.repeat([1.0, -1.0], len(low)), (np.r_[pair, pair], np.r_[low, high])),
+            shape=(len(low), len(column)),
         )[:, :count]
         matrix, least = sp.csr_array(combine @ self.slope), floor[low] - ceiling[high]
         matrix.eliminate_zeros()

@@ -93,10 +93,16 @@ class Master:
         places = [self._place[cut.block] for cut in cuts]
         uses = [self.blocks[place].uses for place in places]
         slopes = sp.csr_array(
-            (np.concatenate([cut.slope for cut in cuts]), np.concatenate(uses), np.cumsum([0, *map(len, uses)])),
+            (
+                np.concatenate([cut.slope for cut in cuts]),
+                np.concatenate(uses),
+                np.cumsum([0, *map(len, uses)]),
+            ),
             shape=(len(cuts), self.spread.shape[0]),
         )
-        costs = sp.csr_array((np.ones(len(cuts)), (np.arange(len(cuts)), places)), (len(cuts), len(self.blocks)))
+        costs = sp.csr_array(
+            (np.ones(len(cuts)), (np.arange(len(cuts)), places)), (len(cuts), len(self.blocks))
+        )
         rows = sp.hstack([slopes @ self.spread / -COIN, costs], format="csr")
         constants = np.array([cut.constant for cut in cuts]) / COIN
         highs.add_rows(self._solver, rows, constants, np.full(len(cuts), np.inf))

@@ -63,7 +63,9 @@ class Problem:
         """By how much x breaks its worst row, bound or integrality."""
         activity = self.matrix @ x
         breaches = [self.row_lower - activity, activity - self.row_upper, self.lower - x, x - self.upper]
-        return float(np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)]))
+        return float(
+            np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)])
+        )
 
     def softened(self, price: np.ndarray) -> tuple["Problem", np.ndarray]:
         """Let each row with a price be broken at that price. Also returns each new column's row."""
@@ -156,14 +158,18 @@ def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
 
 def row_values(model: linopy.Model, value_of: Callable[[str], float]) -> np.ndarray:
     """For each row, a number that depends on the name of its constraint."""
-    starts, values = zip(*sorted((c.range[0], value_of(name)) for name, c in model.constraints.items()), strict=True)
+    starts, values = zip(
+        *sorted((c.range[0], value_of(name)) for name, c in model.constraints.items()), strict=True
+    )
     return np.array(values)[np.searchsorted(starts, model.constraints.label_index.clabels, side="right") - 1]
 
 
 def write(model: linopy.Model, answer: Answer) -> None:
     """Give the answer to the model, as one of linopy's own solvers would."""
 
-    def by_label(container: linopy.Variables | linopy.Constraints, labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def by_label(
+        container: linopy.Variables | linopy.Constraints, labels: np.ndarray, values: np.ndarray
+    ) -> np.ndarray:
         full = np.full(max((item.range[1] for _, item in container.items()), default=0), np.nan)
         full[labels] = values
         return full

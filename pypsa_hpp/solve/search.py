@@ -13,15 +13,14 @@ from pypsa_hpp.solve.decomposition import Proof
 from pypsa_hpp.solve.master import Master
 from pypsa_hpp.solve.presolve import Infeasible
 from pypsa_hpp.solve.scaling import QUANTITY
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 MOST_ITERATIONS = 3000
 NO_SLACK = 1e-6
 PENALTY_RANGE = 4**6
 LARGEST_PENALTY = FIRST_PENALTY * PENALTY_RANGE
-FIRST_STEP, SHORTEST_STEP = E("S0",0.1), E("SMIN",0.05)
-FIRST_REACH = E("BOX",2.0)
+FIRST_STEP, SHORTEST_STEP = 0.1, 0.05
+# The master may move each value by this many times its size, or times LEAST_REACH. Tight boxes stall.
+FIRST_REACH, LEAST_REACH = 2.0, QUANTITY / 4
 
 
 class OutOfTime(Exception):
@@ -92,14 +91,14 @@ class Search:
                 self.fallback = point
         return point
 
-    def restart(self, y: np.ndarray, step: float = FIRST_STEP, reach: float = FIRST_REACH) -> None:
-        self.best, self.step, self.reach = None, step, reach
+    def restart(self, y: np.ndarray, step: float = FIRST_STEP) -> None:
+        self.best, self.step, self.reach = None, step, FIRST_REACH
         self.centre = self.evaluate(y)
 
     def _propose(self) -> tuple[np.ndarray, float]:
         y = self.centre.y
         with self.shop.clock("master"):
-            return self.master.propose(y, self.reach * np.maximum(np.abs(y), QUANTITY / E("FL",4)))
+            return self.master.propose(y, self.reach * np.maximum(np.abs(y), LEAST_REACH))
 
     def _advance(self, proposal: np.ndarray, value: float) -> None:
         """Try part of the way. The step grows where the cuts foretold the gain, and shrinks where not."""
@@ -108,9 +107,8 @@ class Search:
         before = self.merit(self.centre)
         point = self.evaluate(self.centre.y + self.step * (proposal - self.centre.y))
         gain = before - self.merit(point)
-        if os.environ.get("V"): print(self.iterations, len(self.master.blocks), f"{before:.0f} gap={(before-value)/abs(before):.1e} gain={gain/abs(before):.1e} step={self.step:.2f} sl={point.slack.round(3)} pen={self.penalty} reach={self.reach}", {k:round(v,1) for k,v in self.shop.clock.seconds.items()})
-        if gain > E("GOOD",0.5) * self.step * (before - value):
-            self.step = min(E("SMAX",1.0), E("UP",2) * self.step)
+        if gain > 0.5 * self.step * (before - value):
+            self.step = min(1.0, 2 * self.step)
         elif gain <= 0:
             self.step = max(SHORTEST_STEP, self.step / 2)
         if gain > 0:

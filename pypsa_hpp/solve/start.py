@@ -10,13 +10,13 @@ from pypsa_hpp.solve.block import Cut
 from pypsa_hpp.solve.decomposition import Decomposition
 from pypsa_hpp.solve.master import Master, interior, nearest, tied
 from pypsa_hpp.solve.presolve import Infeasible
-from pypsa_hpp.solve.search import OutOfTime, Search, Workshop, E
+from pypsa_hpp.solve.search import OutOfTime, Search, Workshop
 
-SAMPLE_BLOCKS = int(E("NS",6))
-SAMPLE_GAP = E("CG",3e-3)
+SAMPLE_BLOCKS = 6
+SAMPLE_GAP = 3e-3
 SAMPLE_ITERATIONS = 60
 # A warm start is pulled this far into the interior, since cuts made at a size of zero are weak.
-INWARDS = E("INW",0.002)
+INWARDS = 0.002
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def _shapes(parts: Decomposition) -> list[tuple[int, ...]]:
 
 
 def remember(parts: Decomposition, plan: np.ndarray, search: Search) -> Memory:
-    return Memory(_shapes(parts), plan, search.proven_cuts, search.penalty, [block.state() for block in parts.blocks])
+    return Memory(
+        _shapes(parts), plan, search.proven_cuts, search.penalty, [block.state() for block in parts.blocks]
+    )
 
 
 def recall(memory: Memory | None, parts: Decomposition, search: Search) -> np.ndarray | None:
@@ -92,7 +94,7 @@ def cold_start(parts: Decomposition, shop: Workshop) -> np.ndarray:
         return _inside(parts)
     master = Master(coarse, _sample(parts), len(parts.blocks) / SAMPLE_BLOCKS, spread)
     search = Search(master, replace(shop, report=lambda cost, bound: None))
-    search.restart(start, step=E("CS",0.2))
+    search.restart(start, step=0.2)
     with suppress(OutOfTime):
         search.approach(SAMPLE_GAP, SAMPLE_ITERATIONS)
     _share_bases(parts)

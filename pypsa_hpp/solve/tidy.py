@@ -35,12 +35,16 @@ def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
 
     limit = SPECK * spent[sizes].sum()
     for tier in tiers:
-        groups = sorted((np.intersect1d(group, sizes) for group in tier), key=lambda group: spent[group].sum())
+        groups = sorted(
+            (np.intersect1d(group, sizes) for group in tier), key=lambda group: spent[group].sum()
+        )
         attempt([group for group in groups if spent[group].sum() <= limit])
         for group in groups:
             if spent[group].sum() > limit:
                 attempt([group])
-    attempt([np.array([size]) for size in sizes[np.argsort(spent[sizes], kind="stable")] if spent[size] <= limit])
+    attempt(
+        [np.array([size]) for size in sizes[np.argsort(spent[sizes], kind="stable")] if spent[size] <= limit]
+    )
 
 
 def tidy(search: Search, tiers: Tiers, bound: float) -> Point | None:
@@ -56,7 +60,9 @@ def tidy(search: Search, tiers: Tiers, bound: float) -> Point | None:
                 _close(master, groups, centre.y, bound + tolerance / 4)
                 start, _ = master.optimum()
             search.restart(start, step=0.5)
-            if found := search.reach_cost(bound + tolerance, ITERATIONS_A_GATHERING if groups else ITERATIONS_AT_MOST):
+            if found := search.reach_cost(
+                bound + tolerance, ITERATIONS_A_GATHERING if groups else ITERATIONS_AT_MOST
+            ):
                 return found
             master.upper = upper.copy()
         return None

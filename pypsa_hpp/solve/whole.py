@@ -37,7 +37,12 @@ def _priced(p: problem.Problem, answer: Answer) -> Answer:
 
 
 def solve(
-    model: linopy.Model, snapshots: pd.Index, solver_name: str, gap: float, deadline: float, options: Mapping[str, Any]
+    model: linopy.Model,
+    snapshots: pd.Index,
+    solver_name: str,
+    gap: float,
+    deadline: float,
+    options: Mapping[str, Any],
 ) -> Answer:
     """Solve, leave the solution on the model, and return it. The bound is NaN where nothing proves one."""
     chosen: dict[str, Any] = {}

@@ -39,7 +39,9 @@ def _faults(name: str, values: list) -> Iterator[str]:
         elif not (value is None and name == "co2_limit"):
             most = 1 if name == "discount_rate" else np.inf
             if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value < most):
-                yield f"The axis {name} has {value!r}. Give numbers of 0 or more" + (", below 1." if most == 1 else ".")
+                yield f"The axis {name} has {value!r}. Give numbers of 0 or more" + (
+                    ", below 1." if most == 1 else "."
+                )
 
 
 def checked(n: pypsa.Network, axes: Mapping[str, Any]) -> dict[str, list]:
@@ -47,7 +49,11 @@ def checked(n: pypsa.Network, axes: Mapping[str, Any]) -> dict[str, list]:
         raise InputError("A sweep needs axes, such as {'autonomy_hours': [2, 4]}.")
     listed = {name: v if isinstance(v, list) else [v] for name, v in rules.plain(axes).items()}
     known = _names(n)
-    raise_faults(fault for name, values in listed.items() for fault in (_faults(name, values) if name in known else [unknown("axis", name, known)]))
+    raise_faults(
+        fault
+        for name, values in listed.items()
+        for fault in (_faults(name, values) if name in known else [unknown("axis", name, known)])
+    )
     if np.prod([float(len(values)) for values in listed.values()]) > MOST_CASES:
         raise InputError(f"The axes make more than {MOST_CASES:,} cases. Use fewer axes or values.")
     return listed
@@ -59,7 +65,9 @@ def points(axes: Mapping[str, list]) -> list[Point]:
 
 def _scale(n: pypsa.Network, component: str, attribute: str, names: pd.Index, factor: float) -> None:
     c = n.components[component]
-    c.static[attribute] = c.static[attribute] * np.where(c.static.index.get_level_values(-1).isin(names), factor, 1)
+    c.static[attribute] = c.static[attribute] * np.where(
+        c.static.index.get_level_values(-1).isin(names), factor, 1
+    )
     if attribute in c.dynamic:
         varying = c.dynamic[attribute]
         c.dynamic[attribute] = varying * np.where(varying.columns.get_level_values(-1).isin(names), factor, 1)
@@ -70,7 +78,10 @@ def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
         static = n.components[component].static
         own = static[static.index.get_level_values(-1).isin(parts.index)]
         # The upkeep sits in overnight_cost at its present value, which depends on the rate.
-        before, after = (own[FOM] / annuity(rates, own["lifetime"]) for rates in (own["discount_rate"], own["discount_rate"] * 0 + rate))
+        before, after = (
+            own[FOM] / annuity(rates, own["lifetime"])
+            for rates in (own["discount_rate"], own["discount_rate"] * 0 + rate)
+        )
         static.loc[own.index, "overnight_cost"] += after - before
         static.loc[own.index, "discount_rate"] = float(rate)
 

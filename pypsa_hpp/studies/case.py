@@ -19,7 +19,10 @@ def failed(status: str, reason: object) -> dict[str, Any]:
 
 
 def _result(plan: Plan) -> dict[str, Any]:
-    row = {name: getattr(plan, name) for name in FIGURES} | {"unserved": float(plan.unserved.sum()), "reason": ""}
+    row = {name: getattr(plan, name) for name in FIGURES} | {
+        "unserved": float(plan.unserved.sum()),
+        "reason": "",
+    }
     worth = plan.rule_values["worth"].groupby("rule").sum(min_count=1)
     if "renewable_share" in worth:
         row["marginal_eur_per_mwh"] = worth["renewable_share"] / (POINT * plan.load)
@@ -28,7 +31,9 @@ def _result(plan: Plan) -> dict[str, Any]:
     return row | {"capacities": [[*key, size] for key, size in plan.capacities.items()]}
 
 
-def run(network: bytes, point: axes.Point, options: Options, start: bytes | None) -> tuple[dict[str, Any], bytes | None]:
+def run(
+    network: bytes, point: axes.Point, options: Options, start: bytes | None
+) -> tuple[dict[str, Any], bytes | None]:
     """Return the case's result, and what a neighbour can start from."""
     for name in ("pypsa", "linopy", "pypsa_hpp"):
         logging.getLogger(name).setLevel(logging.WARNING)

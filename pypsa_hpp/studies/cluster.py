@@ -37,7 +37,11 @@ def _script_hidden() -> Iterator[None]:
 def connected(client: Any, workers: int) -> Iterator[Any]:
     """Yield a client, and close only what was opened here."""
     if client is None:
-        here = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "worker_dashboard_address": f"{LOOPBACK}:0"}
+        here = {
+            "host": LOOPBACK,
+            "dashboard_address": f"{LOOPBACK}:0",
+            "worker_dashboard_address": f"{LOOPBACK}:0",
+        }
         with (
             _script_hidden(),
             dask().LocalCluster(
@@ -51,7 +55,9 @@ def connected(client: Any, workers: int) -> Iterator[Any]:
         try:
             own = dask().Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at {client}. Check the address, or leave it out.") from error
+            raise InputError(
+                f"No Dask scheduler answers at {client}. Check the address, or leave it out."
+            ) from error
         with own:
             yield own
     else:

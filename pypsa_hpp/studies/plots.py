@@ -30,7 +30,9 @@ class _Cases:
 
     def __init__(self, n: pypsa.Network, axes: Mapping[str, list], table: pd.DataFrame) -> None:
         self.axes = axes
-        self.table = table.set_axis(pd.MultiIndex.from_product([range(len(v)) for v in axes.values()], names=list(axes)))
+        self.table = table.set_axis(
+            pd.MultiIndex.from_product([range(len(v)) for v in axes.values()], names=list(axes))
+        )
         own = stored_rules(n).model_dump() | {name: 1 for name in axes if name.endswith("_scale")}
         self.centre = {
             name: values.index(own[name]) if name in own and own[name] in values else len(values) // 2
@@ -44,7 +46,11 @@ class _Cases:
         return table
 
     def held(self, *free: str) -> str:
-        others = [f"{label(name)} {_shown(values[self.centre[name]])}" for name, values in self.axes.items() if name not in free]
+        others = [
+            f"{label(name)} {_shown(values[self.centre[name]])}"
+            for name, values in self.axes.items()
+            if name not in free
+        ]
         return f" (at {', '.join(others)})" if others else ""
 
     def ticks(self, name: str) -> list:
@@ -57,27 +63,54 @@ def _line(cases: _Cases, name: str) -> go.Figure:
     rows, ticks = cases.through_centre(name), cases.ticks(name)
     if is_numeric := not isinstance(ticks[0], str):
         rows, ticks = rows.iloc[pd.Index(ticks).argsort()], sorted(ticks)
-    figure = style.figure(COST).update_xaxes(title_text=text(label(name)), type="linear" if is_numeric else "category")
-    figure.add_scatter(x=ticks, y=rows["total_cost"], name="total cost", mode="lines+markers", line_color=style.INK)
+    figure = style.figure(COST).update_xaxes(
+        title_text=text(label(name)), type="linear" if is_numeric else "category"
+    )
+    figure.add_scatter(
+        x=ticks, y=rows["total_cost"], name="total cost", mode="lines+markers", line_color=style.INK
+    )
     column, title = MARGINALS.get(name, ("", ""))
     if column in rows:
-        figure.add_scatter(x=ticks, y=rows[column], name="marginal cost", mode="lines+markers", yaxis="y2", line={"color": "#c9733a", "dash": "dot"})
-        figure.update_layout(yaxis2={"title": {"text": title}, "overlaying": "y", "side": "right", "showgrid": False, "automargin": True, "rangemode": "tozero"})
+        figure.add_scatter(
+            x=ticks,
+            y=rows[column],
+            name="marginal cost",
+            mode="lines+markers",
+            yaxis="y2",
+            line={"color": "#c9733a", "dash": "dot"},
+        )
+        figure.update_layout(
+            yaxis2={
+                "title": {"text": title},
+                "overlaying": "y",
+                "side": "right",
+                "showgrid": False,
+                "automargin": True,
+                "rangemode": "tozero",
+            }
+        )
     return figure
 
 
 def _heat_map(cases: _Cases, rows: str, columns: str) -> go.Figure:
     cost = cases.through_centre(rows, columns)["total_cost"].to_numpy().reshape(len(cases.axes[rows]), -1)
     x, y = ([text(_shown(value)) for value in cases.axes[name]] for name in (columns, rows))
-    figure = style.figure(text(label(rows)), 380).add_heatmap(z=cost, x=x, y=y, colorscale="Blues", texttemplate="%{z:.4s}", colorbar_title_text=COST)
+    figure = style.figure(text(label(rows)), 380).add_heatmap(
+        z=cost, x=x, y=y, colorscale="Blues", texttemplate="%{z:.4s}", colorbar_title_text=COST
+    )
     return figure.update_xaxes(title_text=text(label(columns)), type="category").update_yaxes(type="category")
 
 
 def _tornado(cases: _Cases, centre: float, names: list[str]) -> go.Figure:
-    swings = {name: cases.through_centre(name)["total_cost"].reset_index(drop=True) - centre for name in names}
+    swings = {
+        name: cases.through_centre(name)["total_cost"].reset_index(drop=True) - centre for name in names
+    }
     order = sorted(swings, key=lambda name: swings[name].max() - swings[name].min())
     figure = style.figure(height=130 + 40 * len(order), barmode="overlay")
-    for side, pick, colour in [("cheapest", pd.Series.idxmin, "#3fa66a"), ("dearest", pd.Series.idxmax, "#c9733a")]:
+    for side, pick, colour in [
+        ("cheapest", pd.Series.idxmin, "#3fa66a"),
+        ("dearest", pd.Series.idxmax, "#c9733a"),
+    ]:
         at = {name: pick(swings[name]) for name in order}
         figure.add_bar(
             y=[text(label(name)) for name in order], x=[swings[name][at[name]] for name in order], orientation="h",
@@ -91,14 +124,25 @@ def write_plots(n: pypsa.Network, axes: Mapping[str, list], table: pd.DataFrame,
     varied = [name for name, values in axes.items() if len(values) > 1]
     if table["total_cost"].notna().any():
         for name in varied or list(axes):
-            charts[f"{'The cost curve of' if name in MARGINALS else 'Cost against'} {label(name)}{cases.held(name)}"] = _line(cases, name)
+            charts[
+                f"{'The cost curve of' if name in MARGINALS else 'Cost against'} {label(name)}{cases.held(name)}"
+            ] = _line(cases, name)
         if len(varied) > 1:
             charts[f"Cost against two axes{cases.held(*varied[:2])}"] = _heat_map(cases, *varied[:2])
         if varied and pd.notna(centre := cases.through_centre()["total_cost"].iloc[0]):
             charts[f"What matters most{cases.held()}"] = _tornado(cases, centre, varied)
     rows = [
-        row | {"point": [_shown(row[name]) for name in axes], "renewable_share": row.get("renewable_share_reached", row["renewable_share"])}
+        row
+        | {
+            "point": [_shown(row[name]) for name in axes],
+            "renewable_share": row.get("renewable_share_reached", row["renewable_share"]),
+        }
         for row in table.to_dict("records")
     ]
-    content = {"axes": [label(name) for name in axes], "cases": rows, "charts": charts, "assumptions": state.assumptions(n)}
+    content = {
+        "axes": [label(name) for name in axes],
+        "cases": rows,
+        "charts": charts,
+        "assumptions": state.assumptions(n),
+    }
     write_page("sweep.html", path, title=f"{n.name}: {len(table)} cases", **content)

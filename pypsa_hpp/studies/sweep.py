@@ -41,7 +41,12 @@ def _distance(a: Point, b: Point, axes: Mapping[str, list]) -> float:
 
 
 def _run(
-    client: Any, network: bytes, options: Options, axes: Mapping[str, list], todo: dict[int, Point], done: Callable[[int, dict], None]
+    client: Any,
+    network: bytes,
+    options: Options,
+    axes: Mapping[str, list],
+    todo: dict[int, Point],
+    done: Callable[[int, dict], None],
 ) -> None:
     """Hand Dask a case whenever one finishes, so that each can start from its nearest solved neighbour."""
     points, starts, running, tries = dict(todo), {}, {}, Counter[int]()
@@ -49,12 +54,18 @@ def _run(
     try:
         while todo or running:
             while todo and len(running) < max(1, sum(client.nthreads().values())):
-                pairs = [(_distance(todo[new], points[old], axes), new, old) for new in list(todo)[:500] for old in starts]
+                pairs = [
+                    (_distance(todo[new], points[old], axes), new, old)
+                    for new in list(todo)[:500]
+                    for old in starts
+                ]
                 _, number, neighbour = min(pairs, default=(0, list(todo)[-1 if running else 0], None))
                 with warnings.catch_warnings():
                     # Dask advises scattering large arguments, but what is scattered dies with its worker.
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    future = client.submit(case.run, network, todo.pop(number), options, starts.get(neighbour), pure=False)
+                    future = client.submit(
+                        case.run, network, todo.pop(number), options, starts.get(neighbour), pure=False
+                    )
                 running[future] = number
                 finished.add(future)
             future = next(finished)
@@ -64,7 +75,9 @@ def _run(
                 result, start = future.result()
             except Exception as error:  # the case's own errors are results; this is the cluster's
                 if client.status != "running":
-                    raise ConnectionError("The Dask scheduler is gone. Run the sweep again to resume it.") from error
+                    raise ConnectionError(
+                        "The Dask scheduler is gone. Run the sweep again to resume it."
+                    ) from error
                 if tries[number] < 2:
                     todo[number] = points[number]
                     continue
@@ -83,13 +96,19 @@ def _table(points: list[Point], results: list[dict]) -> pd.DataFrame:
         sizes = Counter[str]()
         for _, technology, part, size in result.get("capacities", []):
             sizes[f"{technology}_{part}_{'mwh' if part == 'store' else 'mw'}"] += size
-        rows.append({name: value for name, value in result.items() if name not in ("capacities", "load")} | sizes)
+        rows.append(
+            {name: value for name, value in result.items() if name not in ("capacities", "load")} | sizes
+        )
     table = pd.DataFrame(rows)
-    table = table.reindex(columns=[*COLUMNS, *table.columns.drop([*COLUMNS, "reason"], errors="ignore"), "reason"])
+    table = table.reindex(
+        columns=[*COLUMNS, *table.columns.drop([*COLUMNS, "reason"], errors="ignore"), "reason"]
+    )
     # An axis keeps its name, so the share that came out is told apart from the share that was asked.
     table = table.rename(columns={name: f"{name}_reached" for name in points[0]})
     asked = {name: [point[name] for point in points] for name in points[0]}
-    columns = {name: pd.Series(values, dtype=object if None in values else None) for name, values in asked.items()}
+    columns = {
+        name: pd.Series(values, dtype=object if None in values else None) for name, values in asked.items()
+    }
     return pd.concat([pd.DataFrame(columns), table], axis=1)
 
 
@@ -133,7 +152,12 @@ def sweep(
     if todo := {number: point for number, point in enumerate(points) if results[number] is None}:
         workers = min(cores(), len(todo))
         options = options if client is not None else replace(options, threads=cores() // workers)
-        bar = tqdm(total=len(points), initial=len(points) - len(todo), desc="Cases", disable=None if progress is None else not progress)
+        bar = tqdm(
+            total=len(points),
+            initial=len(points) - len(todo),
+            desc="Cases",
+            disable=None if progress is None else not progress,
+        )
 
         def done(number: int, result: dict) -> None:
             folder.write(points[number], result)

@@ -41,8 +41,13 @@ def must_run(r: Results) -> Iterator[Margins]:
     units = r.static("Generator").loc[r.fleet.thermal]
     units = units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
     room = r.output[units.index] - r.rules.minimum * r.view.size("Generator")[units.index]
-    able = r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
-    cost, bound = r.series("Generator", "marginal_cost")[units.index].to_numpy(), np.zeros(room.shape, dtype=bool)
+    able = (
+        r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
+    )
+    cost, bound = (
+        r.series("Generator", "marginal_cost")[units.index].to_numpy(),
+        np.zeros(room.shape, dtype=bool),
+    )
     # Ties go by table order. With scenarios a file loses that order, so any of the tied units will do.
     ties = (room.to_numpy() < -1e-6 * r.peak) & (r.view.scenario is not None)
     missing = pd.DataFrame(np.inf, snapshots, r.islands)
@@ -80,7 +85,11 @@ def land_km2(r: Results) -> Iterator[Margins]:
     plant = r.view.named("direct", "storage_coupled")["plant"]
     land = r.view.extra("Generator", LAND)[plant.index].groupby(plant).min().dropna()
     if len(land):
-        used = (r.view.size("Generator") * r.view.extra("Generator", FOOTPRINT))[plant.index].groupby(plant).sum()
+        used = (
+            (r.view.size("Generator") * r.view.extra("Generator", FOOTPRINT))[plant.index]
+            .groupby(plant)
+            .sum()
+        )
         yield Margins(land - used[land.index], "km²", scale=float(used.max()))
 
 
@@ -107,7 +116,9 @@ def grid_charging(r: Results) -> Iterator[Margins]:
 
 def renewable_share(r: Results) -> Iterator[Margins]:
     if r.rules.renewable_share is not None:
-        other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(axis=1)
+        other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(
+            axis=1
+        )
         other -= r.series("Link", "p1")[r.fleet.fuel_links].sum(axis=1)
         room = r.view.yearly((1 - r.rules.renewable_share) * r.load.sum(axis=1) - other)
         yield Margins(pd.Series({"all islands": room}), "MWh a year", 8760 * r.peak)

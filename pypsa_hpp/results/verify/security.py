@@ -43,10 +43,14 @@ def max_rocof(r: Results) -> Iterator[Margins]:
     for component, output in [("Generator", "p"), ("StorageUnit", "p_dispatch")]:
         hydro = fleet.hydro(component)
         running = spinning(r.series(component, output)[hydro.index], r.view.size(component)[hydro.index])
-        stored += r.by_island(running * [fleet.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"])
+        stored += r.by_island(
+            running * [fleet.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"]
+        )
     size, technology = r.dischargers["size"], r.dischargers["technology"]
     seconds = technology.map(rules.inertia).astype(float).fillna(0)
-    energy = np.minimum((size - r.discharge) * rules.frequency / (2 * rules.max_rocof), 0 * r.discharge + seconds * size)
+    energy = np.minimum(
+        (size - r.discharge) * rules.frequency / (2 * rules.max_rocof), 0 * r.discharge + seconds * size
+    )
     turbines = technology.index[technology.isin(["pumped_hydro", "caes"])]
     energy[turbines] = (spinning(r.discharge, size) * seconds)[turbines]
     stored += r.by_island(energy, r.dischargers["bus"])
