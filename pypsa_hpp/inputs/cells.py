@@ -69,7 +69,8 @@ def _separator(lines: list[str]) -> str:
         line for line in lines[:: max(1, len(lines) // 300)] if line.strip() and not line.startswith("#")
     ]
     sample = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in sample]
-    sample = [line for line in sample if re.search(r"\d", line)] or sample
+    dated = [line for line in sample if re.match(r"\W*\d{2}", line)]
+    sample = dated if len(dated) > 2 else [line for line in sample if re.search(r"\d", line)] or sample
     counts = {mark: Counter(line.strip("\t").count(mark) for line in sample) for mark in SEPARATORS}
     share = {mark: 1 - count[0] / max(len(sample), 1) for mark, count in counts.items()}
     for mark in SEPARATORS[:-1]:
@@ -106,6 +107,7 @@ def _cell(value: object) -> str:
     if isinstance(value, dt.datetime) and value.year <= 1900:  # how Excel keeps 24:00
         return "24:00"
     if isinstance(value, dt.datetime):
+        value = (value + dt.timedelta(milliseconds=500)).replace(microsecond=0)
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
@@ -134,12 +136,13 @@ def _workbook(name: str, data: bytes, sheet: str | None) -> Grid:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         if sheet is not None and sheet not in book.sheetnames:
             raise InputError(f"{name}: {unknown('sheet', sheet, book.sheetnames)}")
-        filled = [book[sheet]] if sheet is not None else [s for s in book.worksheets if _holds_table(s)]
+        amounts = {own: _rows_of_data(own) for own in ([book[sheet]] if sheet else book.worksheets)}
+        filled = [own for own, amount in amounts.items() if amount > max(amounts.values()) / 4]
         if len(filled) > 1:
             raise InputError(
                 f"{name} has tables on the sheets {listing(s.title for s in filled)}. Choose one with sheet."
             )
-        cells = _grid(name, rows((filled or book.worksheets)[0]))
+        cells = _grid(name, rows((filled or list(amounts))[0]))
     except InputError:
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl each have their own
@@ -147,7 +150,7 @@ def _workbook(name: str, data: bytes, sheet: str | None) -> Grid:
     return Grid(name, cells, None, frozenset(typed))
 
 
-def _holds_table(worksheet: openpyxl.worksheet._read_only.ReadOnlyWorksheet) -> bool:
+def _rows_of_data(worksheet: openpyxl.worksheet._read_only.ReadOnlyWorksheet) -> int:
     """A sheet of notes has few rows that join a number or a date to another cell."""
     worksheet.reset_dimensions()
     rows = (
@@ -155,7 +158,7 @@ def _holds_table(worksheet: openpyxl.worksheet._read_only.ReadOnlyWorksheet) -> 
         for row in worksheet.iter_rows(max_row=200, values_only=True)
     )
     data = [row for row in rows if len(row) > 1 and any(re.match(r"-?\d", str(value)) for value in row)]
-    return worksheet.sheet_state == "visible" and len(data) > 3
+    return len(data) if worksheet.sheet_state == "visible" else 0
 
 
 def _download(name: str, text: str) -> Grid:

@@ -72,6 +72,8 @@ def _stamp_column(cells: pd.DataFrame) -> int | None:
         for c in found
         if len(hits[c]) >= 0.2 * len(_sample(cells[c])) and (cells[c] != "").sum() > len(cells) / 200
     ]
+    # Renewables.ninja gives local time beside UTC, and only the latter is free of doubled hours.
+    found.sort(key=lambda column: (cells[column].head(50) == "local_time").any())
     return next((column for column in found if hits[column].nunique() > 1), found[0] if found else None)
 
 

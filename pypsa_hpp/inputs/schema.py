@@ -170,7 +170,7 @@ class CostRow(Section):
 
 
 class Costs(Section):
-    year: Literal[2020, 2030] = 2030
+    year: int = 2030
     table: Table | None = None
     discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.05
     overrides: dict[str, dict[Literal["generator", "charger", "discharger", "store"], CostRow]] = {}

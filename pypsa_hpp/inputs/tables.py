@@ -18,7 +18,7 @@ from pypsa_hpp.inputs.text import folded
 # To MW, EUR/MWh and kV. A title's unit is in brackets, or its last word.
 FACTORS = {"kw": 1e-3, "kva": 1e-3, "gw": 1e3, "w": 1e-6, "v": 1e-3, "%": 0.01, "eur/kwh": 1e3, "eur/kw": 1e3}
 FACTORS |= dict.fromkeys(
-    ["mw", "mva", "kv", "eur/mwh", "eur/mw", "eur", "ohm", "km", "h", "pu", "years"], 1.0
+    ["mw", "mva", "kv", "eur/mwh", "eur/mw", "eur", "$", "$/mwh", "ohm", "km", "h", "pu", "years"], 1.0
 )
 
 

@@ -1,0 +1,123 @@
+"""The commands, their files and their exit status."""
+
+import csv
+import json
+import logging
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pypsa
+import pytest
+from click.testing import CliRunner
+from islands import ROOT, WIND, YEAR, add, tiny
+from pytest import approx
+
+from pypsa_hpp import rhodes
+from pypsa_hpp.cli import main
+from pypsa_hpp.report import outputs
+
+FILES = {"network.nc", "summary.json", "capacities.csv", "costs.csv", "dispatch.csv", "report.html"}
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.root, "handlers", [])
+
+    def run(line, status=0):
+        result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result.output
+
+    return run
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_network_is_run_verified_reported_and_replayed(command, tmp_path, monkeypatch):
+    n = tiny(units=[(10, 200)], direct_penetration=0.3)
+    add(add(n, "=1+1", wind=0.5, land_km2=0.03), "-Ρόδος", wind=0.5, land_km2=0.03).export_to_netcdf("n.nc")
+    assert "Saving" in command("run n.nc --out out")
+    out = tmp_path / "out"
+    assert set(contents(out)) == FILES
+    summary = json.loads((out / "summary.json").read_text("utf-8"))
+    assert (summary["total_cost"], summary["gap"]) == (approx(6 * WIND + 7 * 200 * YEAR), approx(0, abs=1e-6))
+    assert pd.read_csv(out / "costs.csv")["cost"].sum() == approx(summary["total_cost"])
+    for name in ("capacities.csv", "dispatch.csv"):
+        cells = [cell for row in csv.reader((out / name).read_text("utf-8-sig").splitlines()) for cell in row]
+        assert {cell[:2] for cell in cells if "1+1" in cell or "Ρόδος" in cell} == {"'=", "'-"}
+
+    assert "direct_penetration" in command("verify out/network.nc")
+    assert "True cost" in command("replay out/network.nc --out replayed")
+    command("report out/network.nc --out page.html")
+    broken = pypsa.Network(out / "network.nc")
+    broken.export_to_netcdf("same.nc")
+    assert "comparison.html" in command("report out/network.nc same.nc")
+    broken.hpp.set_rules(direct_penetration=0.1)
+    broken.export_to_netcdf("broken.nc")
+    assert "direct_penetration is broken by 2 MW" in command("verify broken.nc", 1)
+
+    before = contents(out)
+    tiny(load=(99, 99)).export_to_netcdf("short.nc")
+    assert "49 MW missing" in command("run short.nc --out out", 1)
+    tiny().export_to_netcdf("other.nc")
+    monkeypatch.setattr(outputs, "write_report", lambda *_: (tmp_path / "full" / "disk").write_text(""))
+    command("run other.nc --out out", 2)
+    assert contents(out) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run nothing.nc", "does not exist"),
+        ("run text.nc", "cannot be read as a PyPSA network"),
+        ("run nothing.yaml", "does not exist"),
+        ("run n.nc --gap 5", "gap is 5"),
+        ("run n.nc --out text.nc", "Cannot write"),
+        ("verify n.nc", "not solved"),
+        ("report n.nc", "not solved"),
+        ("replay n.nc", "not solved"),
+        ("rhodes --case scenario_9", "scenario_1"),
+        ("rhodes --series text.nc", "dates"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_status_2(command, tmp_path, line, message):
+    (tmp_path / "text.nc").write_text("hello")
+    tiny().export_to_netcdf("n.nc")
+    assert message in command(line, 2)
+
+
+def test_the_example_study_runs_as_it_is(command, tmp_path):
+    command("init island")
+    assert "nothing is overwritten" in command("init island", 2)
+    assert "is valid" in command("run island/study.yaml --check")
+    assert not (tmp_path / "results").exists()
+    output = command("run island/study.yaml")
+    assert all(words in output for words in ("Ridge", "optimal within", "made up"))
+    assert "Warning" not in output
+    assert set(contents(tmp_path / "results")) == FILES
+
+
+def test_rhodes_on_a_measured_series(command, tmp_path):
+    week = rhodes.cases.hourly_series().iloc[5000:5024]
+    week.assign(wind=week["wind"] * 49.7).rename(columns={"wind": "Wind (MW)"}).to_csv("measured.csv")
+    output = command("rhodes --series measured.csv --out out")
+    assert all(words in output for words in ("24 snapshots", "Saving", "total_cost_meur", "119.54"))
+    assert "series of Rhodes are reconstructed" not in output
+    assert set(contents(tmp_path / "out" / "scenario_1")) == {*FILES, "comparison.csv"}
+    assert set(contents(tmp_path / "out" / "figures")) == {"year.png", "grid.png", "two_days.png", "scenario_1.png"}
+
+
+def test_ctrl_c_stops_the_script_and_leaves_no_file(tmp_path):
+    script = [sys.executable, ROOT / "scripts" / "run_rhodes.py", "--out", tmp_path]
+    listens = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
+    with subprocess.Popen(script, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **listens) as run:
+        assert any("Solving" in line for line in run.stderr)
+        run.send_signal(signal.SIGINT)
+        assert "Traceback" not in run.communicate(timeout=60)[1]
+    assert run.returncode == 130
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
