@@ -109,13 +109,20 @@ def test_rhodes_on_a_measured_series(command, tmp_path):
     assert all(words in output for words in ("24 snapshots", "Saving", "total_cost_meur", "119.54"))
     assert "series of Rhodes are reconstructed" not in output
     assert set(contents(tmp_path / "out" / "scenario_1")) == {*FILES, "comparison.csv"}
-    assert set(contents(tmp_path / "out" / "figures")) == {"year.png", "grid.png", "two_days.png", "scenario_1.png"}
+    assert set(contents(tmp_path / "out" / "figures")) == {
+        "year.png",
+        "grid.png",
+        "two_days.png",
+        "scenario_1.png",
+    }
 
 
 def test_ctrl_c_stops_the_script_and_leaves_no_file(tmp_path):
     script = [sys.executable, ROOT / "scripts" / "run_rhodes.py", "--out", tmp_path]
     listens = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
-    with subprocess.Popen(script, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **listens) as run:
+    with subprocess.Popen(
+        script, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **listens
+    ) as run:
         assert any("Solving" in line for line in run.stderr)
         run.send_signal(signal.SIGINT)
         assert "Traceback" not in run.communicate(timeout=60)[1]

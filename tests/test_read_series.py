@@ -44,13 +44,19 @@ def comma(value):
 
 
 def by_hour(first, label="{}".format):
-    rows = (f"{time:%d/%m/%Y};{label(time.hour + first)};{value}\n" for time, value in zip(HOURS, VALUES, strict=True))
+    rows = (
+        f"{time:%d/%m/%Y};{label(time.hour + first)};{value}\n"
+        for time, value in zip(HOURS, VALUES, strict=True)
+    )
     return "date;hour;load\n" + "".join(rows)
 
 
 def by_day(titles):
     days = zip(HOURS[::24], VALUES.reshape(3, 24), strict=True)
-    return "".join(",".join(map(str, row)) + "\n" for row in [["day", *titles, "total"], *([f"{day:%Y-%m-%d}", *own, own.sum()] for day, own in days)])
+    return "".join(
+        ",".join(map(str, row)) + "\n"
+        for row in [["day", *titles, "total"], *([f"{day:%Y-%m-%d}", *own, own.sum()] for day, own in days)]
+    )
 
 
 CLEAN = spelled()
@@ -65,8 +71,12 @@ SPELLINGS = {
     "trailing separator": spelled(end=",\n"),
     "decimal commas": spelled(separator=";", number=comma),
     "quoted commas": spelled(number=lambda value: f'"{comma(value)}"'),
-    "thousands": spelled(separator=";", number=lambda value: f"{value:,.2f}".translate(str.maketrans(",.", ".,"))),
-    "spaced thousands": spelled(separator=";", number=lambda value: comma(f"{value:_.2f}").replace("_", "\u202f")),
+    "thousands": spelled(
+        separator=";", number=lambda value: f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
+    ),
+    "spaced thousands": spelled(
+        separator=";", number=lambda value: comma(f"{value:_.2f}").replace("_", "\u202f")
+    ),
     "exponents": spelled(number="{:.6E}".format),
     "stated separator": "sep=;\n" + spelled(separator=";"),
     "no header": spelled(header=None),
@@ -112,7 +122,10 @@ def test_every_spelling_reads_the_same(save, name):
 @pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @pytest.mark.parametrize(
     ("encoding", "title"),
-    [*((e, "Φορτίο") for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1253")), ("cp1252", "Électricité")],
+    [
+        *((e, "Φορτίο") for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1253")),
+        ("cp1252", "Électricité"),
+    ],
 )
 def test_encodings(save, encoding, title):
     frame = read_series(save(spelled(header=("time", title)), encoding=encoding))
@@ -124,7 +137,12 @@ def test_a_workbook_with_notes_and_drifting_times(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["About these data"])
     sheet = book.create_sheet("Load")
-    for row in [["Island"], [], [None, "time", "load"], *([None, t - dt.timedelta(milliseconds=5), v] for t, v in zip(HOURS, VALUES, strict=True))]:
+    for row in [
+        ["Island"],
+        [],
+        [None, "time", "load"],
+        *([None, t - dt.timedelta(milliseconds=5), v] for t, v in zip(HOURS, VALUES, strict=True)),
+    ]:
         sheet.append(row)
     book.save(tmp_path / "load.xlsx")
     check(read_series(tmp_path / "load.xlsx"))
@@ -178,7 +196,9 @@ def test_a_mislabelled_row_in_its_right_place_is_mended_with_a_warning(save):
         check(read_series(save(CLEAN.replace("12 01:00", "12 10:00"))))
 
 
-AUTUMN = "time,load\n" + "".join(f"2021-10-31 {hour:02}:00,{n}\n" for n, hour in enumerate([0, 1, 2, 3, 3, *range(4, 24)]))
+AUTUMN = "time,load\n" + "".join(
+    f"2021-10-31 {hour:02}:00,{n}\n" for n, hour in enumerate([0, 1, 2, 3, 3, *range(4, 24)])
+)
 SPRING = "time,load\n" + "".join(f"2021-03-28 {hour:02}:00,5\n" for hour in range(9))
 
 
@@ -186,9 +206,19 @@ SPRING = "time,load\n" + "".join(f"2021-03-28 {hour:02}:00,5\n" for hour in rang
 @pytest.mark.parametrize(
     ("text", "given", "message", "settled_by"),
     [
-        ("".join([*LINES[:10], *LINES[20:]]), {}, "gap of 10 hours from 2021-01-12 09:00.*max_gap", {"max_gap": "10h"}),
+        (
+            "".join([*LINES[:10], *LINES[20:]]),
+            {},
+            "gap of 10 hours from 2021-01-12 09:00.*max_gap",
+            {"max_gap": "10h"},
+        ),
         ("t;v\n01/02/2024 00:00;1\n01/02/2024 01:00;2\n", {}, "dayfirst", {"dayfirst": True}),
-        ("t;v\n2024-01-01 00:00;1.234\n2024-01-01 01:00;1.300\n", {}, "line 2: '1.234'.*decimal", {"decimal": ","}),
+        (
+            "t;v\n2024-01-01 00:00;1.234\n2024-01-01 01:00;1.300\n",
+            {},
+            "line 2: '1.234'.*decimal",
+            {"decimal": ","},
+        ),
         ("t\tv\n2024-01-01 00:00\t987\n2024-01-01 01:00\t1.300\n", {}, "decimal", {"decimal": ","}),
         (AUTUMN, {}, "2021-10-31 03:00.*timezone", {"timezone": "Europe/Athens"}),
         (SPRING, {"timezone": "Europe/Athens"}, "skips 2021-03-28 03:00.*clock", {"clock": "standard"}),
@@ -226,7 +256,12 @@ def test_the_limits_are_above_ten_years_and_are_enforced(save, monkeypatch, tmp_
     assert cells.MOST_ROWS > 10 * 366 * 144
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 10_000)
-    for limit, path in [("MOST_ROWS", save(CLEAN)), ("MOST_CELLS", save(CLEAN)), ("MOST_BYTES", save(CLEAN)), ("MOST_UNPACKED_BYTES", tmp_path / "bomb.xlsx")]:
+    for limit, path in [
+        ("MOST_ROWS", save(CLEAN)),
+        ("MOST_CELLS", save(CLEAN)),
+        ("MOST_BYTES", save(CLEAN)),
+        ("MOST_UNPACKED_BYTES", tmp_path / "bomb.xlsx"),
+    ]:
         with monkeypatch.context() as patch:
             patch.setattr(cells, limit, 50)
             with pytest.raises(InputError, match="limit of"):
@@ -289,7 +324,11 @@ def test_downloads_are_in_utc_and_state_their_size(save, text):
     ],
 )
 def test_real_files_keep_their_totals(pattern, separator, skip, position, timezone, rows):
-    lines = [line for path in (SHARED / "islands").glob(pattern) for line in path.read_text("utf-8").splitlines()[skip:]]
+    lines = [
+        line
+        for path in (SHARED / "islands").glob(pattern)
+        for line in path.read_text("utf-8").splitlines()[skip:]
+    ]
     raw = np.array([float(line.split(separator)[position]) for line in lines])
     series = read_series(SHARED / "islands" / pattern, timezone).iloc[:, 0]
     filled = rows - len(raw)

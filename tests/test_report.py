@@ -29,7 +29,9 @@ def opened(browser, path, width=1200):
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url != path.as_uri() and trouble.append(request.url))
     page.goto(path.as_uri())
-    page.wait_for_function("[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.main-svg'))")
+    page.wait_for_function(
+        "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.main-svg'))"
+    )
     assert page.locator(".chart").count() >= 2
     assert trouble == []
     assert not re.search(r"\b(nan|NaN|inf|None|undefined)\b", page.inner_text("body"))
@@ -41,7 +43,12 @@ def opened(browser, path, width=1200):
 def test_every_chart_is_drawn_from_the_data(browser, solved, tmp_path, width):
     page = opened(browser, solved.hpp.report(tmp_path / "report.html"), width)
     marks = "path.js-line, path.js-fill, .bars .point, .sankey-link"
-    assert page.eval_on_selector_all(".chart", f"charts => charts.map(c => c.querySelectorAll('{marks}').length > 0)") == [True] * 11
+    assert (
+        page.eval_on_selector_all(
+            ".chart", f"charts => charts.map(c => c.querySelectorAll('{marks}').length > 0)"
+        )
+        == [True] * 11
+    )
     assert f"{solved.hpp.plan.total_cost / 1e6:.2f} MEUR" in page.inner_text("#answer")
 
 
@@ -66,7 +73,10 @@ def test_names_stay_text(browser, tmp_path):
 @pytest.mark.parametrize(
     ("island", "words"),
     [
-        (lambda: add(tiny(units=[(50, 1)]), wind=0.5), ["Nothing is built", "How far prices must fall", "95.6%"]),
+        (
+            lambda: add(tiny(units=[(50, 1)]), wind=0.5),
+            ["Nothing is built", "How far prices must fall", "95.6%"],
+        ),
         (lambda: add(tiny(load=(60, 60)), wind=0.5), ["no base case", "infeasible"]),
         (lambda: tiny(load=(10, 60), value_of_lost_load=900), ["Nothing is built", "go unserved"]),
     ],
@@ -93,7 +103,9 @@ def test_the_dispatch_adds_up_to_the_load_and_the_sankey_balances(solved):
     sankey = solved.hpp.plot.sankey().data[0]
     for node in ("grid", "plant DC"):
         place = sankey.node.label.index(node)
-        assert sankey.link.value[sankey.link.target == place].sum() == pytest.approx(sankey.link.value[sankey.link.source == place].sum())
+        assert sankey.link.value[sankey.link.target == place].sum() == pytest.approx(
+            sankey.link.value[sankey.link.source == place].sum()
+        )
 
 
 def test_the_plan_shows_in_a_notebook():

@@ -28,14 +28,20 @@ def study(tmp_path):
 
     def load(text=None, table=UNITS, **changes):
         (tmp_path / "units.csv").write_bytes(table if isinstance(table, bytes) else table.encode())
-        (tmp_path / "study.yaml").write_text(text or yaml.safe_dump(STUDY | changes, sort_keys=False), "utf-8")
+        (tmp_path / "study.yaml").write_text(
+            text or yaml.safe_dump(STUDY | changes, sort_keys=False), "utf-8"
+        )
         return load_study(tmp_path / "study.yaml")
 
     return load
 
 
 def test_a_study_gives_its_network_in_pypsas_units(study):
-    n = study(rules={"must_run": 1}, costs={"year": 2020, "overrides": {"battery": {"store": {"overnight_cost": 1e5}}}}, co2_limit=8760)
+    n = study(
+        rules={"must_run": 1},
+        costs={"year": 2020, "overrides": {"battery": {"store": {"overnight_cost": 1e5}}}},
+        co2_limit=8760,
+    )
     assert n.loads_t.p_set.to_numpy() == approx(3)
     assert n.generators_t.p_max_pu["Ridge wind direct"].to_numpy() == approx(0.4)
     assert n.stores["overnight_cost"].tolist() == [1e5]
@@ -57,7 +63,9 @@ def test_a_study_gives_its_network_in_pypsas_units(study):
 def test_tables_get_the_same_care(study, table):
     units = study(table=table).generators.iloc[:2]
     assert list(units.index) == ["Μονάδα 1", "007"]
-    assert units[["p_nom", "marginal_cost", "efficiency"]].to_numpy().ravel() == approx([4.5, 250, 0.4, 3, 300, 0.35])
+    assert units[["p_nom", "marginal_cost", "efficiency"]].to_numpy().ravel() == approx(
+        [4.5, 250, 0.4, 3, 300, 0.35]
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +90,15 @@ def test_all_faults_in_the_keys_come_at_once_with_their_lines(study):
     text = "unit: units.csv\nloads:\n  - file: a.csv\n    colum: x\nplants:\n  - {name: P, land_km2: -1}\nrules:\n  autonomy: 3\n"
     with pytest.raises(InputError) as caught:
         study(text)
-    expected = ["line 1 (unit)", "mean 'units'", "line 4 (loads[1].colum)", "mean 'column'", "line 6 (plants[1].land_km2)", "line 8", "'autonomy_hours'"]
+    expected = [
+        "line 1 (unit)",
+        "mean 'units'",
+        "line 4 (loads[1].colum)",
+        "mean 'column'",
+        "line 6 (plants[1].land_km2)",
+        "line 8",
+        "'autonomy_hours'",
+    ]
     assert [words for words in expected if words not in str(caught.value)] == []
 
 
@@ -99,7 +115,10 @@ def test_all_faults_in_the_data_come_at_once(study):
         ("name: !!python/object/apply:os.getcwd []", "line 1"),
         ("name: a\nname: b", "already given on line 1"),
         ("name: " + "[" * 5000, "levels of nesting"),
-        ("a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)), "limit of"),
+        (
+            "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)),
+            "limit of",
+        ),
         ("a: &a [*a]", "limit of"),
         ("# " + "x" * 2**20, "larger than"),
         ("- a list", "keys and values"),
@@ -127,7 +146,9 @@ def test_a_study_can_start_from_a_network(study, tmp_path):
 
 
 def test_energy_per_interval_and_a_finer_step(study, tmp_path):
-    pd.DataFrame({"kWh": 500}, pd.date_range("2021-06-01", periods=192, freq="15min")).to_csv(tmp_path / "meter.csv")
+    pd.DataFrame({"kWh": 500}, pd.date_range("2021-06-01", periods=192, freq="15min")).to_csv(
+        tmp_path / "meter.csv"
+    )
     n = study(loads=[{"file": "meter.csv"}], step="30min")
     assert n.loads_t.p_set.to_numpy().ravel() == approx([2] * 96)
     assert n.snapshot_weightings.to_numpy() == approx(0.5)
@@ -138,14 +159,18 @@ def test_weather_years_become_scenarios(study, tmp_path):
     pd.DataFrame({"wind": np.where(years.year == 2018, 0.2, 0.6)}, years).to_csv(tmp_path / "years.csv")
     farm = {"name": "Old", "carrier": "wind", "p_nom": 1}
     n = study(profiles={"wind": {"file": "years.csv"}}, renewables=[farm], weather_years=[2018, 2019])
-    assert n.generators_t.p_max_pu.mean().groupby("scenario").mean().to_dict() == approx({"2018": 0.2, "2019": 0.6})
+    assert n.generators_t.p_max_pu.mean().groupby("scenario").mean().to_dict() == approx(
+        {"2018": 0.2, "2019": 0.6}
+    )
 
 
 def test_alignment_keeps_energy_and_matches_calendar_days():
     fine = pd.Series(np.arange(12.0), pd.date_range("2021-06-01", periods=12, freq="10min"))
     assert aligned(fine, HOURS[:2], "x").tolist() == approx([2.5, 8.5])
     days = pd.date_range("2019-01-01", "2019-12-31")
-    leap = aligned(pd.Series(days.dayofyear.astype(float), days), pd.date_range("2020-02-28", periods=6, freq="12h"), "x")
+    leap = aligned(
+        pd.Series(days.dayofyear.astype(float), days), pd.date_range("2020-02-28", periods=6, freq="12h"), "x"
+    )
     assert leap.tolist() == [59, 59, 59, 59, 60, 60]
     with pytest.raises(InputError, match="lacks 46 snapshots"):
         aligned(fine, HOURS, "x")
@@ -154,10 +179,16 @@ def test_alignment_keeps_energy_and_matches_calendar_days():
 def test_a_pvgis_download_needs_no_settings(study, tmp_path):
     (tmp_path / "pvgis.csv").write_text(PVGIS)
     pd.DataFrame({"load": 3}, HOURS[12:15]).to_csv(tmp_path / "noon.csv")
-    changes = {"loads": [{"file": "noon.csv"}], "profiles": {"sun": {"file": "pvgis.csv"}}, "plants": [{"name": "P", "solar": "sun"}]}
+    changes = {
+        "loads": [{"file": "noon.csv"}],
+        "profiles": {"sun": {"file": "pvgis.csv"}},
+        "plants": [{"name": "P", "solar": "sun"}],
+    }
     with pytest.raises(InputError, match="timezone"):
         study(**changes)
-    assert study(**changes, timezone="Europe/Athens").generators_t.p_max_pu.iloc[:, 0].tolist() == approx([0.75, 0.8, 0.7])
+    assert study(**changes, timezone="Europe/Athens").generators_t.p_max_pu.iloc[:, 0].tolist() == approx(
+        [0.75, 0.8, 0.7]
+    )
 
 
 def test_wind_is_raised_to_the_hub_and_put_through_the_curve():
@@ -170,17 +201,24 @@ def test_wind_is_raised_to_the_hub_and_put_through_the_curve():
 
 def test_panels_gain_from_their_tilt_in_winter_and_lose_in_the_heat():
     cell = 25 + 1000 / (25 + 6.84)
-    assert weather.solar_power(pd.Series([1000.0]), 25, 0.1).iloc[0] == approx(0.9 * (1 - 0.004 * (cell - 25)))
+    assert weather.solar_power(pd.Series([1000.0]), 25, 0.1).iloc[0] == approx(
+        0.9 * (1 - 0.004 * (cell - 25))
+    )
     noon = pd.date_range("2021-12-21 11:30", periods=1, freq="h")
     sun = weather.sun_position(noon, 36, 30, pd.Timedelta(hours=2))
     assert sun["elevation"].iloc[0] == approx(90 - 36 - 23.44, abs=0.1)
-    flat, south, north = (weather.on_plane(pd.Series(500.0, noon), sun, *way).iloc[0] for way in [(0, 180), (40, 180), (40, 0)])
+    flat, south, north = (
+        weather.on_plane(pd.Series(500.0, noon), sun, *way).iloc[0] for way in [(0, 180), (40, 180), (40, 0)]
+    )
     assert north < flat == approx(500, rel=0.01)
     assert south > 1.5 * flat
 
 
 def engines(count, size):
-    return [{"name": f"engine {number}", "p_nom": size, "marginal_cost": 300 + number, "efficiency": 0.4} for number in range(count)]
+    return [
+        {"name": f"engine {number}", "p_nom": size, "marginal_cost": 300 + number, "efficiency": 0.4}
+        for number in range(count)
+    ]
 
 
 ISLANDS = SHARED / "islands"
@@ -197,7 +235,10 @@ REAL = {
         {
             "units": engines(3, 0.8),
             "loads": [{"file": OUESSANT, "column": "Load", "unit": "kW"}],
-            "profiles": {"wind": {"file": OUESSANT, "wind_speed": "Wind"}, "solar": {"file": OUESSANT, "column": "Ppv1k", "unit": "W/kWp"}},
+            "profiles": {
+                "wind": {"file": OUESSANT, "wind_speed": "Wind"},
+                "solar": {"file": OUESSANT, "column": "Ppv1k", "unit": "W/kWp"},
+            },
             "plants": [{"name": "P", "wind": "wind", "solar": "solar", "storage": ["battery"]}],
         },
     ),
@@ -216,7 +257,9 @@ REAL = {
             "timezone": "Asia/Nicosia",
             "units": CYPRUS_UNITS,
             "loads": [{"file": str(ISLANDS / "cyprus" / "load_2015.csv")}],
-            "profiles": {"wind": {"file": str(ISLANDS / "cyprus" / "availability_2015.csv"), "column": "WTON"}},
+            "profiles": {
+                "wind": {"file": str(ISLANDS / "cyprus" / "availability_2015.csv"), "column": "WTON"}
+            },
         },
     ),
 }

@@ -23,7 +23,10 @@ from pypsa_hpp.studies import axes
 @pytest.fixture(scope="module")
 def client():
     here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **here) as cluster, Client(cluster, set_as_default=False) as own:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **here) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
         yield own
 
 
@@ -37,7 +40,9 @@ def cost(cap, fuel=1.0, price=1.0, load=1.0):
 
 def test_each_axis_changes_what_it_names():
     n = island()
-    axes.apply(n, {"direct_penetration": 0.4, "thermal_cost_scale": 1.5, "wind_price_scale": 0.5, "load_scale": 2})
+    axes.apply(
+        n, {"direct_penetration": 0.4, "thermal_cost_scale": 1.5, "wind_price_scale": 0.5, "load_scale": 2}
+    )
     assert n.hpp.optimize().total_cost == approx(cost(0.4, 1.5, 0.5, 2))
     swept, direct = tiny(), tiny()
     swept.hpp.add_plant("P", "A", wind=0.5)
@@ -46,7 +51,10 @@ def test_each_axis_changes_what_it_names():
     pd.testing.assert_frame_equal(swept.generators, direct.generators)
 
 
-@pytest.mark.parametrize(("given", "message"), [({"autonomy": [1]}, "Did you mean"), ({"load_scale": [-1]}, "0 or more"), ({}, "needs axes")])
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"autonomy": [1]}, "Did you mean"), ({"load_scale": [-1]}, "0 or more"), ({}, "needs axes")],
+)
 def test_bad_axes_are_refused_before_any_work(tmp_path, given, message):
     with pytest.raises(pypsa_hpp.InputError, match=message):
         pypsa_hpp.sweep(island(), given, tmp_path / "out")
@@ -62,15 +70,28 @@ def test_on_a_scheduler(client, tmp_path):
     assert table["total_cost"][::3].tolist() == approx([cost(0.2), cost(0.6)])
     assert "must_run" in table.at[1, "reason"]
     assert pd.read_csv(tmp_path / "sweep.csv")["status"].tolist() == table["status"].tolist()
-    assert all(words in (tmp_path / "sweep.html").read_text("utf-8") for words in ("two axes", "Cost against must run"))
+    assert all(
+        words in (tmp_path / "sweep.html").read_text("utf-8")
+        for words in ("two axes", "Cost against must run")
+    )
 
     # A rerun reads what is saved, so a forged result shows; with other inputs it is not used.
     for path in (tmp_path / "cases").iterdir():
         saved = json.loads(path.read_text())
         path.write_text(json.dumps(saved | {"result": saved["result"] | {"total_cost": 1}}))
-    assert pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][0] == 1
+    assert (
+        pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][
+            0
+        ]
+        == 1
+    )
     n.loads_t.p_set.iloc[1] = 9.0
-    assert pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][0] > 1e6
+    assert (
+        pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][
+            0
+        ]
+        > 1e6
+    )
 
     dear = add(tiny(units=[(50, 10)]), wind=0.5)
     curve = pypsa_hpp.sweep(dear, {"renewable_share": [0.5], "co2_limit": [None, 1000]}, tmp_path, client)
@@ -100,11 +121,15 @@ def test_a_script_that_is_ended_resumes_and_listens_on_loopback_only(tmp_path):
         while not (saved := list(tmp_path.glob("out/cases/*.json"))) and run.poll() is None:
             time.sleep(0.05)
         family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
-        assert {c.laddr.ip for process in family for c in process.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+        assert {
+            c.laddr.ip for process in family for c in process.net_connections() if c.status == "LISTEN"
+        } == {"127.0.0.1"}
         for process in family:
             process.kill()
     assert not (tmp_path / "out" / "sweep.csv").exists()
     written = saved[0].stat().st_mtime_ns
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["total_cost"].tolist() == approx([cost(cap) for cap in caps])
+    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["total_cost"].tolist() == approx(
+        [cost(cap) for cap in caps]
+    )
     assert saved[0].stat().st_mtime_ns == written

@@ -54,7 +54,9 @@ def _encoding(data: bytes, name: str) -> str:
         readable = data[:1_000_000].decode("utf-8", "replace")
         if len(re.findall(r"[^\x00-\x7f]", readable)) >= 3 * readable.count("\ufffd") > 0:
             line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{name} is UTF-8, but line {line} has a damaged character. Retype it.") from None
+            raise InputError(
+                f"{name} is UTF-8, but line {line} has a damaged character. Retype it."
+            ) from None
         page = _code_page(data)
         script = "Greek" if page == "cp1253" else "Western"
         warnings.warn(

@@ -18,8 +18,10 @@ from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Wo
 from pypsa_hpp.solve.split import split
 from pypsa_hpp.solve.tidy import Tiers, tidy
 
-# The share of the gap that the proof may use; the rest pays for a clean plan.
-PROOF_SHARE = 0.5
+# Rounds of proving and tidying: the in-out gap at which to tidy, in tolerances; whether to gather ties;
+# and the iterations allowed.
+# The cuts may flatter a gathered plan; its own cuts then say so, and the next round knows better.
+ROUNDS = ((0.5, True, 40), (0.25, True, 40), (0.1, True, 40), (0.02, False, 400), (0.002, False, 400))
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,19 @@ class Settings:
 
 def _continuous(search: Search, groups: Tiers, cutoff: float = np.inf) -> tuple[Point | None, Proof]:
     """The clean optimum within the master's bounds, unless it is proven to cost `cutoff` or more."""
-    share = PROOF_SHARE
-    while share > 1e-3:
-        proof = search.prove(share, cutoff)
+    plan, tolerance = None, search.shop.tolerance
+    for share, gather, most in ROUNDS:
+        proof = search.prove(share, cutoff if plan is None else min(cutoff, plan.cost - tolerance(plan.cost)))
+        search.proven_cuts = list(search.master.cuts)
         if proof.bound >= cutoff:
             return None, proof
-        centre = search.centre
-        search.proven_cuts = list(search.master.cuts)
-        if plan := tidy(search, groups, proof.bound):
+        if plan is None or plan.cost - proof.bound > tolerance(plan.cost):
+            give_up = max(search.merit(search.centre), proof.bound + tolerance(proof.bound))
+            found = tidy(search, groups if gather else [], proof.bound, give_up, most)
+            if found is not None and (plan is None or found.cost < plan.cost):
+                plan = found
+        if plan is not None and plan.cost - proof.bound <= tolerance(plan.cost):
             return plan, proof
-        search.restart(centre.y)
-        share /= 4
     raise Stalled("no plan without slack came within the gap")
 
 

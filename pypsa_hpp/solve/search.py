@@ -164,23 +164,27 @@ class Search:
         if self.reach > 1e12:
             raise Stalled("the problem seems unbounded")
 
-    def reach_cost(self, target: float, most: int = MOST_ITERATIONS) -> Point | None:
-        """Find a point without slack that costs at most `target`; None if the cuts rule it out."""
+    def settle(self, target: float, give_up: float, most: int) -> Point | None:
+        """Seek a point without slack that costs at most `target`, or as good as any within the master's bounds.
+
+        Returns the best one found, and stops early once the cuts rule out a cost of `give_up`.
+        """
         for _ in range(most):
             if self.best is not None and self.best.cost <= target:
-                return self.best
+                break
             proposal, value = self._propose()
-            self.shop.report(self.merit(self.centre), value)
-            if value > target:
-                if self.master.optimum()[1] > target:
-                    return None
+            enough = max(target, value + self.shop.tolerance(value) / 4)
+            if value > give_up:
+                if self.master.optimum()[1] > give_up:
+                    break
                 self._widen()
+            elif self.best is not None and self.best.cost <= enough:
+                break
             elif self._mend_slack(value):
                 continue
-            elif self.merit(self.centre) <= target:
-                self._raise_penalty()
-                self.step = 1.0
+            elif self.merit(self.centre) <= enough:  # only its slack keeps it from being a plan
+                self.penalty, self.step = min(4 * self.penalty, LARGEST_PENALTY), 1.0
                 self._advance(*self._propose())
             else:
                 self._advance(proposal, value)
-        return None
+        return self.best

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pypsa_hpp.solve.master import Master
+from pypsa_hpp.solve.presolve import Infeasible
 from pypsa_hpp.solve.search import Point, Search
 
 Tiers = Sequence[Sequence[np.ndarray]]
 """Groups of columns that had better be zero as a whole, from the coarsest grouping to the finest."""
 
-GATHERINGS = 3
-ITERATIONS_A_GATHERING, ITERATIONS_AT_MOST = 40, 400
 # A group with less than this share of the investment is probably left over from the steps.
 SPECK = 2e-3
 
@@ -47,24 +46,17 @@ def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
     )
 
 
-def tidy(search: Search, tiers: Tiers, bound: float) -> Point | None:
-    """A clean point within the tolerance of the bound, or None if the bound is too low for any.
-
-    The cuts may flatter a gathered plan. Its own cuts then say so, and the next attempt knows better.
-    """
-    master, centre = search.master, search.centre
+def tidy(search: Search, tiers: Tiers, bound: float, give_up: float, most: int) -> Point | None:
+    """The best clean point that so many iterations find. The search keeps the better centre."""
+    master, centre, step = search.master, search.centre, search.step
     tolerance, upper = search.shop.tolerance(bound), master.upper.copy()
     try:
-        for groups in [*[tiers] * GATHERINGS, []]:
-            with search.shop.clock("master"):
-                _close(master, groups, centre.y, bound + tolerance / 4)
-                start, _ = master.optimum()
-            search.restart(start, step=0.5)
-            if found := search.reach_cost(
-                bound + tolerance, ITERATIONS_A_GATHERING if groups else ITERATIONS_AT_MOST
-            ):
-                return found
-            master.upper = upper.copy()
-        return None
+        with search.shop.clock("master"):
+            _close(master, tiers, centre.y, bound + tolerance / 4)
+            start, _ = master.optimum()
+        search.restart(start, step=0.5)
+        return search.settle(bound + tolerance, give_up, most)
+    except Infeasible:  # too much was closed
+        return search.best
     finally:
-        master.upper = upper
+        master.upper, search.centre, search.step = upper, min(centre, search.centre, key=search.merit), step
