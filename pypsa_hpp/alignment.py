@@ -23,9 +23,7 @@ def _means(series: pd.Series, starts: pd.DatetimeIndex, step: pd.Timedelta) -> n
     covered = ends[1] - ends[0]
     means = (total[1] - total[0]) / np.where(covered >= 0.5 * (step / own), covered, np.nan)
     if step == own and (first == first.round()).all():  # no arithmetic, so no rounding either
-        means = np.where(
-            np.isnan(means), np.nan, series.to_numpy()[np.clip(first, 0, len(series) - 1).astype(int)]
-        )
+        means = np.where(np.isnan(means), np.nan, series.to_numpy()[np.clip(first, 0, len(series) - 1).astype(int)])
     return np.clip(means, series.min(), series.max())
 
 
@@ -36,9 +34,7 @@ def aligned(series: pd.Series, snapshots: pd.DatetimeIndex, name: str, year: int
     """
     step, own = step_of(snapshots), step_of(series.index)
     if series.isna().any() or (np.diff(series.index) != own).any():
-        raise InputError(
-            f"{name} has gaps or uneven steps. Read it with pypsa_hpp.read_series, or fill them."
-        )
+        raise InputError(f"{name} has gaps or uneven steps. Read it with pypsa_hpp.read_series, or fill them.")
     middle, first, last = snapshots[len(snapshots) // 2].year, series.index[0].year, series.index[-1].year
     if year is not None and not (series.index.year == year).sum() * own > pd.Timedelta(days=1):
         raise InputError(f"{name} has no year {year}: it runs from {first} to {last}. Choose one of those.")
@@ -46,20 +42,14 @@ def aligned(series: pd.Series, snapshots: pd.DatetimeIndex, name: str, year: int
     options = {shift: _means(series, snapshots + pd.DateOffset(years=shift), step) for shift in shifts}
     wanted = 0 if year is None else year - middle
     best = max(options, key=lambda shift: (np.isfinite(options[shift]).sum(), -abs(shift - wanted)))
-    best = (
-        wanted
-        if year is not None or (wanted in options and np.isfinite(options[wanted]).mean() > 0.9)
-        else best
-    )
+    best = wanted if year is not None or (wanted in options and np.isfinite(options[wanted]).mean() > 0.9) else best
     values = pd.Series(np.nan, snapshots)
     for shift in sorted(options, key=lambda shift: abs(shift - best)):
         values = values.fillna(pd.Series(options[shift], snapshots))
     if values.isna().any() and values.isna().sum() * step <= pd.Timedelta(days=1):
         # Such as a leap year cut to 365 days.
         day = max(1, pd.Timedelta(days=1) // step)
-        logger.warning(
-            "%s: %d snapshots that it lacks are taken from the day beside them.", name, values.isna().sum()
-        )
+        logger.warning("%s: %d snapshots that it lacks are taken from the day beside them.", name, values.isna().sum())
         values = values.fillna(values.shift(day)).fillna(values.shift(-day))
     if values.isna().any():
         raise InputError(

@@ -140,10 +140,7 @@ def verify(network: Path) -> None:
     """Recompute every rule and balance from a solved network."""
     table = verify_results(files.read_network(network))
     click.echo(
-        table.astype(object)
-        .fillna("")
-        .rename_axis(None)
-        .to_string(formatters={"worst_violation": "{:.3g}".format})
+        table.astype(object).fillna("").rename_axis(None).to_string(formatters={"worst_violation": "{:.3g}".format})
     )
     if broken := breaches(table):
         raise InfeasibleError("; ".join(broken) + ".")
@@ -152,9 +149,7 @@ def verify(network: Path) -> None:
 @main.command()
 @click.argument("networks", metavar="NETWORK.nc...", type=PATH, nargs=-1, required=True)
 @click.option("--out", type=PATH, help="The page, or its folder.  [default: report.html beside one network]")
-@click.option(
-    "--price-to-build", "falls", is_flag=True, help="Add how far each unbuilt technology's price must fall."
-)
+@click.option("--price-to-build", "falls", is_flag=True, help="Add how far each unbuilt technology's price must fall.")
 def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
     """Write the report on a solved network, or compare several."""
     loaded: dict[Path, pypsa.Network] = {path: files.read_network(path) for path in networks}
@@ -163,9 +158,7 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
         out /= "report.html" if len(loaded) == 1 else "comparison.html"
     if len(loaded) == 1:
         n = loaded[networks[0]]
-        page.write_report(
-            n, optimize.plan_of(n), out, price_to_build(n, optimize.Options()) if falls else None
-        )
+        page.write_report(n, optimize.plan_of(n), out, price_to_build(n, optimize.Options()) if falls else None)
     elif falls:
         raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
     else:
@@ -216,9 +209,7 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     """Plan every case of the study's `sweep` section. A rerun resumes."""
     file = StudyFile(study)
     if not file.study.sweep:
-        raise InputError(
-            f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'."
-        )
+        raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
     n = file.network()
     table = pypsa_hpp.sweep(n, axes.checked(n, file.study.sweep), out, scheduler, gap=gap, progress=True)
     shown = table[[*file.study.sweep, "status", "total_cost", "reason"]]

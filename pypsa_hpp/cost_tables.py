@@ -30,7 +30,7 @@ def costs(year: int = 2030) -> pd.DataFrame:
         return pd.read_csv(file, index_col=KEY).astype(float)
 
 
-def normalised(table: object) -> pd.DataFrame:
+def normalised(table: pd.DataFrame) -> pd.DataFrame:
     """Return a flat or an indexed cost table in the shape of `costs()`."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"costs is a {type(table).__name__}. Pass a table such as pypsa_hpp.costs(2030).")

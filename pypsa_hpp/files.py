@@ -38,9 +38,7 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(
-            f"Cannot write to the folder {folder} ({error.strerror}). Choose another."
-        ) from error
+        raise InputError(f"Cannot write to the folder {folder} ({error.strerror}). Choose another.") from error
 
 
 @contextmanager

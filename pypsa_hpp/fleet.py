@@ -105,9 +105,7 @@ class Fleet:
         links, generators = self.view.static("Link"), self.view.static("Generator")
         carriers = self.view.static("Bus")["carrier"].drop(self.grid_buses)
         fuel_buses = {bus for bus, carrier in carriers.items() if self.is_fuel(carrier)}
-        fuel_buses |= set(
-            generators["bus"][_where(generators.index, generators["carrier"].map(self.is_fuel))]
-        )
+        fuel_buses |= set(generators["bus"][_where(generators.index, generators["carrier"].map(self.is_fuel))])
         fuel_buses -= set(self.grid_buses)
         return _where(links.index, links["bus0"].isin(fuel_buses) & links["bus1"].isin(self.grid_buses))
 

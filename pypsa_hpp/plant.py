@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
 from pypsa_hpp.rules import store_rules, stored_rules
 from pypsa_hpp.view import TAG, View, tag, tags, views
 
-Profile = pd.Series | pd.DataFrame | Sequence[float] | np.ndarray | float
+Profile: TypeAlias = pd.Series | pd.DataFrame | Sequence[float] | np.ndarray | float
 Storage = Mapping[str, Sequence[float | None] | None] | Sequence[str]
 
 # Numeric columns on a plant's components.
@@ -43,15 +43,11 @@ def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
     if not isinstance(profile, pd.Series | pd.DataFrame):
         values = np.asarray(profile)
         if values.shape not in ((), (len(snapshots),)):
-            raise InputError(
-                f"{source} has {values.size} values for {len(snapshots)} snapshots. Give one each."
-            )
+            raise InputError(f"{source} has {values.size} values for {len(snapshots)} snapshots. Give one each.")
         profile = pd.Series(np.broadcast_to(values, len(snapshots)), snapshots)
     frame = pd.DataFrame(profile)
     if frame.shape[1] != 1 and sorted(map(str, frame.columns)) != sorted(n.scenarios):
-        raise InputError(
-            f"{source} has the columns {listing(frame.columns)}. Pass one, or one for each scenario."
-        )
+        raise InputError(f"{source} has the columns {listing(frame.columns)}. Pass one, or one for each scenario.")
     if frame.index.has_duplicates:
         twice = frame.index[frame.index.duplicated()][0]
         raise InputError(f"{source} has two values for {twice}. Keep one.")
@@ -95,8 +91,7 @@ def _bounds(technology: str, given: Any) -> tuple[float, float]:
         raise InputError(f"storage: {technology} is {given!r}. Give None or (min, max) in MWh, 0 or more.")
     if low > high:
         raise InputError(
-            f"storage: the minimum of {technology}, {low:g} MWh, is above its maximum, {high:g} MWh. "
-            "Give (min, max)."
+            f"storage: the minimum of {technology}, {low:g} MWh, is above its maximum, {high:g} MWh. Give (min, max)."
         )
     return float(low), float(high)
 
@@ -133,7 +128,7 @@ class _Candidate:
             elif np.isinf(self.storage[technology][1]):
                 yield f"optional: {technology} has no maximum. Give its storage as (min, max) in MWh."
 
-    def _priced(self, technology: str, part: str, per_nominal: float = 1) -> dict[str, float]:
+    def _priced(self, technology: str, part: str, per_nominal: float = 1) -> dict[str, Any]:
         # PyPSA scales overnight_cost to the horizon but not fom_cost. With the upkeep's present value
         # inside overnight_cost, the sizes do not depend on when the snapshots are cut.
         row = self.costs.loc[technology, part]
@@ -247,16 +242,16 @@ def _insert(n: pypsa.Network, plant: _Candidate, components: list[tuple[str, str
     used = dict.fromkeys(attributes["carrier"] for _, _, attributes in components)
     if new := [carrier for carrier in used if carrier not in view.all_rows("Carrier").index]:
         colours = [COLOURS.get(carrier, "#8a8f98") for carrier in new]
-        n.add("Carrier", new, color=colours, **{TAG: tag("", "", "carrier")})
+        marks: dict[str, Any] = {TAG: tag("", "", "carrier")}
+        n.add("Carrier", new, color=colours, **marks)
     place = view.all_rows("Bus").loc[plant.bus, ["x", "y"]].to_dict()
     for kind in ("Bus", "Generator", "Link", "Store"):
         rows = {label: attributes for of, label, attributes in components if of == kind}
         if not rows:
             continue
         table, defaults = pd.DataFrame.from_dict(rows, orient="index"), n.components[kind].defaults["default"]
-        columns = {
-            column: [row.get(column, defaults.get(column, np.nan)) for row in rows.values()]
-            for column in table
+        columns: dict[str, Any] = {
+            column: [row.get(column, defaults.get(column, np.nan)) for row in rows.values()] for column in table
         }
         n.add(kind, list(rows), **columns, **(place if kind == "Bus" else {}))
     profiles = {}
@@ -268,9 +263,7 @@ def _insert(n: pypsa.Network, plant: _Candidate, components: list[tuple[str, str
     if profiles:
         dynamic = n.c.generators.dynamic
         added = pd.DataFrame(profiles).rename_axis(columns=n.c.generators.static.index.names)
-        dynamic["p_max_pu"] = (
-            pd.concat([dynamic["p_max_pu"], added], axis=1) if dynamic["p_max_pu"].size else added
-        )
+        dynamic["p_max_pu"] = pd.concat([dynamic["p_max_pu"], added], axis=1) if dynamic["p_max_pu"].size else added
     for kind in TAGGED:
         if TAG in (static := n.components[kind].static):
             static[TAG] = static[TAG].fillna("")
@@ -292,9 +285,7 @@ def remove_plant(n: pypsa.Network, name: str) -> None:
                 n.remove(kind, doomed)
             c = n.components[kind]
             if tags(c.static).empty:
-                c.static = c.static.drop(
-                    columns=[TAG, FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE], errors="ignore"
-                )
+                c.static = c.static.drop(columns=[TAG, FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE], errors="ignore")
 
 
 def plant_table(n: pypsa.Network) -> pd.DataFrame:

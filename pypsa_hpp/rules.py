@@ -50,34 +50,32 @@ class Rules(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    direct_penetration: Share | None = Field(0.3, description="a share of the load from 0 to 1")
-    autonomy_hours: Number | None = Field(4.0, description="hours, 0 or more")
+    direct_penetration: Share | None = Field(default=0.3, description="a share of the load from 0 to 1")
+    autonomy_hours: Number | None = Field(default=4.0, description="hours, 0 or more")
     spinning_reserve: Annotated[Number, Field(lt=1)] | None = Field(
-        0.1, description="a share from 0 to below 1"
+        default=0.1, description="a share from 0 to below 1"
     )
     must_run: Count | dict[str, Count | list[str]] | None = Field(
-        None, description="a number of units, or for each season a number or a list of units"
+        default=None, description="a number of units, or for each season a number or a list of units"
     )
-    technical_minimum: Share | None = Field(0.4, description="a share of p_nom from 0 to 1")
+    technical_minimum: Share | None = Field(default=0.4, description="a share of p_nom from 0 to 1")
     seasons: dict[str, list[Annotated[int, Field(ge=1, le=12)]]] | None = Field(
-        None, description="for each season a list of months from 1 to 12"
+        default=None, description="for each season a list of months from 1 to 12"
     )
-    thermal_carriers: Names | None = Field(None, description="a list of carriers")
-    capped_carriers: Names | None = Field(None, description="a list of carriers")
-    substation_limits: dict[str, Number] | None = Field(None, description="for each bus its MW, 0 or more")
-    value_of_lost_load: Positive | None = Field(None, description="EUR/MWh above 0")
-    renewable_share: Share | None = Field(None, description="a share of the load from 0 to 1")
-    largest_loss: pydantic.StrictBool | Number | None = Field(None, description="True, False or MW")
-    renewable_loss: Share = Field(0.1, description="a share of the direct renewables from 0 to 1")
-    reserve_hours: Positive = Field(0.25, description="hours above 0")
-    max_rocof: Positive | None = Field(None, description="Hz/s above 0")
-    frequency: Positive = Field(50.0, description="Hz above 0")
+    thermal_carriers: Names | None = Field(default=None, description="a list of carriers")
+    capped_carriers: Names | None = Field(default=None, description="a list of carriers")
+    substation_limits: dict[str, Number] | None = Field(default=None, description="for each bus its MW, 0 or more")
+    value_of_lost_load: Positive | None = Field(default=None, description="EUR/MWh above 0")
+    renewable_share: Share | None = Field(default=None, description="a share of the load from 0 to 1")
+    largest_loss: pydantic.StrictBool | Number | None = Field(default=None, description="True, False or MW")
+    renewable_loss: Share = Field(default=0.1, description="a share of the direct renewables from 0 to 1")
+    reserve_hours: Positive = Field(default=0.25, description="hours above 0")
+    max_rocof: Positive | None = Field(default=None, description="Hz/s above 0")
+    frequency: Positive = Field(default=50.0, description="Hz above 0")
     inertia_constants: dict[str, Number] | None = Field(
-        None, description="for each carrier or storage technology its seconds, 0 or more"
+        default=None, description="for each carrier or storage technology its seconds, 0 or more"
     )
-    line_outages: pydantic.StrictBool | Names | None = Field(
-        None, description="True, False or a list of lines"
-    )
+    line_outages: pydantic.StrictBool | Names | None = Field(default=None, description="True, False or a list of lines")
 
     @property
     def usable(self) -> float:

@@ -96,9 +96,7 @@ def scaling(*_: object) -> None:
     years, seconds = [reconstruct.series(seed) for seed in range(10)], []
     for count in (1, 10):
         series = pd.concat(years[:count]).set_axis(pd.date_range("2021", periods=8760 * count, freq="h"))
-        seconds.append(
-            solved(f"{len(series):,} snapshots", rhodes.network("one_site_pumped_hydro", series))[1]
-        )
+        seconds.append(solved(f"{len(series):,} snapshots", rhodes.network("one_site_pumped_hydro", series))[1])
     print(f"  ten times the snapshots take {seconds[1] / seconds[0]:.1f} times as long")
 
 
@@ -147,10 +145,7 @@ def weather(*_: object) -> None:
 
 
 SECTIONS: dict[str, list[tuple[Callable, str]]] = {
-    "years": [
-        (year, name)
-        for name in ("rhodes_grid_year", "scenario_1", "scenario_2", "scenario_3", "ouessant_year")
-    ],
+    "years": [(year, name) for name in ("rhodes_grid_year", "scenario_1", "scenario_2", "scenario_3", "ouessant_year")],
     "whole": [(whole, "rhodes_grid_year")],
     "ouessant": [(whole, "ouessant_year")],
     "scaling": [(scaling, "")],
@@ -170,9 +165,7 @@ def quiet() -> None:
 
 @click.command(help=__doc__)
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
-@click.option(
-    "--reference", type=click.Path(path_type=Path), default="../shared/reference", help="Outside cases."
-)
+@click.option("--reference", type=click.Path(path_type=Path), default="../shared/reference", help="Outside cases.")
 @click.option("--limit", default=1200.0, help="Seconds for a whole LP.")
 def main(sections: tuple[str, ...], reference: Path, limit: float) -> None:
     for measure, name in (job for section in sections or SECTIONS for job in SECTIONS[section]):

@@ -1,7 +1,13 @@
+import gc
+
 import pytest
 from islands import random_island
 
 from pypsa_hpp import state
+
+# PyPSA makes and drops objects by the million, and the collector would walk every import each time.
+gc.freeze()
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(params=["whole", "blocks"])

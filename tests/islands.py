@@ -129,9 +129,7 @@ def random_island(seed, snapshots=24, scale=1.0, extras=True):
         )
     if extras and seed % 3 == 0:
         n.generators.loc[units[:3], ["ramp_limit_up", "ramp_limit_down"]] = 0.45
-    n.hpp.add_plant(
-        "Ridge", "C", wind, solar, 0.5 * scale, {"battery": None, "pumped_hydro": (0, 60 * scale)}
-    )
+    n.hpp.add_plant("Ridge", "C", wind, solar, 0.5 * scale, {"battery": None, "pumped_hydro": (0, 60 * scale)})
     n.hpp.add_plant(
         "Bay",
         "A",
@@ -158,9 +156,7 @@ def reference(name):
     profiles = pd.read_csv(folder / "profiles.csv", index_col=0, parse_dates=True)
     costs = pypsa_hpp.costs(int(case["costs"][6:10]))
     for plant in case["plants"]:
-        n.hpp.add_plant(
-            **plant | {key: plant[key] and profiles[plant[key]] for key in ("wind", "solar")}, costs=costs
-        )
+        n.hpp.add_plant(**plant | {key: plant[key] and profiles[plant[key]] for key in ("wind", "solar")}, costs=costs)
     n.hpp.set_rules(**case["rules"])
     return n, case
 

@@ -120,10 +120,8 @@ def test_rhodes_on_a_measured_series(command, tmp_path):
 def test_ctrl_c_stops_the_script_and_leaves_no_file(tmp_path):
     script = [sys.executable, ROOT / "scripts" / "run_rhodes.py", "--out", tmp_path]
     listens = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
-    with subprocess.Popen(
-        script, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **listens
-    ) as run:
-        assert any("Solving" in line for line in run.stderr)
+    with subprocess.Popen(script, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **listens) as run:
+        assert any("Building" in line for line in run.stderr)
         run.send_signal(signal.SIGINT)
         assert "Traceback" not in run.communicate(timeout=60)[1]
     assert run.returncode == 130

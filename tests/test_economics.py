@@ -23,9 +23,7 @@ def test_present_value_return_and_payback_with_a_replacement_and_a_residual_valu
     costs.loc[("wind", "generator"), ["overnight_cost", "fom_cost", "lifetime"]] = 900_000, 10_000, 3
     costs.loc[("caes", "store"), ["overnight_cost", "lifetime"]] = 1000, 2
     costs.loc[("caes", "charger"), "overnight_cost"] = 1e9
-    n = add(
-        tiny(direct_penetration=0.3), wind=0.5, storage={"caes": (100, 100)}, costs=costs, discount_rate=0.1
-    )
+    n = add(tiny(direct_penetration=0.3), wind=0.5, storage={"caes": (100, 100)}, costs=costs, discount_rate=0.1)
     plan = n.hpp.optimize()
 
     yearly = 3 * 200 * YEAR - 6 * 10_000
@@ -39,9 +37,7 @@ def test_present_value_return_and_payback_with_a_replacement_and_a_residual_valu
     annuities = 6 * (900_000 * 0.1 / (1 - 1.1**-3) + 10_000) + 100_000 * 0.1 / (1 - 1.1**-2)
     assert plan.plants.at["P", "levelised_cost"] == approx(annuities / (3 * YEAR))
     spending = np.array([5_500_000, 60_000, 160_000, 10_000])
-    assert plan.plants.at["P", "break_even_tariff"] == approx(
-        spending @ discount / discount[1:].sum() / (3 * YEAR)
-    )
+    assert plan.plants.at["P", "break_even_tariff"] == approx(spending @ discount / discount[1:].sum() / (3 * YEAR))
     assert plan.saving == approx(3 * 200 * YEAR - annuities)
 
 

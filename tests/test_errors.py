@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from islands import add, random_island, round_costs, tiny, two_buses
+from islands import add, round_costs, tiny, two_buses
 
 import pypsa_hpp
 from pypsa_hpp import InfeasibleError, InputError
@@ -113,15 +113,15 @@ def test_other_refusals():
     ],
 )
 @pytest.mark.parametrize("cheap_checks", [True, False])
-def test_an_impossible_island_is_put_in_words(island, message, cheap_checks, method):
+def test_an_impossible_island_is_put_in_words(island, message, cheap_checks):
     n = island()
     before = n.copy()
     if not cheap_checks:
-        message = message.replace(
-            "firm capacity at 'A'", "spinning_reserve at 'unit 0'.*firm capacity"
-        ).replace("must_run at 'A'", "must_run at 'unit 0'")
+        message = message.replace("firm capacity at 'A'", "spinning_reserve at 'unit 0'.*firm capacity").replace(
+            "must_run at 'A'", "must_run at 'unit 0'"
+        )
     with pytest.raises(InfeasibleError, match=message):
-        n.hpp.optimize(method, extra_functionality=None if cheap_checks else lambda n, snapshots: None)
+        n.hpp.optimize(extra_functionality=None if cheap_checks else lambda n, snapshots: None)
     assert n.equals(before)
 
 
@@ -134,12 +134,11 @@ def test_an_impossible_island_is_put_in_words(island, message, cheap_checks, met
         (lambda n: n.add("Generator", "odd", bus="B", p_nom=1, p_min_pu=0.9, p_max_pu=0.5), "contradict"),
     ],
 )
-def test_a_failed_solve_keeps_the_earlier_results(spoil, message, method):
-    n = random_island(2, snapshots=8)
-    n.hpp.optimize()
+def test_a_failed_solve_keeps_the_earlier_results(solved, spoil, message):
+    n = solved
     spoil(n)
     objective, output = n.objective, n.generators_t.p.copy()
     with pytest.raises(InfeasibleError, match=message):
-        n.hpp.optimize(method)
+        n.hpp.optimize("blocks")
     assert n.objective == objective
     assert n.generators_t.p.equals(output)

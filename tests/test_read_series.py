@@ -44,10 +44,7 @@ def comma(value):
 
 
 def by_hour(first, label="{}".format):
-    rows = (
-        f"{time:%d/%m/%Y};{label(time.hour + first)};{value}\n"
-        for time, value in zip(HOURS, VALUES, strict=True)
-    )
+    rows = (f"{time:%d/%m/%Y};{label(time.hour + first)};{value}\n" for time, value in zip(HOURS, VALUES, strict=True))
     return "date;hour;load\n" + "".join(rows)
 
 
@@ -71,12 +68,8 @@ SPELLINGS = {
     "trailing separator": spelled(end=",\n"),
     "decimal commas": spelled(separator=";", number=comma),
     "quoted commas": spelled(number=lambda value: f'"{comma(value)}"'),
-    "thousands": spelled(
-        separator=";", number=lambda value: f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
-    ),
-    "spaced thousands": spelled(
-        separator=";", number=lambda value: comma(f"{value:_.2f}").replace("_", "\u202f")
-    ),
+    "thousands": spelled(separator=";", number=lambda value: f"{value:,.2f}".translate(str.maketrans(",.", ".,"))),
+    "spaced thousands": spelled(separator=";", number=lambda value: comma(f"{value:_.2f}").replace("_", "\u202f")),
     "exponents": spelled(number="{:.6E}".format),
     "stated separator": "sep=;\n" + spelled(separator=";"),
     "no header": spelled(header=None),
@@ -325,9 +318,7 @@ def test_downloads_are_in_utc_and_state_their_size(save, text):
 )
 def test_real_files_keep_their_totals(pattern, separator, skip, position, timezone, rows):
     lines = [
-        line
-        for path in (SHARED / "islands").glob(pattern)
-        for line in path.read_text("utf-8").splitlines()[skip:]
+        line for path in (SHARED / "islands").glob(pattern) for line in path.read_text("utf-8").splitlines()[skip:]
     ]
     raw = np.array([float(line.split(separator)[position]) for line in lines])
     series = read_series(SHARED / "islands" / pattern, timezone).iloc[:, 0]

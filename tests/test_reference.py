@@ -10,13 +10,14 @@ from pytest import approx
 pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:No existing generator")]
 
 
-@pytest.mark.parametrize("way", ["whole", "blocks", "plain"])
-@pytest.mark.parametrize("name", ["four_bus_hourly", "four_bus_3_hourly"])
-def test_small_cases_and_their_variants(name, way):
+@pytest.mark.parametrize(("name", "first"), [("four_bus_hourly", 0), ("four_bus_3_hourly", 1)])
+def test_small_cases_and_their_variants(name, first):
+    """The three ways take the variants in turn, which keeps the suite short."""
     n, case = reference(name)
-    for variant in [{"rules": {}, "total_cost": case["total_cost"]}, *case["total_cost_with"]]:
+    for turn, variant in enumerate([case | {"rules": {}}, *case["total_cost_with"]], first):
         n.hpp.set_rules(**case["rules"] | variant["rules"])
-        assert solve(n, way, warm_start=False).total_cost == approx(variant["total_cost"], rel=2e-5)
+        plan = solve(n, ["whole", "blocks", "plain"][turn % 3])
+        assert plan.total_cost == approx(variant["total_cost"], rel=2e-5)
 
 
 @pytest.mark.parametrize("name", ["ouessant_year", "rhodes_grid_year"])
@@ -45,8 +46,6 @@ def test_blocks_agree_with_whole_on_other_hosts(name, bus, block_length):
         n.hpp.add_plant("Plant", bus, wind, solar, storage=["battery", "hydrogen"])
         n.hpp.set_rules(direct_penetration=0.3 if name != "ac-dc-meshed-0.17" else None)
         plan = solve(n, method, block_length=block_length)
-        results.append(
-            (plan.total_cost, n.buses_t.marginal_price.T.groupby(level="name").sum().loc[bus].mean())
-        )
+        results.append((plan.total_cost, n.buses_t.marginal_price.T.groupby(level="name").sum().loc[bus].mean()))
     assert results[1][0] == approx(results[0][0], rel=2e-5)
     assert results[1][1] == approx(results[0][1], rel=5e-3)

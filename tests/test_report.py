@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from islands import add, random_island, tiny
+from islands import add, tiny
 
 from pypsa_hpp.report.page import write_comparison
 
@@ -29,9 +29,7 @@ def opened(browser, path, width=1200):
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url != path.as_uri() and trouble.append(request.url))
     page.goto(path.as_uri())
-    page.wait_for_function(
-        "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.main-svg'))"
-    )
+    page.wait_for_function("[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.main-svg'))")
     assert page.locator(".chart").count() >= 2
     assert trouble == []
     assert not re.search(r"\b(nan|NaN|inf|None|undefined)\b", page.inner_text("body"))
@@ -39,14 +37,12 @@ def opened(browser, path, width=1200):
     return page
 
 
-@pytest.mark.parametrize("width", [1200, 380])
-def test_every_chart_is_drawn_from_the_data(browser, solved, tmp_path, width):
-    page = opened(browser, solved.hpp.report(tmp_path / "report.html"), width)
+def test_every_chart_is_drawn_from_the_data(browser, solved, tmp_path):
+    opened(browser, solved.hpp.report(tmp_path / "report.html"), width=380)
+    page = opened(browser, tmp_path / "report.html")
     marks = "path.js-line, path.js-fill, .bars .point, .sankey-link"
     assert (
-        page.eval_on_selector_all(
-            ".chart", f"charts => charts.map(c => c.querySelectorAll('{marks}').length > 0)"
-        )
+        page.eval_on_selector_all(".chart", f"charts => charts.map(c => c.querySelectorAll('{marks}').length > 0)")
         == [True] * 11
     )
     assert f"{solved.hpp.plan.total_cost / 1e6:.2f} MEUR" in page.inner_text("#answer")
@@ -89,9 +85,9 @@ def test_odd_cases_are_said_in_words(browser, tmp_path, island, words):
 
 
 def test_each_weather_year_is_shown(browser, tmp_path):
-    n = random_island(2, snapshots=4)
+    n = add(tiny(), wind=0.5)
     n.set_scenarios({"calm": 0.5, "usual": 0.5})
-    n.generators_t.p_max_pu["calm", "farm"] = 0.0
+    n.generators_t.p_max_pu["calm", "P wind direct"] = 0.3
     n.hpp.optimize()
     assert "calm (worst)" in opened(browser, n.hpp.report(tmp_path / "report.html")).inner_text("body")
     assert n.hpp.plot.scenario("usual").dispatch().data

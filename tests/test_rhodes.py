@@ -33,9 +33,7 @@ def test_the_series_meet_the_totals_and_look_like_rhodes(seed):
 @pytest.mark.parametrize("case", ["base", "scenario_1", "scenario_2", "scenario_3"])
 def test_the_netcdf_files_are_current(case):
     saved, built = pypsa.Network(ROOT / "networks" / f"rhodes_{case}.nc"), rhodes.network(case)
-    assert (fingerprint(saved), saved.meta) == (fingerprint(built), built.meta), (
-        "run scripts/build_rhodes_data.py"
-    )
+    assert (fingerprint(saved), saved.meta) == (fingerprint(built), built.meta), "run scripts/build_rhodes_data.py"
     assert "reconstructed" in str(saved.meta)
 
 

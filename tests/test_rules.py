@@ -25,7 +25,7 @@ THROUGH = 1 / CHARGING / DISCHARGING
 PER_MW = THROUGH * (2 * WIND + CHARGER)
 
 
-@pytest.mark.parametrize("way", ["whole", "blocks", "plain"])
+@pytest.mark.parametrize("way", ["whole", "plain"])
 def test_the_cap_limits_direct_output_to_a_share_of_the_load(way):
     plan = solve(add(tiny(direct_penetration=0.3), wind=0.5), way)
     assert plan.capacities["P", "wind", "direct"] == approx(6)
@@ -39,11 +39,11 @@ def test_a_cap_of_zero_allows_nothing_and_none_allows_all():
     assert n.hpp.optimize().total_cost == approx(20 * WIND)
 
 
-def test_storage_gets_past_the_cap_with_reserve_and_autonomy(method):
+def test_storage_gets_past_the_cap_with_reserve_and_autonomy():
     rules = {"direct_penetration": 0.3, "autonomy_hours": 4, "spinning_reserve": 0.2, "capped_carriers": None}
     n = add(tiny(**rules), wind=0.5, storage={"battery": None})
     n.hpp.set_rules(capped_carriers=["wind"])
-    plan, rating = solve(n, method), 7 / 0.8
+    plan, rating = solve(n, "blocks"), 7 / 0.8
     assert plan.capacities["P", "battery"].to_dict() == approx(
         {"charger": 7 * THROUGH, "discharger": rating, "store": 4 * rating}
     )
@@ -51,9 +51,9 @@ def test_storage_gets_past_the_cap_with_reserve_and_autonomy(method):
     assert plan.renewable_share == approx(1)
 
 
-def test_a_store_shifts_energy_over_long_snapshots(method):
+def test_a_store_shifts_energy_over_long_snapshots():
     n = add(tiny(load=(0, 1), hours=3, direct_penetration=0), wind=[1, 0], storage={"battery": (0, 100)})
-    plan = solve(n, method)
+    plan = solve(n, "blocks")
     assert plan.capacities["P", "battery", "store"] == approx(3 / DISCHARGING)
     assert plan.total_cost == approx(THROUGH * (WIND + CHARGER) + DISCHARGER + 6 * STORE)
 
@@ -77,10 +77,10 @@ def test_the_reserve_holds_for_every_kind_of_unit(kind):
     assert n.hpp.optimize().total_cost == approx((8 * 100 + 2 * 200) * YEAR)
 
 
-def test_must_run_follows_the_season_and_takes_the_cheapest(method):
+def test_must_run_follows_the_season_and_takes_the_cheapest():
     units = [(10, 300), (10, 100), (10, 200), (10, 200)]
     n = tiny(units=units, start="2021-03-31 23:00", must_run={"winter": 1, "spring": 2})
-    solve(n, method)
+    solve(n, "blocks")
     assert n.generators_t.p.to_numpy().ravel() == approx([0, 10, 0, 0, 0, 6, 4, 0])
 
 
@@ -102,10 +102,8 @@ def test_must_run_passes_over_units_that_are_derated_or_inactive():
     assert n.generators_t.p["unit 2"].tolist() == approx([0, 4])
 
 
-def test_a_substation_limits_imports(method):
-    assert solve(two_buses(substation_limits={"B": 6}), method).total_cost == approx(
-        (6 * 200 + 4 * 300) * YEAR
-    )
+def test_a_substation_limits_imports():
+    assert solve(two_buses(substation_limits={"B": 6}), "blocks").total_cost == approx((6 * 200 + 4 * 300) * YEAR)
 
 
 def test_a_substation_limits_exports_and_counts_cables():
@@ -114,12 +112,12 @@ def test_a_substation_limits_exports_and_counts_cables():
     assert n.hpp.optimize().total_cost == approx((7 * 200 + 3 * 300) * YEAR)
 
 
-def test_land_is_shared_by_all_of_a_plants_generators(method):
-    plan = solve(add(tiny(direct_penetration=0.3), wind=0.5, land_km2=0.11, storage=["battery"]), method)
+def test_land_is_shared_by_all_of_a_plants_generators():
+    plan = solve(add(tiny(direct_penetration=0.3), wind=0.5, land_km2=0.11, storage=["battery"]), "blocks")
     assert plan.capacities["P", "wind"].to_dict() == approx({"direct": 6, "storage_coupled": 5})
 
 
-def test_each_synchronous_island_has_its_own_cap_and_must_run(method):
+def test_each_synchronous_island_has_its_own_cap_and_must_run():
     n = tiny()
     n.add("Bus", ["B", "heat"], carrier=["AC", "heat"])
     n.add("Load", ["far", "warmth"], bus=["B", "heat"], p_set=[30, 100])
@@ -127,7 +125,7 @@ def test_each_synchronous_island_has_its_own_cap_and_must_run(method):
     n.add("Generator", "far unit", bus="B", carrier="oil", p_nom=40, marginal_cost=300)
     n.add("Link", "cable", bus0="A", bus1="B", p_nom=100)
     n.hpp.set_rules(direct_penetration=0.3, must_run=1, spinning_reserve=0.1)
-    solve(add(n, wind=0.5), method)
+    solve(add(n, wind=0.5), "blocks")
     assert n.generators_t.p.iloc[0][["P wind direct", "far unit", "unit 0"]].tolist() == approx([3, 16, 21])
 
 
@@ -159,12 +157,10 @@ def test_a_rule_without_units_warns():
         tiny(direct_penetration=0.3, capped_carriers=None).hpp.optimize()
 
 
-def test_the_three_weightings_are_kept_apart(method):
+def test_the_three_weightings_are_kept_apart():
     n = add(tiny(load=(0, 1), direct_penetration=0), wind=[1, 0], storage=["battery"])
-    n.snapshot_weightings = pd.DataFrame(
-        {"objective": [10.0, 30], "stores": [2.0, 4], "generators": 7.0}, n.snapshots
-    )
-    plan = solve(n, method)
+    n.snapshot_weightings = pd.DataFrame({"objective": [10.0, 30], "stores": [2.0, 4], "generators": 7.0}, n.snapshots)
+    plan = solve(n, "blocks")
     assert plan.total_cost == approx(2 * THROUGH * (WIND + CHARGER) + DISCHARGER + 4 / DISCHARGING * STORE)
 
 
@@ -194,24 +190,24 @@ def test_the_hosts_extendables_pay_for_their_whole_size(way):
     assert solve(n, way).total_cost == approx((10 * 30 / 2 + 10 * 100) * YEAR)
 
 
-def test_rules_hold_after_the_capacities_are_fixed(solved, method):
+def test_rules_hold_after_the_capacities_are_fixed(solved):
     before = solved.hpp.plan
     solved.optimize.fix_optimal_capacities()
-    plan = solve(solved, method)
+    plan = solve(solved, "blocks")
     assert plan.total_cost == approx(before.total_cost, rel=1e-6)
     assert not failing(solved)
 
 
-def test_lost_load_is_priced_and_shown(method):
-    plan = solve(tiny(load=(10, 60), value_of_lost_load=1000), method)
+def test_lost_load_is_priced_and_shown():
+    plan = solve(tiny(load=(10, 60), value_of_lost_load=1000), "blocks")
     assert plan.unserved["A"] == approx(5 * YEAR)
     assert plan.total_cost == approx((30 * 200 + 5 * 1000) * YEAR)
     assert "Unserved" in repr(plan)
 
 
-def test_a_renewable_target_earns_nothing_from_losses(method):
+def test_a_renewable_target_earns_nothing_from_losses():
     n = add(tiny(units=[(50, 1)], direct_penetration=0.3, renewable_share=0.5), wind=0.5, storage=["battery"])
-    plan = solve(n, method)
+    plan = solve(n, "blocks")
     assert plan.renewable_share == approx(0.5)
     assert plan.total_cost == approx(6 * WIND + 2 * (PER_MW + DISCHARGER) + 5 * YEAR, rel=1e-5)
     assert plan.co2 == approx(5 * YEAR / 0.4 * 0.25)

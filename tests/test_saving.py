@@ -22,34 +22,23 @@ def through(way, n, folder):
     return n.copy() if way == "copy" else pickle.loads(pickle.dumps(n))
 
 
-@pytest.mark.parametrize("way", ["netcdf", "csv", "copy", "pickle"])
-def test_everything_survives(way, tmp_path):
+def test_everything_survives(tmp_path):
     n = random_island(1, snapshots=8)
     for name in ("1", "NA", "Ρόδος | =x"):
-        add(
-            n,
-            name,
-            wind=0.3,
-            land_km2=0.01,
-            storage={"caes": (1, 2)},
-            optional=["caes"] * (name == "1"),
-            grid_charging=0.2,
-        )
+        options = {"land_km2": 0.01, "optional": ["caes"] * (name == "1"), "grid_charging": 0.2}
+        add(n, name, wind=0.3, storage={"caes": (1, 2)}, **options)
     n.add("Generator", "later", bus="A", carrier="oil", p_nom=1, marginal_cost=500)
-    n.hpp.set_rules(
-        must_run={"spring": np.int64(2)},
-        substation_limits=pd.Series({"C": np.float32(12)}),
-        largest_loss=2,
-        value_of_lost_load=4000,
-    )
+    n.hpp.set_rules(must_run={"spring": np.int64(2)}, substation_limits=pd.Series({"C": np.float32(12)}))
+    n.hpp.set_rules(largest_loss=2, value_of_lost_load=4000)
     plan = n.hpp.optimize()
-    loaded = through(way, n, tmp_path)
-    assert loaded.hpp.rules == n.hpp.rules
-    pd.testing.assert_frame_equal(loaded.hpp.plants, n.hpp.plants)
-    again = loaded.hpp.plan
-    assert (again.method, again.gap, again.total_cost) == (plan.method, plan.gap, approx(plan.total_cost))
-    pd.testing.assert_series_equal(again.capacities, plan.capacities)
-    pd.testing.assert_frame_equal(again.rule_values, plan.rule_values)
+    for way in ("copy", "pickle", "netcdf", "csv"):
+        loaded = through(way, n, tmp_path)
+        assert loaded.hpp.rules == n.hpp.rules
+        pd.testing.assert_frame_equal(loaded.hpp.plants, n.hpp.plants)
+        again = loaded.hpp.plan
+        assert (again.method, again.gap, again.total_cost) == (plan.method, plan.gap, approx(plan.total_cost))
+        pd.testing.assert_series_equal(again.capacities, plan.capacities)
+        pd.testing.assert_frame_equal(again.rule_values, plan.rule_values)
     assert loaded.hpp.optimize().total_cost == approx(plan.total_cost, rel=1e-5)
 
 

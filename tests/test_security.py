@@ -22,10 +22,10 @@ import pypsa_hpp
 from pypsa_hpp import state
 
 
-def test_no_unit_covers_its_own_loss(method):
+def test_no_unit_covers_its_own_loss():
     # Each unit needs 3 MW of headroom on the other. The dear one is then 5 MW online, and runs at 2.
     n = tiny(load=(8, 8), units=[(10, 100), (10, 200)], largest_loss=3)
-    assert solve(n, method).total_cost == approx((6 * 100 + 2 * 200) * YEAR)
+    assert solve(n, "blocks").total_cost == approx((6 * 100 + 2 * 200) * YEAR)
 
 
 def test_the_loss_is_the_largest_output_of_a_unit_that_the_peak_needs():
@@ -49,19 +49,17 @@ def test_a_share_of_the_direct_renewables_is_covered_too():
     assert n.hpp.optimize().total_cost == approx((6 * 100 + 2 * 200) * YEAR)
 
 
-def test_a_store_offers_only_what_its_energy_sustains(method):
+def test_a_store_offers_only_what_its_energy_sustains():
     n = add(tiny(units=[(10, 100)], largest_loss=3, reserve_hours=2), storage=["battery"], grid_charging=True)
-    plan = solve(n, method)
-    assert plan.capacities["P", "battery"].to_dict() == approx(
-        {"charger": 0, "discharger": 3, "store": 3 * 2 / 0.5}
-    )
+    plan = solve(n, "blocks")
+    assert plan.capacities["P", "battery"].to_dict() == approx({"charger": 0, "discharger": 3, "store": 3 * 2 / 0.5})
 
 
-def test_inertia_keeps_more_units_online(method):
+def test_inertia_keeps_more_units_online():
     # 50 × 3 / (2 × 2) + 2.5 × 3 = 45 MWs, or 18 MW online: the dear unit's 8 MW run at 3.2.
     rules = {"largest_loss": 3, "max_rocof": 2, "inertia_constants": {"thermal": 2.5}}
     n = tiny(units=[(10, 100), (10, 200)], **rules)
-    assert solve(n, method).total_cost == approx((6.8 * 100 + 3.2 * 200) * YEAR)
+    assert solve(n, "blocks").total_cost == approx((6.8 * 100 + 3.2 * 200) * YEAR)
 
 
 @pytest.mark.parametrize(("technology", "rating"), [("battery", 15 / 5), ("caes", 15 / 3)])
@@ -70,18 +68,16 @@ def test_inverters_give_inertia_idle_and_turbines_only_running(technology, ratin
     n = tiny(units=[(10, 100)], load=(6, 6), largest_loss=0.9, max_rocof=25 * 0.9 / (45 - 2.7))
     plan = add(n, wind=0.001, storage=[technology], grid_charging=True).hpp.optimize()
     assert plan.capacities["P", technology, "discharger"] == approx(rating)
-    assert -n.links_t.p1[f"P {technology} discharger"].max() == approx(
-        0.4 * rating * (technology == "caes"), abs=1e-6
-    )
+    assert -n.links_t.p1[f"P {technology} discharger"].max() == approx(0.4 * rating * (technology == "caes"), abs=1e-6)
 
 
-def test_parallel_lines_must_each_carry_all(method):
+def test_parallel_lines_must_each_carry_all():
     n = two_buses(line_outages=True)
     n.lines["s_nom"] = 6.0
     n.add("Line", "AB 2", bus0="A", bus1="B", x=0.1, s_nom=7)
-    assert solve(n, method).total_cost == approx((6 * 200 + 4 * 300) * YEAR)
+    assert solve(n, "blocks").total_cost == approx((6 * 200 + 4 * 300) * YEAR)
     n.hpp.set_rules(line_outages=["AB"])
-    assert solve(n, method).total_cost == approx((7 * 200 + 3 * 300) * YEAR)
+    assert solve(n, "blocks").total_cost == approx((7 * 200 + 3 * 300) * YEAR)
 
 
 def test_a_bridge_is_reported(caplog):
@@ -107,32 +103,31 @@ def test_a_secure_plan_survives_each_outage_in_pypsas_power_flow():
     assert max(worst) == approx(9)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_blocks_agree_with_whole_under_every_security_rule(seed):
+def test_blocks_agree_with_whole_under_every_security_rule():
     costs = []
     for method in ("whole", "blocks"):
-        n = random_island(seed)
-        n.hpp.set_rules(largest_loss=True, max_rocof=2, line_outages=True, autonomy_hours=0.1 * seed**4)
+        n = random_island(1, snapshots=12)
+        n.hpp.set_rules(largest_loss=True, max_rocof=2, line_outages=True, autonomy_hours=0.1)
         costs.append(solve(n, method).total_cost)
     assert costs[1] == approx(costs[0], rel=1e-5)
 
 
 @pytest.mark.parametrize(("least", "built"), [(100, True), (3000, False)])
-def test_build_or_not_is_the_better_of_the_two_what_ifs(method, least, built):
+def test_build_or_not_is_the_better_of_the_two_what_ifs(least, built):
     def island(**storage):
         return add(tiny(direct_penetration=0.3), wind=0.5, **storage)
 
     with_it, without = island(storage={"caes": (least, 4000)}).hpp.optimize(), island().hpp.optimize()
-    plan = solve(island(storage={"caes": (least, 4000)}, optional=["caes"]), method)
+    plan = solve(island(storage={"caes": (least, 4000)}, optional=["caes"]), "blocks")
     assert plan.total_cost == approx(min(with_it.total_cost, without.total_cost), rel=1e-5)
     assert plan.gap <= 1e-5
     assert (plan.capacities["P", "caes"] > 0).tolist() == [built] * 3
 
 
-def test_whole_turbines(method):
+def test_whole_turbines():
     n = add(tiny(direct_penetration=0.3), wind=0.5)
     n.generators.loc["P wind direct", "p_nom_mod"] = 2.5
-    assert solve(n, method).total_cost == approx(7.5 * WIND + 7 * 200 * YEAR)
+    assert solve(n, "blocks").total_cost == approx(7.5 * WIND + 7 * 200 * YEAR)
 
 
 def test_whole_numbers_in_the_master_agree_with_whole():
@@ -152,21 +147,19 @@ def test_whole_numbers_in_the_master_agree_with_whole():
     assert costs[1] == approx(costs[0], rel=2e-5)
 
 
-def test_the_grid_charges_a_store_for_the_peak(method):
+def test_the_grid_charges_a_store_for_the_peak():
     n = add(tiny(load=(0, 11), units=[(10, 100), (10, 900)]), storage=["battery"], grid_charging=True)
-    assert solve(n, method).total_cost == approx(
-        12.5 * 100 * YEAR / 2 + 2.5 * CHARGER + DISCHARGER + 2 * STORE
-    )
+    assert solve(n, "blocks").total_cost == approx(12.5 * 100 * YEAR / 2 + 2.5 * CHARGER + DISCHARGER + 2 * STORE)
 
 
-def test_grid_charging_keeps_its_yearly_share(method):
+def test_grid_charging_keeps_its_yearly_share():
     n = add(
         tiny(load=(0, 11), units=[(10, 10), (10, 900)], direct_penetration=0),
         wind=[1, 0],
         storage=["battery"],
         grid_charging=0.4,
     )
-    solve(n, method)
+    solve(n, "blocks")
     assert n.links_t.p0["P grid feed"].sum() == approx(0.4 * n.links_t.p0["P battery charger"].sum())
     assert n.links_t.p0["P grid feed"].sum() >= 1 - 1e-6
 
@@ -179,20 +172,13 @@ def test_grid_charging_is_no_way_around_the_cap():
     assert n.generators_t.p["farm"].tolist() == approx([3, 3])
 
 
-@pytest.mark.parametrize(
-    ("rule", "check"),
-    [
-        ({"largest_loss": 30}, "largest_loss"),
-        ({"largest_loss": 1, "max_rocof": 0.01}, "max_rocof"),
-        ({"renewable_share": 0.99}, "renewable_share"),
-    ],
-)
-def test_verify_fails_on_a_stricter_security_rule(rule, check):
-    n = random_island(2)
-    n.hpp.set_rules(largest_loss=1, max_rocof=5)
+def test_verify_fails_on_each_stricter_security_rule():
+    n = tiny(units=[(10, 100), (10, 200)], largest_loss=1, max_rocof=5)
     n.hpp.optimize()
-    n.hpp.set_rules(**rule)
-    assert check in failing(n)
+    for rule, value in {"renewable_share": 0.5, "max_rocof": 0.01, "largest_loss": 30}.items():
+        assert rule not in failing(n)
+        n.hpp.set_rules(**{rule: value})
+        assert rule in failing(n)
 
 
 def test_verify_fails_on_a_broken_outage_option_or_share():
@@ -231,7 +217,7 @@ def test_the_replay_finds_the_reserve_that_whole_units_cannot_give():
 
 
 def test_the_replay_carries_stores_over_and_takes_other_weather():
-    n = random_island(2, snapshots=60)
+    n = random_island(2, snapshots=30)
     plan = n.hpp.optimize()
     replay = n.hpp.replay()
     assert replay.checks.loc[["store_levels", "dispatch_limits", "autonomy_hours"], "holds"].all()

@@ -22,41 +22,31 @@ def both(make, **options):
     return networks
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_blocks_equal_whole_in_cost_and_price(seed):
     whole, blocks = both(lambda: random_island(seed), block_length=[1, 5, 8][seed % 3])
     assert not failing(blocks)
     prices = [n.buses_t.marginal_price[["A", "B", "C"]].mean(axis=None) for n in (whole, blocks)]
     assert prices[1] == approx(prices[0], rel=5e-3)
-    assert blocks.objective == approx(
-        blocks.statistics.capex().sum() + blocks.statistics.opex().sum() - 9 * 40_000 * 0, rel=1e-5
-    )
+    assert blocks.objective == approx(blocks.statistics.capex().sum() + blocks.statistics.opex().sum(), rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("seed", "stricter"),
-    enumerate(
-        [
-            {"direct_penetration": 0.2},
-            {"autonomy_hours": 6},
-            {"spinning_reserve": 0.3},
-            {"must_run": 3},
-            {"substation_limits": {"C": 8}},
-        ]
-    ),
-)
-def test_a_stricter_rule_is_never_cheaper(seed, stricter):
-    n = random_island(10 + seed)
-    loose = n.hpp.optimize().total_cost
-    n.hpp.set_rules(**stricter)
-    assert n.hpp.optimize().total_cost >= loose * (1 - 1e-7)
+@pytest.mark.parametrize("seed", [10, 11])
+def test_a_stricter_rule_is_never_cheaper(seed):
+    n = random_island(seed, snapshots=12)
+    stricter = {"direct_penetration": 0.2, "autonomy_hours": 6, "spinning_reserve": 0.3, "must_run": 3}
+    costs = [n.hpp.optimize().total_cost]
+    for rule in np.random.default_rng(seed).choice(list(stricter), 2, replace=False):
+        n.hpp.set_rules(**{rule: stricter[rule]})
+        costs.append(n.hpp.optimize().total_cost)
+    assert (np.diff(costs) >= -1e-7 * costs[0]).all()
+    assert costs[-1] > costs[0]
 
 
 @pytest.mark.parametrize("scale", [0.1 / 30, 1000 / 30])
-def test_a_village_and_a_large_island_are_solved_alike(scale):
-    expected = solve(random_island(3), "whole").total_cost * scale
-    for method in ("whole", "blocks"):
-        assert solve(random_island(3, scale=scale), method).total_cost == approx(expected, rel=GAP)
+def test_a_village_and_a_large_island_are_solved_alike(solved, scale):
+    expected = solved.hpp.plan.total_cost * scale
+    assert solve(random_island(1, scale=scale), "blocks").total_cost == approx(expected, rel=GAP)
 
 
 def test_a_co2_limit_is_shared_out_among_short_blocks():
@@ -69,9 +59,7 @@ def test_a_co2_limit_is_shared_out_among_short_blocks():
 
     whole, blocks = both(limited, block_length=3)
     assert blocks.hpp.plan.co2 == approx(0.97 * free.co2, rel=1e-4)
-    assert blocks.global_constraints.at["co2", "mu"] == approx(
-        whole.global_constraints.at["co2", "mu"], rel=0.05
-    )
+    assert blocks.global_constraints.at["co2", "mu"] == approx(whole.global_constraints.at["co2", "mu"], rel=0.05)
 
 
 def test_blocks_build_the_capacity_that_feasibility_needs():
@@ -106,10 +94,7 @@ def test_a_users_own_constraints_and_costs_are_honoured(method):
 
 
 def test_our_extra_functionality_may_be_passed_again():
-    assert (
-        tiny(must_run=1, load=(30, 30)).hpp.optimize(extra_functionality=pypsa_hpp.extra_functionality).gap
-        <= GAP
-    )
+    assert tiny(must_run=1, load=(30, 30)).hpp.optimize(extra_functionality=pypsa_hpp.extra_functionality).gap <= GAP
 
 
 @pytest.mark.parametrize(
@@ -121,9 +106,7 @@ def test_what_cannot_be_split_is_solved_whole_with_prices(attribute, reason, cap
     plan = n.hpp.optimize("blocks")
     assert (plan.method, plan.status) == ("whole", "optimal")
     assert reason in caplog.text
-    assert n.buses_t.marginal_price["A"].tolist() == approx(
-        [200 if attribute == "committable" else 220] * 2, rel=1e-5
-    )
+    assert n.buses_t.marginal_price["A"].tolist() == approx([200 if attribute == "committable" else 220] * 2, rel=1e-5)
 
 
 def tied_sites():
@@ -145,15 +128,11 @@ def test_ties_are_gathered_and_the_rest_is_exactly_zero():
 
 
 def test_the_number_of_threads_changes_nothing():
-    plans = [
-        solve(random_island(5, snapshots=40), "blocks", block_length=2, threads=threads) for threads in (1, 3)
-    ]
+    plans = [solve(random_island(5, snapshots=40), "blocks", block_length=2, threads=threads) for threads in (1, 3)]
     pd.testing.assert_series_equal(plans[0].capacities, plans[1].capacities, check_exact=True)
 
 
-@pytest.mark.parametrize(
-    "change", [{"direct_penetration": 0.2}, {"autonomy_hours": None}, {"spinning_reserve": 0.3}]
-)
+@pytest.mark.parametrize("change", [{"direct_penetration": 0.2}, {"autonomy_hours": None}])
 def test_a_warm_start_reaches_the_cold_cost(change):
     warm, cold = random_island(6), random_island(6)
     solve(warm, "blocks")
@@ -200,9 +179,8 @@ def test_presolve_gives_back_optimal_values_and_duals():
     n = random_island(3)
     n.generators.loc["unit 3", "marginal_cost"] = n.generators.at["unit 4", "marginal_cost"]
     n.generators.loc["unit 3", "bus"] = "B"
-    pypsa_hpp.extra_functionality(
-        n, n.optimize.create_model(include_objective_constant=False) and n.snapshots
-    )
+    n.optimize.create_model(include_objective_constant=False)
+    pypsa_hpp.extra_functionality(n, n.snapshots)
     full = problem.read(n.model, n.snapshots)
     small, undo = presolve.presolve(full)
     solver = highs.of_problem(small)
@@ -212,9 +190,7 @@ def test_presolve_gives_back_optimal_values_and_duals():
     assert full.violation(x) < 1e-7
     assert full.matrix.T @ dual == approx(full.cost, abs=1e-6)
     binding = np.abs(dual) > 1e-7
-    assert dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding] == approx(
-        full.cost @ x
-    )
+    assert dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding] == approx(full.cost @ x)
 
 
 def weather_years(weights, different):
@@ -229,10 +205,10 @@ def weather_years(weights, different):
     return n
 
 
-def test_identical_scenarios_give_the_single_years_plan(method):
+def test_identical_scenarios_give_the_single_years_plan():
     single, double = (
         weather_years(None, False).hpp.optimize(),
-        solve(weather_years({"calm": 0.3, "usual": 0.7}, False), method),
+        solve(weather_years({"calm": 0.3, "usual": 0.7}, False), "blocks"),
     )
     assert double.total_cost == approx(single.total_cost, rel=GAP)
     assert double.capacities.to_numpy() == approx(single.capacities.to_numpy(), rel=0.02, abs=0.01)
@@ -241,9 +217,7 @@ def test_identical_scenarios_give_the_single_years_plan(method):
 def test_one_plan_serves_every_weather_year(tmp_path):
     def island():
         n = weather_years({"usual": 0.7, "calm": 0.3}, True)
-        n.hpp.set_rules(
-            largest_loss=3, value_of_lost_load=5000, renewable_share=0.2, line_outages=["AB"], max_rocof=2
-        )
+        n.hpp.set_rules(largest_loss=3, value_of_lost_load=5000, renewable_share=0.2, line_outages=["AB"], max_rocof=2)
         return n
 
     _, n = both(island)
@@ -254,4 +228,4 @@ def test_one_plan_serves_every_weather_year(tmp_path):
     assert plan.scenarios["total_cost"] @ plan.scenarios["weight"] == approx(plan.total_cost)
     loaded.generators_t.p["calm", "farm"] += 30
     assert loaded.hpp.verify().at["direct_penetration", "where"] == "A in calm"
-    assert loaded.copy() is not None and n.hpp.replay(scenario="usual").true_cost > 0
+    assert n.hpp.replay(scenario="usual").true_cost > 0

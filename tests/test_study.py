@@ -28,9 +28,7 @@ def study(tmp_path):
 
     def load(text=None, table=UNITS, **changes):
         (tmp_path / "units.csv").write_bytes(table if isinstance(table, bytes) else table.encode())
-        (tmp_path / "study.yaml").write_text(
-            text or yaml.safe_dump(STUDY | changes, sort_keys=False), "utf-8"
-        )
+        (tmp_path / "study.yaml").write_text(text or yaml.safe_dump(STUDY | changes, sort_keys=False), "utf-8")
         return load_study(tmp_path / "study.yaml")
 
     return load
@@ -56,16 +54,15 @@ def test_a_study_gives_its_network_in_pypsas_units(study):
         UNITS.encode("utf-16"),
         UNITS.replace(",", ";").replace(".", ",").encode("cp1253"),
         "Our units\n\n" + UNITS.replace("\n", "\r\n") + "Total,7.5,,\n\nSource: the operator\n",
-        "Unit;Capacity (kW);Marginal cost (€/kWh);Efficiency;Remarks\nΜονάδα 1 ;4500;0,25;40%;old, but good\n007;3000;0,3;35%;\n",
+        "Unit;Capacity (kW);Marginal cost (€/kWh);Efficiency;Remarks\n"
+        "Μονάδα 1 ;4500;0,25;40%;old, but good\n007;3000;0,3;35%;\n",
         "name,p_nom,marginal_cost,efficiency\n,kW,EUR/MWh,%\nΜονάδα 1,4500,250,40\n007,3000,300,35\n",
     ],
 )
 def test_tables_get_the_same_care(study, table):
     units = study(table=table).generators.iloc[:2]
     assert list(units.index) == ["Μονάδα 1", "007"]
-    assert units[["p_nom", "marginal_cost", "efficiency"]].to_numpy().ravel() == approx(
-        [4.5, 250, 0.4, 3, 300, 0.35]
-    )
+    assert units[["p_nom", "marginal_cost", "efficiency"]].to_numpy().ravel() == approx([4.5, 250, 0.4, 3, 300, 0.35])
 
 
 @pytest.mark.parametrize(
@@ -87,7 +84,8 @@ def test_a_bad_table_names_the_line(study, table, message):
 
 
 def test_all_faults_in_the_keys_come_at_once_with_their_lines(study):
-    text = "unit: units.csv\nloads:\n  - file: a.csv\n    colum: x\nplants:\n  - {name: P, land_km2: -1}\nrules:\n  autonomy: 3\n"
+    text = "unit: units.csv\nloads:\n  - file: a.csv\n    colum: x\n"
+    text += "plants:\n  - {name: P, land_km2: -1}\nrules:\n  autonomy: 3\n"
     with pytest.raises(InputError) as caught:
         study(text)
     expected = [
@@ -146,9 +144,7 @@ def test_a_study_can_start_from_a_network(study, tmp_path):
 
 
 def test_energy_per_interval_and_a_finer_step(study, tmp_path):
-    pd.DataFrame({"kWh": 500}, pd.date_range("2021-06-01", periods=192, freq="15min")).to_csv(
-        tmp_path / "meter.csv"
-    )
+    pd.DataFrame({"kWh": 500}, pd.date_range("2021-06-01", periods=192, freq="15min")).to_csv(tmp_path / "meter.csv")
     n = study(loads=[{"file": "meter.csv"}], step="30min")
     assert n.loads_t.p_set.to_numpy().ravel() == approx([2] * 96)
     assert n.snapshot_weightings.to_numpy() == approx(0.5)
@@ -159,9 +155,7 @@ def test_weather_years_become_scenarios(study, tmp_path):
     pd.DataFrame({"wind": np.where(years.year == 2018, 0.2, 0.6)}, years).to_csv(tmp_path / "years.csv")
     farm = {"name": "Old", "carrier": "wind", "p_nom": 1}
     n = study(profiles={"wind": {"file": "years.csv"}}, renewables=[farm], weather_years=[2018, 2019])
-    assert n.generators_t.p_max_pu.mean().groupby("scenario").mean().to_dict() == approx(
-        {"2018": 0.2, "2019": 0.6}
-    )
+    assert n.generators_t.p_max_pu.mean().groupby("scenario").mean().to_dict() == approx({"2018": 0.2, "2019": 0.6})
 
 
 def test_alignment_keeps_energy_and_matches_calendar_days():
@@ -201,9 +195,7 @@ def test_wind_is_raised_to_the_hub_and_put_through_the_curve():
 
 def test_panels_gain_from_their_tilt_in_winter_and_lose_in_the_heat():
     cell = 25 + 1000 / (25 + 6.84)
-    assert weather.solar_power(pd.Series([1000.0]), 25, 0.1).iloc[0] == approx(
-        0.9 * (1 - 0.004 * (cell - 25))
-    )
+    assert weather.solar_power(pd.Series([1000.0]), 25, 0.1).iloc[0] == approx(0.9 * (1 - 0.004 * (cell - 25)))
     noon = pd.date_range("2021-12-21 11:30", periods=1, freq="h")
     sun = weather.sun_position(noon, 36, 30, pd.Timedelta(hours=2))
     assert sun["elevation"].iloc[0] == approx(90 - 36 - 23.44, abs=0.1)
@@ -257,9 +249,7 @@ REAL = {
             "timezone": "Asia/Nicosia",
             "units": CYPRUS_UNITS,
             "loads": [{"file": str(ISLANDS / "cyprus" / "load_2015.csv")}],
-            "profiles": {
-                "wind": {"file": str(ISLANDS / "cyprus" / "availability_2015.csv"), "column": "WTON"}
-            },
+            "profiles": {"wind": {"file": str(ISLANDS / "cyprus" / "availability_2015.csv"), "column": "WTON"}},
         },
     ),
 }

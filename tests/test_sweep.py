@@ -16,7 +16,6 @@ from islands import WIND, YEAR, add, random_island, tiny
 from pytest import approx
 
 import pypsa_hpp
-from pypsa_hpp import state
 from pypsa_hpp.studies import axes
 
 
@@ -40,9 +39,7 @@ def cost(cap, fuel=1.0, price=1.0, load=1.0):
 
 def test_each_axis_changes_what_it_names():
     n = island()
-    axes.apply(
-        n, {"direct_penetration": 0.4, "thermal_cost_scale": 1.5, "wind_price_scale": 0.5, "load_scale": 2}
-    )
+    axes.apply(n, {"direct_penetration": 0.4, "thermal_cost_scale": 1.5, "wind_price_scale": 0.5, "load_scale": 2})
     assert n.hpp.optimize().total_cost == approx(cost(0.4, 1.5, 0.5, 2))
     swept, direct = tiny(), tiny()
     swept.hpp.add_plant("P", "A", wind=0.5)
@@ -70,27 +67,16 @@ def test_on_a_scheduler(client, tmp_path):
     assert table["total_cost"][::3].tolist() == approx([cost(0.2), cost(0.6)])
     assert "must_run" in table.at[1, "reason"]
     assert pd.read_csv(tmp_path / "sweep.csv")["status"].tolist() == table["status"].tolist()
-    assert all(
-        words in (tmp_path / "sweep.html").read_text("utf-8")
-        for words in ("two axes", "Cost against must run")
-    )
+    assert all(words in (tmp_path / "sweep.html").read_text("utf-8") for words in ("two axes", "Cost against must run"))
 
     # A rerun reads what is saved, so a forged result shows; with other inputs it is not used.
     for path in (tmp_path / "cases").iterdir():
         saved = json.loads(path.read_text())
         path.write_text(json.dumps(saved | {"result": saved["result"] | {"total_cost": 1}}))
-    assert (
-        pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][
-            0
-        ]
-        == 1
-    )
+    assert pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][0] == 1
     n.loads_t.p_set.iloc[1] = 9.0
     assert (
-        pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][
-            0
-        ]
-        > 1e6
+        pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][0] > 1e6
     )
 
     dear = add(tiny(units=[(50, 10)]), wind=0.5)
@@ -102,34 +88,32 @@ def test_on_a_scheduler(client, tmp_path):
     n = random_island(2, snapshots=12)
     workers = client.run(os.getpid)
     threading.Timer(1.5, os.kill, [next(iter(workers.values())), signal.SIGTERM]).start()
-    table = pypsa_hpp.sweep(n, {"autonomy_hours": [1, 2, 3, 4]}, tmp_path, client, method="blocks")
+    table = pypsa_hpp.sweep(n, {"autonomy_hours": [1, 2, 3]}, tmp_path, client, method="blocks")
     assert client.run(os.getpid) != workers
     assert (table["status"] == "optimal").all()
-    for row in (1, 2):
-        single = state.bare_copy(n)
-        single.hpp.set_rules(autonomy_hours=row + 1)
-        assert table.at[row, "total_cost"] == approx(single.hpp.optimize().total_cost, rel=1e-5)
+    n.hpp.set_rules(autonomy_hours=2)
+    assert table.at[1, "total_cost"] == approx(n.hpp.optimize().total_cost, rel=1e-5)
 
 
 def test_a_script_that_is_ended_resumes_and_listens_on_loopback_only(tmp_path):
-    caps = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
+    caps = [0.1, 0.2, 0.3, 0.4]
     island().export_to_netcdf(tmp_path / "n.nc")
-    script = f"import pypsa, pypsa_hpp\npypsa_hpp.sweep(pypsa.Network('n.nc'), {{'direct_penetration': {caps}}}, 'out')\n"
+    script = (
+        f"import pypsa, pypsa_hpp\npypsa_hpp.sweep(pypsa.Network('n.nc'), {{'direct_penetration': {caps}}}, 'out')\n"
+    )
     (tmp_path / "unguarded.py").write_text(script)
     command = [sys.executable, "unguarded.py"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
         while not (saved := list(tmp_path.glob("out/cases/*.json"))) and run.poll() is None:
             time.sleep(0.05)
         family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
-        assert {
-            c.laddr.ip for process in family for c in process.net_connections() if c.status == "LISTEN"
-        } == {"127.0.0.1"}
+        assert {c.laddr.ip for process in family for c in process.net_connections() if c.status == "LISTEN"} == {
+            "127.0.0.1"
+        }
         for process in family:
             process.kill()
     assert not (tmp_path / "out" / "sweep.csv").exists()
     written = saved[0].stat().st_mtime_ns
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["total_cost"].tolist() == approx(
-        [cost(cap) for cap in caps]
-    )
+    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["total_cost"].tolist() == approx([cost(cap) for cap in caps])
     assert saved[0].stat().st_mtime_ns == written

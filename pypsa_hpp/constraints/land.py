@@ -3,7 +3,10 @@
 Σ size × km2_per_mw ≤ land_km2
 """
 
+from typing import cast
+
 import pandas as pd
+from linopy import LinearExpression
 
 from pypsa_hpp.constraints.scope import Scope, totals
 from pypsa_hpp.errors import InfeasibleError
@@ -26,5 +29,5 @@ def add(s: Scope) -> None:
             )
     if extendable.any():
         plants = pd.Index(plant[extendable].unique())
-        area = s.size("Generator", plant.index) * s.data(footprint[plant.index])
+        area = cast(LinearExpression, s.size("Generator", plant.index) * s.data(footprint[plant.index]))
         s.add("land_km2", totals(area, plant, plants) <= s.data(land[plants]))

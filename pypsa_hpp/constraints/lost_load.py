@@ -3,9 +3,12 @@
 0 ≤ unserved ≤ load at each bus,  objective += value_of_lost_load × unserved
 """
 
-import pandas as pd
+from typing import cast
 
-from pypsa_hpp.constraints.scope import Scope
+import pandas as pd
+from linopy import Constraint
+
+from pypsa_hpp.constraints.scope import Scope, is_balance
 
 VARIABLE = "Bus-p_unserved"
 
@@ -20,6 +23,8 @@ def add(s: Scope) -> None:
     s.add_cost(unserved * s.rules.value_of_lost_load)
     if is_new:  # PyPSA's balances span every scenario
         for name, balance in s.model.constraints.items():
-            if name.startswith("Bus-") and name.endswith("nodal_balance"):
+            if is_balance(name):
                 names = pd.Index(balance.indexes["name"], name="name")
-                balance.update(lhs=balance.lhs + s.model[VARIABLE].to_linexpr().reindex(name=names).fillna(0))
+                cast(Constraint, balance).update(
+                    lhs=balance.lhs + s.model[VARIABLE].to_linexpr().reindex(name=names).fillna(0)
+                )

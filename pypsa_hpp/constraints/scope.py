@@ -1,15 +1,19 @@
 """What a rule needs to write its constraints for one scenario."""
 
+from typing import TypeVar, cast
+
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import LinearExpression
+from linopy.constraints import ConstraintBase
 
 from pypsa_hpp.fleet import Fleet
 from pypsa_hpp.view import NOMINAL
 
 PREFIX = "hpp-"
+Terms = TypeVar("Terms", bound=LinearExpression | xr.DataArray)
 
 
 def constraint_name(rule: str, side: str = "", scenario: str | None = None) -> str:
@@ -21,6 +25,10 @@ def rule_of(constraint: str) -> str | None:
     if not constraint.startswith(PREFIX):
         return None
     return constraint.removeprefix(PREFIX).split("@")[0].split("-")[0]
+
+
+def is_balance(constraint: str) -> bool:
+    return constraint.startswith("Bus-") and constraint.endswith("nodal_balance")
 
 
 def _names(names: pd.Index) -> pd.Index:
@@ -68,12 +76,8 @@ class Scope:
         chosen = self.variable(f"{component}-{nominal}", names[extendable])
         return chosen if extendable.all() else chosen.reindex(name=_names(names)).fillna(0) + fixed
 
-    def add(
-        self, rule: str, constraint: linopy.Constraint, side: str = "", mask: xr.DataArray | None = None
-    ) -> None:
-        self.model.add_constraints(
-            constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask
-        )
+    def add(self, rule: str, constraint: ConstraintBase, side: str = "", mask: xr.DataArray | None = None) -> None:
+        self.model.add_constraints(constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask)
 
     def add_cost(self, per_hour: LinearExpression) -> None:
         """Add a running cost, in EUR an hour, to the objective."""
@@ -87,9 +91,9 @@ class Scope:
         return (power * xr.DataArray(hours.to_numpy(), [self.snapshots])).sum("snapshot")
 
 
-def renamed(expression: LinearExpression, names: pd.Index) -> LinearExpression:
+def renamed(expression: Terms, names: pd.Index) -> Terms:
     """Relabel, so that terms of different components pair by name and never by position."""
-    return expression.assign_coords(name=_names(names))
+    return cast(Terms, expression.assign_coords(name=_names(names)))
 
 
 def totals(expression: LinearExpression, group: pd.Series, groups: pd.Index) -> LinearExpression:

@@ -41,9 +41,7 @@ class Grid:
 
 
 def _too_large(name: str, what: str) -> InputError:
-    return InputError(
-        f"{name} has more than the limit of {what}. Keep only what the plan needs, or split it by year."
-    )
+    return InputError(f"{name} has more than the limit of {what}. Keep only what the plan needs, or split it by year.")
 
 
 def _grid(name: str, rows: Iterable[tuple[int, list[str]]]) -> pd.DataFrame:
@@ -65,9 +63,7 @@ def _grid(name: str, rows: Iterable[tuple[int, list[str]]]) -> pd.DataFrame:
 
 
 def _separator(lines: list[str]) -> str:
-    sample = [
-        line for line in lines[:: max(1, len(lines) // 300)] if line.strip() and not line.startswith("#")
-    ]
+    sample = [line for line in lines[:: max(1, len(lines) // 300)] if line.strip() and not line.startswith("#")]
     sample = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in sample]
     dated = [line for line in sample if re.match(r"\W*\d{2}", line)]
     sample = dated if len(dated) > 2 else [line for line in sample if re.search(r"\d", line)] or sample
@@ -120,16 +116,11 @@ def _workbook(name: str, data: bytes, sheet: str | None) -> Grid:
     def rows(worksheet: openpyxl.worksheet._read_only.ReadOnlyWorksheet) -> Iterator[tuple[int, list[str]]]:
         worksheet.reset_dimensions()  # other programs often state them wrongly
         for line, row in enumerate(worksheet.iter_rows(values_only=True), 1):
-            typed.update(
-                value.strip() for value in row if isinstance(value, str) and ("," in value or "." in value)
-            )
+            typed.update(value.strip() for value in row if isinstance(value, str) and ("," in value or "." in value))
             yield line, [_cell(value) for value in row]
 
     try:
-        if (
-            sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > MOST_UNPACKED_BYTES
-        ):
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_UNPACKED_BYTES:
             raise _too_large(name, f"{MOST_UNPACKED_BYTES // 2**20} MB unpacked")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on styles and extensions, which hold no data
@@ -153,10 +144,7 @@ def _workbook(name: str, data: bytes, sheet: str | None) -> Grid:
 def _rows_of_data(worksheet: openpyxl.worksheet._read_only.ReadOnlyWorksheet) -> int:
     """A sheet of notes has few rows that join a number or a date to another cell."""
     worksheet.reset_dimensions()
-    rows = (
-        [value for value in row if value is not None]
-        for row in worksheet.iter_rows(max_row=200, values_only=True)
-    )
+    rows = ([value for value in row if value is not None] for row in worksheet.iter_rows(max_row=200, values_only=True))
     data = [row for row in rows if len(row) > 1 and any(re.match(r"-?\d", str(value)) for value in row)]
     return len(data) if worksheet.sheet_state == "visible" else 0
 
@@ -174,9 +162,7 @@ def _download(name: str, text: str) -> Grid:
             title = f"Renewables.ninja {json.dumps(content.get('metadata', {}).get('params', {}))}"
         rows = [[title], list(records[0]), *([_cell(row.get(key)) for key in records[0]] for row in records)]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(
-            f"{name} is not the JSON of PVGIS or Renewables.ninja. Download it as CSV."
-        ) from error
+        raise InputError(f"{name} is not the JSON of PVGIS or Renewables.ninja. Download it as CSV.") from error
     return Grid(name, _grid(name, enumerate(rows, 1)), None)
 
 
@@ -195,6 +181,4 @@ def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None)
         separator, text = stated[1], text[stated.end() :]
     else:
         separator = _separator(text.split("\n"))
-    return Grid(
-        path.name, _grid(path.name, _text_rows(path.name, text, separator, 1 + bool(stated))), separator
-    )
+    return Grid(path.name, _grid(path.name, _text_rows(path.name, text, separator, 1 + bool(stated))), separator)

@@ -50,9 +50,7 @@ def _fields(date: str) -> tuple[str, int, int, int] | None:
         order = "ymd" if len(digits[0]) == 4 else "dmy" if "." in date else ""
         return order, int(digits[0]), int(digits[1]), int(digits[2])
     word = folded(max(re.findall(r"[^\W\d_]+", date), key=len))
-    month = next(
-        (number for number, starts in enumerate(MONTHS, 1) if word.startswith(tuple(starts.split()))), None
-    )
+    month = next((number for number, starts in enumerate(MONTHS, 1) if word.startswith(tuple(starts.split()))), None)
     if month is None:
         return None
     return "ymd" if len(digits[0]) == 4 else "dmy", int(digits[0]), month, int(digits[1])
@@ -79,9 +77,7 @@ def parse_dates(texts: pd.Series, file: str, dayfirst: bool | None) -> pd.Series
     if not valid:
         nearest = min(readings, key=lambda reading: reading.count(None))
         line = texts.index[np.argmax(codes == nearest.index(None))]
-        raise InputError(
-            f"{file}, line {line}: {texts[line]!r} is no date in the order of the others. Correct it."
-        )
+        raise InputError(f"{file}, line {line}: {texts[line]!r} is no date in the order of the others. Correct it.")
     valid.sort(key=lambda days: days.max() - days.min())
     spans = [days.max() - days.min() for days in valid]
     if len(valid) > 1:

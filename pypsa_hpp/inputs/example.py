@@ -20,9 +20,7 @@ def _series() -> tuple[pd.DataFrame, pd.DataFrame]:
     def spells() -> np.ndarray:
         return signal.lfilter([0.28], [1, -0.96], random.standard_normal(len(hours)))
 
-    load = (
-        6000 * (1 + 0.25 * summer) * (1 + 0.2 * np.cos(2 * np.pi * (hour - 17) / 24)) * (1 + 0.03 * spells())
-    )
+    load = 6000 * (1 + 0.25 * summer) * (1 + 0.2 * np.cos(2 * np.pi * (hour - 17) / 24)) * (1 + 0.03 * spells())
     daylight = np.clip(np.cos(2 * np.pi * (hour - 12) / 24) + 0.2 * summer, 0, None)
     weather = {
         "wind": special.expit(1.4 * spells() - 0.7),
@@ -34,14 +32,10 @@ def _series() -> tuple[pd.DataFrame, pd.DataFrame]:
 def write_example(folder: Path) -> Path:
     tables = dict(zip(["load.csv", "weather.csv"], _series(), strict=True))
     if taken := [name for name in (*SHIPPED, *tables) if (folder / name).exists()]:
-        raise InputError(
-            f"{folder} already has {listing(taken)}. Choose another folder; nothing is overwritten."
-        )
+        raise InputError(f"{folder} already has {listing(taken)}. Choose another folder; nothing is overwritten.")
     with files.staged(folder) as scratch:
         for name in SHIPPED:
-            (scratch / name).write_bytes(
-                (package_files("pypsa_hpp.inputs") / "example_files" / name).read_bytes()
-            )
+            (scratch / name).write_bytes((package_files("pypsa_hpp.inputs") / "example_files" / name).read_bytes())
         for name, table in tables.items():
             rows = table.to_csv(date_format="%Y-%m-%d %H:%M", lineterminator="\n")
             (scratch / name).write_text(f"# Made-up data for the example island\n{rows}", encoding="utf-8")

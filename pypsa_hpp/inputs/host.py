@@ -41,9 +41,7 @@ UNITS = Layout(
     ("name", "p_nom", "marginal_cost"),
     {"unit": "name", "capacity": "p_nom", "power": "p_nom", "fuel": "carrier", "cost": "marginal_cost"},
 )  # fmt: skip
-COSTS = Layout(
-    tuple(cost_tables.KEY), tuple(cost_tables.COLUMNS), (*cost_tables.KEY, "overnight_cost", "lifetime")
-)
+COSTS = Layout(tuple(cost_tables.KEY), tuple(cost_tables.COLUMNS), (*cost_tables.KEY, "overnight_cost", "lifetime"))
 DEFAULT_FUEL = "oil"
 SHARES = ("efficiency", "p_min_pu", "p_max_pu")
 SIGNED = ("marginal_cost", "x", "y")
@@ -58,9 +56,7 @@ def _inline(rows: list[dict], layout: Layout) -> pd.DataFrame:
     for key in table:
         given = table[key]
         table[key] = (
-            pd.to_numeric(given, errors="coerce")
-            if key in layout.numeric
-            else given.map(str, na_action="ignore")
+            pd.to_numeric(given, errors="coerce") if key in layout.numeric else given.map(str, na_action="ignore")
         )
         faults += [
             f"row {row}: {key} is {value!r}. Give a number."
@@ -73,8 +69,7 @@ def _inline(rows: list[dict], layout: Layout) -> pd.DataFrame:
 def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, str]]:
     for name in layout.required:
         yield from (
-            (row, f"{name} is empty. Fill it in.")
-            for row in table.index[table.reindex(columns=[name])[name].isna()]
+            (row, f"{name} is empty. Fill it in.") for row in table.index[table.reindex(columns=[name])[name].isna()]
         )
     for name in table.columns.intersection(layout.numeric):
         for row, value in table[name].dropna().items():
@@ -89,9 +84,7 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
             yield row, f"the name {name!r} is used twice. Give each row its own."
 
 
-def table_of(
-    source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None
-) -> pd.DataFrame:
+def table_of(source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None) -> pd.DataFrame:
     """A table from its file or its rows, with the defaults filled in and every row checked."""
     defaults = _inline([source.defaults], layout).iloc[0].to_dict() if source.defaults else {}
     if source.file is None:
@@ -103,9 +96,7 @@ def table_of(
         where = f"{path.name}, line"
     if layout is UNITS:
         defaults = (
-            {"carrier": DEFAULT_FUEL}
-            | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {})
-            | defaults
+            {"carrier": DEFAULT_FUEL} | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {}) | defaults
         )
     for name, value in defaults.items():
         table[name] = table[name].fillna(value) if name in table else value
@@ -114,7 +105,7 @@ def table_of(
         for row, bus in table.reindex(columns=[column])[column].items():
             if pd.isna(bus):
                 faults.append((row, f"{column} is empty. Fill it in."))
-            elif bus not in buses:
+            elif buses is not None and bus not in buses:
                 faults.append((row, unknown("bus", bus, buses)))
     raise_faults(f"{where} {row}: {text}" for row, text in sorted(faults)[:50])
     return table
@@ -131,7 +122,7 @@ def add_table(n: pypsa.Network, component: str, table: pd.DataFrame) -> None:
         raise InputError(f"The network already has a {component} {taken[0]!r}. Choose another name.")
     values = table.drop(columns="name")
     values = values.fillna({name: c.defaults.at[name, "default"] for name in values})
-    n.add(component, list(table["name"]), **{name: list(column) for name, column in values.items()})
+    n.add(component, list(table["name"]), **values.to_dict("list"))
 
 
 def cost_table(costs: schema.Costs, folder: Path) -> pd.DataFrame:

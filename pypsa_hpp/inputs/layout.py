@@ -68,9 +68,7 @@ def _stamp_column(cells: pd.DataFrame) -> int | None:
     most = max(map(len, hits.values()))
     found = [column for column, own in hits.items() if len(own) and len(own) >= 0.5 * most]
     found = [
-        c
-        for c in found
-        if len(hits[c]) >= 0.2 * len(_sample(cells[c])) and (cells[c] != "").sum() > len(cells) / 200
+        c for c in found if len(hits[c]) >= 0.2 * len(_sample(cells[c])) and (cells[c] != "").sum() > len(cells) / 200
     ]
     # Renewables.ninja gives local time beside UTC, and only the latter is free of doubled hours.
     found.sort(key=lambda column: (cells[column].head(50) == "local_time").any())
@@ -83,7 +81,7 @@ def _titles(cells: pd.DataFrame, first: int, filled: pd.Series) -> pd.Series | N
     named = [
         line
         for line, row in above.iterrows()
-        if (row != "").sum() > (filled.sum() - 1) / 2 and (row.iloc[1:] != "").any() or filled.sum() == 1
+        if ((row != "").sum() > (filled.sum() - 1) / 2 and (row.iloc[1:] != "").any()) or filled.sum() == 1
     ]
     remarks = [line for line in named if cells.at[line, 0].startswith("#")]
     named = [line for line in named if line not in remarks] or [
@@ -107,13 +105,9 @@ def _check_skipped(grid: Grid, is_data: pd.Series, key: int, titles: pd.Series |
     for line, row in cells[suspect].iterrows():
         text = folded(" ".join(row).strip())
         if not (
-            text.startswith("#")
-            or SUMMARY.match(text)
-            or (titles is not None and row.tolist() == titles.tolist())
+            text.startswith("#") or SUMMARY.match(text) or (titles is not None and row.tolist() == titles.tolist())
         ):
-            raise InputError(
-                f"{grid.name}, line {line}: {row[key]!r} is no date. Write it as the others are."
-            )
+            raise InputError(f"{grid.name}, line {line}: {row[key]!r} is no date. Write it as the others are.")
 
 
 def _from_parts(grid: Grid) -> tuple[Grid, int] | None:
@@ -135,9 +129,7 @@ def _from_parts(grid: Grid) -> tuple[Grid, int] | None:
         ):
             middle = serial.median()
             if 2e4 < middle < 8e4:
-                moments = pd.to_datetime(
-                    serial.where(serial.between(1e4, 9e4)), unit="D", origin="1899-12-30"
-                )
+                moments = pd.to_datetime(serial.where(serial.between(1e4, 9e4)), unit="D", origin="1899-12-30")
                 spelled = moments.dt.round("s").dt.strftime("%Y-%m-%d %H:%M:%S").str.removesuffix(" 00:00:00")
             elif 3e8 < middle < 4e9 or 3e11 < middle < 4e12:
                 seconds = serial / (1 if middle < 4e9 else 1e3)
@@ -159,9 +151,7 @@ def _numbered(hours: pd.Series, file: str, label: str | None, period: float | No
     last = hours.max()
     count = next((count for count in (24, 48, 96, 144, 288) if last <= count + count // 24), None)
     if count is None:
-        raise InputError(
-            f"{file}, line {hours.idxmax()}: {last:g} is no hour of a day. Number them 0-23 or 1-24."
-        )
+        raise InputError(f"{file}, line {hours.idxmax()}: {last:g} is no hour of a day. Number them 0-23 or 1-24.")
     if label is None and hours.min() > 0 and last < count:
         raise InputError(f"{file}: the hours may be numbered 0-23 or 1-24. Set label to 'start' or to 'end'.")
     from_one = hours.min() > 0 if label is None else label == "end"
@@ -179,11 +169,7 @@ def _times_of_day(texts: pd.Series, file: str, label: str | None) -> tuple[pd.Se
     if texts.str.fullmatch(dates.INTERVAL).all():
         return *dates.parse_clocks(texts.str.replace(r"\s*[-–].*", "", regex=True), file), False
     count = pd.to_numeric(texts.str.replace(r"^[^\W\d]+\s*|[.,]0+$", "", regex=True), errors="coerce")
-    if (
-        count.notna().all()
-        and (count == count.round()).all()
-        and not (count.max() >= 300 and (count % 100 < 60).all())
-    ):
+    if count.notna().all() and (count == count.round()).all() and not (count.max() >= 300 and (count % 100 < 60).all()):
         return _numbered(count, file, label), count * np.nan, True
     seconds, offset = dates.parse_clocks(texts.str.zfill(4) if texts.str.isdigit().all() else texts, file)
     return _to_starts(seconds, label), offset, False
@@ -199,9 +185,7 @@ def _clock_column(data: pd.DataFrame, titles: pd.Series, key: int) -> int | None
     named = [column for column in counts if _means(titles[column], "hour") or _means(titles[column], "time")]
     days = data[key].replace("", None).ffill()
     # Without a telling title, the hour is the column that every full day repeats.
-    repeated = [
-        c for c in counts if data[c].nunique() <= days.value_counts().max() + 2 and data[c].nunique() > 1
-    ]
+    repeated = [c for c in counts if data[c].nunique() <= days.value_counts().max() + 2 and data[c].nunique() > 1]
     return next(iter(named + repeated), None)
 
 
@@ -210,14 +194,12 @@ def _hour_titles(data: pd.DataFrame, titles: pd.Series | None, key: int) -> pd.S
     if titles is None:
         columns = [column for column in data if column != key and numbers.looks_numeric(data[column])]
         return (
-            pd.Series(range(1, len(columns) + 1), columns).astype("str")
-            if len(columns) in (24, 48, 96, 144)
-            else None
+            pd.Series(range(1, len(columns) + 1), columns).astype("str") if len(columns) in (24, 48, 96, 144) else None
         )
     hours = titles.drop(key).str.replace(
         r"^(h|he|hr|hour|heure|hora|ora|ώρα|ωρα|p)[ _.]*(?=\d)", "", regex=True, case=False
     )
-    hours = hours[hours.map(lambda title: bool(title) and dates.clock(title) is not None or title.isdigit())]
+    hours = hours[hours.map(lambda title: (bool(title) and dates.clock(title) is not None) or title.isdigit())]
     return hours if len(hours) >= 23 else None
 
 
@@ -228,15 +210,11 @@ def _values(grid: Grid, data: pd.DataFrame, titles: pd.Series, wanted: Options) 
         if numbers.looks_numeric(data[column]) or name in (wanted.columns or []):
             named[name if name not in named else f"{name} ({column + 1})"] = data[column]
     if not named:
-        raise InputError(
-            f"{grid.name} has no column of numbers beside its times. Check the file's separator."
-        )
+        raise InputError(f"{grid.name} has no column of numbers beside its times. Check the file's separator.")
     table = pd.DataFrame(named)
     if wanted.columns is not None:
         by_folded = {folded(name): name for name in named}
-        found = {
-            name: name if name in named else by_folded.get(folded(name.strip())) for name in wanted.columns
-        }
+        found = {name: name if name in named else by_folded.get(folded(name.strip())) for name in wanted.columns}
         if missing := [name for name, own in found.items() if own is None]:
             raise InputError(*(f"{grid.name}: {unknown('column', name, named)}" for name in missing))
         # The other columns still show which decimal mark the file uses.
@@ -289,10 +267,7 @@ def read_records(grid: Grid, wanted: Options) -> Records:
     widths = (cells != "").sum(axis=1)
     # A date above the header, as in "Exported; 2024-01-31", belongs to the title.
     wordy = (
-        ~is_data
-        & (widths >= widths[is_data].median())
-        & ~cells[key].str.match(r"\d|$")
-        & ~cells[0].str.startswith("#")
+        ~is_data & (widths >= widths[is_data].median()) & ~cells[key].str.match(r"\d|$") & ~cells[0].str.startswith("#")
     )
     for line in wordy.index[wordy][:20]:
         if (
@@ -315,9 +290,7 @@ def read_records(grid: Grid, wanted: Options) -> Records:
         if len(candidates) > candidates[key].nunique() + 2:
             clock = _clock_column(candidates, names, key)
         if clock is not None:  # a day's date may stand on its first row only
-            is_data |= (
-                (cells[key] == "") & cells[clock].str.match(r"[hH]?\d") & (cells.index > is_data.idxmax())
-            )
+            is_data |= (cells[key] == "") & cells[clock].str.match(r"[hH]?\d") & (cells.index > is_data.idxmax())
     _check_skipped(grid, is_data, key, titles)
     data = cells[is_data]
     if titles is not None and grid.separator == ",":
@@ -339,9 +312,7 @@ def read_records(grid: Grid, wanted: Options) -> Records:
         seconds, offset = dates.parse_clocks(matches.map(lambda match: match["time"] or ""), file)
         seconds = _to_starts(seconds, wanted.label)
     else:
-        minute = next(
-            (column for column in data if column != clock and _means(names[column], "minute")), None
-        )
+        minute = next((column for column in data if column != clock and _means(names[column], "minute")), None)
         seconds, offset, counted = _times_of_day(data[clock], file, wanted.label)
         if minute is not None and counted and data[minute].str.fullmatch(r"[0-5]?\d").all():
             seconds, counted = seconds + 60 * data[minute].astype(int), False
@@ -353,6 +324,4 @@ def read_records(grid: Grid, wanted: Options) -> Records:
             f"{file} has no header, so its columns are named by position, as {listing(['column 2'])}.",
             stacklevel=2,
         )
-    return Records(
-        _values(grid, data.drop(columns=used), names, wanted), day, seconds, offset, notes, counted
-    )
+    return Records(_values(grid, data.drop(columns=used), names, wanted), day, seconds, offset, notes, counted)

@@ -40,10 +40,7 @@ def _bare(cells: pd.Series) -> pd.Series:
     if not odd.any():
         return cells
     text = (
-        cells[odd]
-        .str.replace(r"^'|^=\"?|\"$|[€$£]\s*", "", regex=True)
-        .str.replace(UNIT, "", regex=True)
-        .str.strip()
+        cells[odd].str.replace(r"^'|^=\"?|\"$|[€$£]\s*", "", regex=True).str.replace(UNIT, "", regex=True).str.strip()
     )
     text = text.str.replace("^[−–](.)", r"-\1", regex=True).str.replace(
         r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True
@@ -103,9 +100,7 @@ def to_numbers(
         written = {name: cells[columns[name][cells.index].isin(grid.typed)] for name, cells in bare.items()}
     parsed = {}
     for name, cells in bare.items():
-        mark = decimal or _decimal_mark(
-            grid, [*written.values(), *(others if grid.separator else ())], written[name]
-        )
+        mark = decimal or _decimal_mark(grid, [*written.values(), *(others if grid.separator else ())], written[name])
         text = written[name]
         plain = text.str.replace("," if mark == "." else ".", "").str.replace(",", ".")
         plain = pd.concat([plain.where(text.str.fullmatch(_spelled(mark))), cells.drop(text.index)])

@@ -31,15 +31,10 @@ class Reader:
 
     def _read(self, source: schema.SeriesFile, columns: list[str] | None) -> pd.DataFrame:
         options = {
-            name: getattr(source, name)
-            for name in schema.SeriesFile.model_fields
-            if name not in ("file", "year")
+            name: getattr(source, name) for name in schema.SeriesFile.model_fields if name not in ("file", "year")
         }
         names = [name.replace("\\", "/") for name in source.file]
-        paths = [
-            Path(glob.escape(str(self.folder))) / name if "*" in name else self.folder / name
-            for name in names
-        ]
+        paths = [Path(glob.escape(str(self.folder))) / name if "*" in name else self.folder / name for name in names]
         frame = read_series(paths, self.timezone, columns=columns, **options)
         self._offsets.setdefault(frame.attrs["utc_offset"], source.file[0])
         if len(self._offsets) > 1:
@@ -53,9 +48,7 @@ class Reader:
         frame = self._read(source, None if source.column is None else [source.column])
         usual = {"PVGIS": "P", "Renewables.ninja": "electricity"}.get(frame.attrs["provider"])
         if frame.shape[1] > 1 and usual not in frame:
-            raise InputError(
-                f"{source.file[0]} has the columns {listing(frame, 20)}. Choose one with column."
-            )
+            raise InputError(f"{source.file[0]} has the columns {listing(frame, 20)}. Choose one with column.")
         return frame[usual] if usual in frame else frame.iloc[:, 0]
 
     def load(self, source: schema.Load) -> pd.Series:
@@ -88,9 +81,7 @@ class Reader:
             )
         unit = unit or (capacity and (_unit_in(str(series.name)) or "MW")) or "pu"
         if unit not in PER_UNIT and (capacity is None or unit not in MEGA):
-            raise InputError(
-                f"{file} is in {unit}. Give unit as W, kW or MW, and the installed MW as capacity."
-            )
+            raise InputError(f"{file} is in {unit}. Give unit as W, kW or MW, and the installed MW as capacity.")
         series = series * (PER_UNIT[unit] if unit in PER_UNIT else MEGA[unit] / (capacity or 1))
         if series.max() > 1 + STRAY or series.min() < -STRAY:
             raise InputError(
@@ -108,16 +99,12 @@ class Reader:
         return series.clip(0, 1)
 
     def _solar(self, source: schema.Solar) -> pd.Series:
-        frame = self._read(
-            source, [*source.irradiance, *([source.temperature] if source.temperature else [])]
-        )
+        frame = self._read(source, [*source.irradiance, *([source.temperature] if source.temperature else [])])
         light = frame[source.irradiance].sum(axis=1)
         if not (set(source.irradiance) <= PVGIS_PLANE if source.on_plane is None else source.on_plane):
             if source.latitude is None or source.longitude is None or frame.attrs["utc_offset"] is None:
                 raise InputError("To tilt the irradiance, give latitude, longitude and the study's timezone.")
-            sun = weather.sun_position(
-                frame.index, source.latitude, source.longitude, frame.attrs["utc_offset"]
-            )
+            sun = weather.sun_position(frame.index, source.latitude, source.longitude, frame.attrs["utc_offset"])
             if light[sun["apparent_elevation"].to_numpy() < -12].sum() > 0.005 * light.sum():
                 warnings.warn(
                     f"{source.file[0]} has light at night. Check longitude, timezone and clock.", stacklevel=2
@@ -126,9 +113,7 @@ class Reader:
             light = weather.on_plane(
                 light, sun, source.tilt, towards_equator if source.azimuth is None else source.azimuth
             )
-        return weather.solar_power(
-            light, frame[source.temperature] if source.temperature else 20, source.losses
-        )
+        return weather.solar_power(light, frame[source.temperature] if source.temperature else 20, source.losses)
 
     def profile(self, source: schema.Output | schema.Wind | schema.Solar) -> pd.Series:
         if isinstance(source, schema.Wind):

@@ -33,11 +33,7 @@ class Section(pydantic.BaseModel):
     def _empty_means_default(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
-        return {
-            str(key): value
-            for key, value in values.items()
-            if value is not None or key not in cls.model_fields
-        }
+        return {str(key): value for key, value in values.items() if value is not None or key not in cls.model_fields}
 
 
 class File(Section):
@@ -61,9 +57,7 @@ class TableFile(File):
 
 
 def _table(value: Any) -> Any:
-    return (
-        {"file": value} if isinstance(value, str) else {"rows": value} if isinstance(value, list) else value
-    )
+    return {"file": value} if isinstance(value, str) else {"rows": value} if isinstance(value, list) else value
 
 
 Table = Annotated[TableFile, BeforeValidator(_table)]
@@ -153,9 +147,7 @@ class Plant(Section):
     land_km2: Amount | None = None
     storage: Annotated[
         dict[str, tuple[Amount | None, float | None] | None],
-        BeforeValidator(
-            lambda value: value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))
-        ),
+        BeforeValidator(lambda value: value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))),
     ] = {}
     optional: Names = []
     grid_charging: pydantic.StrictBool | Share = False
@@ -243,7 +235,5 @@ def faults(error: pydantic.ValidationError) -> Iterator[tuple[Place, str]]:
                 f"{found['input']!r:.60} stands where keys and values belong. Write them as 'key: value'.",
             )
         else:
-            yield (
-                place,
-                f"{found['msg'].removeprefix('Value error, ').capitalize() if found['type'] == 'value_error' else found['msg']}, not {found['input']!r:.60}.",
-            )
+            wanted = found["msg"].removeprefix("Value error, ")
+            yield place, f"{wanted[0].upper()}{wanted[1:]}, not {found['input']!r:.60}."

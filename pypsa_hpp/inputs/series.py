@@ -30,7 +30,7 @@ def _paths(path: FilePath | Sequence[FilePath]) -> list[Path]:
     paths = []
     for given in [path] if isinstance(path, str | PathLike) else path:
         matches = [] if Path(given).exists() else sorted(glob.glob(str(given)))  # noqa: PTH207
-        paths += [Path(match) for match in matches or [given]]
+        paths += [Path(match) for match in matches or [str(given)]]
     if not paths:
         raise InputError("No file is given. Pass a path, a pattern or a list of paths.")
     return paths
@@ -51,9 +51,7 @@ def _provider(records: layout.Records) -> tuple[str | None, float | None]:
         size = re.search(r"capacity['\"]?:\s*['\"]?([\d.]+)", records.notes)
         return "Renewables.ninja", size and float(size[1])
     # Its name alone proves nothing: many files credit PVGIS as a source.
-    if re.search(r"\b(H_sun|T2m|WS10m)\b", records.notes) and re.search(
-        r"title: time(\(UTC\))?$", records.notes
-    ):
+    if re.search(r"\b(H_sun|T2m|WS10m)\b", records.notes) and re.search(r"title: time(\(UTC\))?$", records.notes):
         size = re.search(r"\(kWp\):[\s,]*([\d.]+)", records.notes)
         return "PVGIS", size and float(size[1])
     return None, None
@@ -101,17 +99,13 @@ def _placed(records: layout.Records, file: str, timezone: str | None, clock: str
     labels, offset, values = _labels(records, provider), records.offset, records.values
     values, labels, offset = values[labels.notna()], labels.dropna(), offset[labels.notna()]
     labels = _mended(labels, values.index, file)
-    if clock is None and (
-        stated := re.search(r"title: .*(?<![a-z])(?:utc|gmt)\s*([-+][\d:]+)?", records.notes, re.I)
-    ):
+    if clock is None and (stated := re.search(r"title: .*(?<![a-z])(?:utc|gmt)\s*([-+][\d:]+)?", records.notes, re.I)):
         clock = f"UTC{stated[1] or ''}"
     clock = clock or ("UTC" if provider else timezone)
     smallest = None
     if offset.notna().any():
         if offset.isna().any():
-            raise InputError(
-                f"{file}, line {offset.isna().idxmax()} has no UTC offset, though others have. Add it."
-            )
+            raise InputError(f"{file}, line {offset.isna().idxmax()} has no UTC offset, though others have. Add it.")
         labels, smallest = (
             labels - pd.to_timedelta(offset.to_numpy(), unit="s"),
             pd.Timedelta(seconds=offset.min()),
@@ -169,9 +163,7 @@ def _regular(frame: pd.DataFrame, name: str, max_gap: pd.Timedelta) -> pd.DataFr
     steps = frame.index.to_series().diff().dropna()
     step = steps.mode().min()
     if (uneven := steps % step != pd.Timedelta(0)).any():
-        raise InputError(
-            f"{name}: {uneven.idxmax()} is off the step of {step}. Give times at one regular step."
-        )
+        raise InputError(f"{name}: {uneven.idxmax()} is off the step of {step}. Give times at one regular step.")
 
     def too_long(column: str, start: pd.Timestamp, length: pd.Timedelta) -> InputError:
         return InputError(
@@ -183,9 +175,7 @@ def _regular(frame: pd.DataFrame, name: str, max_gap: pd.Timedelta) -> pd.DataFr
     if steps.max() - step > max_gap:
         raise too_long("", steps.idxmax() - steps.max() + step, steps.max() - step)
     if (frame.index[-1] - frame.index[0]) / step > MOST_ROWS:
-        raise InputError(
-            f"{name} spans more than the limit of {MOST_ROWS:,} steps. Keep only what the plan needs."
-        )
+        raise InputError(f"{name} spans more than the limit of {MOST_ROWS:,} steps. Keep only what the plan needs.")
     frame = frame.reindex(pd.date_range(frame.index[0], frame.index[-1], freq=step))
     # -999 and the like mean "no value" in a column that comes nowhere near them.
     flagged = frame.isin(SENTINELS)

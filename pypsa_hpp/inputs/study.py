@@ -115,9 +115,7 @@ class StudyFile:
                     "renewables",
                     "weather_years",
                 }:
-                    raise InputError(
-                        "This network has scenarios, so the study can only add plants and rules to it."
-                    )
+                    raise InputError("This network has scenarios, so the study can only add plants and rules to it.")
             if grid.buses is not None:
                 host.add_table(self._n, "Bus", host.table_of(grid.buses, host.BUSES, self.folder))
             elif grid.network is None:
@@ -148,9 +146,7 @@ class StudyFile:
             raise InputError(f"step is {self.study.step!r}. Give from '1min' to '24h', such as '1h'.")
         index = load.index if year is None else load.index[load.index.year == year]
         if index.empty:
-            raise InputError(
-                f"The load has no year {year}: it runs from {load.index[0]} to {load.index[-1]}."
-            )
+            raise InputError(f"The load has no year {year}: it runs from {load.index[0]} to {load.index[-1]}.")
         end = index[-1] + step_of(load.index) - step / 2
         self._n.set_snapshots(pd.date_range(index[0].round(step), max(end, index[0].round(step)), freq=step))
         self._n.snapshot_weightings = pd.Series(step / pd.Timedelta(hours=1), self._n.snapshots)
@@ -170,7 +166,7 @@ class StudyFile:
                 load = aligned(load, self._n.snapshots, source.file[0], source.year)
                 if source.shares is not None and (source.bus is not None or not sum(source.shares.values())):
                     raise InputError("Give either one bus, or shares that are not all zero.")
-                shares = {self._bus(bus): share for bus, share in (source.shares or {source.bus: 1}).items()}
+                shares = {self._bus(bus): share for bus, share in (source.shares or {self._bus(source.bus): 1}).items()}
                 for bus, share in shares.items():
                     name = f"{source.name or 'load'} {bus}"
                     name += f" {position + 1}" if name in self._n.c.loads.static.index else ""
@@ -185,17 +181,11 @@ class StudyFile:
                 self.note(("weather_years", scenario, "profiles", name), unknown("profile", name, found))
         for name, common in self.study.profiles.items():
             with self.at("profiles", name):
-                shared = (
-                    None
-                    if all(name in year.profiles for year in years.values())
-                    else self._reader.profile(common)
-                )
+                shared = None if all(name in year.profiles for year in years.values()) else self._reader.profile(common)
                 if not self._dated and self.faults:
                     continue
                 if not self._dated:
-                    raise InputError(
-                        "The network's snapshots are not dates, so no series can be matched to them."
-                    )
+                    raise InputError("The network's snapshots are not dates, so no series can be matched to them.")
                 columns = {}
                 for scenario, year in years.items():
                     source = year.profiles.get(name, common)
@@ -219,9 +209,7 @@ class StudyFile:
         for position, farm in enumerate(self.study.renewables):
             with self.at("renewables", position):
                 row = farm.model_dump(exclude={"profile"}) | {"bus": self._bus(farm.bus)}
-                profile = self._profile(
-                    profiles, farm.profile or farm.carrier, has_word(farm.carrier, {"solar", "pv"})
-                )
+                profile = self._profile(profiles, farm.profile or farm.carrier, has_word(farm.carrier, {"solar", "pv"}))
                 host.add_table(self._n, "Generator", pd.DataFrame([row]))
                 self._n.c.generators.dynamic["p_max_pu"][farm.name] = profile.iloc[:, 0]
 
@@ -273,9 +261,7 @@ class StudyFile:
                         arguments[source] = profile if self._n.has_scenarios else profile.iloc[:, 0]
             with self.at("plants", position):
                 if usable and len(self.faults) == before:
-                    plant.add_plant(
-                        self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate
-                    )
+                    plant.add_plant(self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate)
 
 
 def _warn_of_scale(n: pypsa.Network) -> None:

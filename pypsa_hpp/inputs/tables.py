@@ -35,9 +35,7 @@ class Layout:
 def _title(cell: str) -> tuple[str, str]:
     """A title as a field's name, and its unit."""
     text = folded(cell).lstrip("# ").replace("€", "eur").replace("ω", "ohm")
-    if found := re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", text) or re.fullmatch(
-        r"(.*)[ _](mw|kw|kv|km|mva|ohm)", text
-    ):
+    if found := re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", text) or re.fullmatch(r"(.*)[ _](mw|kw|kv|km|mva|ohm)", text):
         return re.sub(r"[\s-]+", "_", found[1].strip()), found[2].replace(" ", "")
     return re.sub(r"[\s-]+", "_", text), ""
 
@@ -48,17 +46,13 @@ def _fields(row: pd.Series, layout: Layout, renames: Mapping[str, str]) -> dict[
     usual = {name: name for name in (*layout.text, *layout.numeric)} | dict(layout.aliases)
     exact = {_title(cell)[0] for cell in row}
     usual = {
-        title: name
-        for title, name in usual.items()
-        if name not in renames and (title == name or name not in exact)
+        title: name for title, name in usual.items() if name not in renames and (title == name or name not in exact)
     }
     found = {column: own.get(folded(cell)) or usual.get(_title(cell)[0]) for column, cell in row.items()}
     return {column: name for column, name in found.items() if name is not None}
 
 
-def _header(
-    grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list[str]
-) -> tuple[int, dict[int, str]]:
+def _header(grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list[str]) -> tuple[int, dict[int, str]]:
     options = {line: _fields(row, layout, renames) for line, row in grid.cells.head(200).iterrows()}
     line = max(options, key=lambda line: len(set(options[line].values())))
     fields, titles = options[line], [cell for cell in grid.cells.loc[line] if cell]
@@ -73,9 +67,7 @@ def _header(
             "Add a header with those titles, or map yours with columns."
         )
     for name in {name for name in fields.values() if list(fields.values()).count(name) > 1}:
-        faults.append(
-            f"{grid.name}, line {line}: two columns hold {name}. Remove one, or choose with columns."
-        )
+        faults.append(f"{grid.name}, line {line}: two columns hold {name}. Remove one, or choose with columns.")
     unused = [cell for column, cell in grid.cells.loc[line].items() if cell and column not in fields]
     absent = [name for name in (*layout.text, *layout.numeric) if name not in fields.values()]
     for title in [] if renames else unused:
@@ -105,9 +97,7 @@ def read_table(
         for name in renames
         if name not in (*layout.text, *layout.numeric)
     )
-    line, fields = _header(
-        grid, layout, renames, [name for name in layout.required if name not in given_elsewhere]
-    )
+    line, fields = _header(grid, layout, renames, [name for name in layout.required if name not in given_elsewhere])
     titles, data = grid.cells.loc[line], grid.cells.loc[line + 1 :]
     units = {column: _title(titles[column])[1] for column in fields}
     numeric = [column for column, name in fields.items() if name in layout.numeric]
@@ -120,9 +110,7 @@ def read_table(
         )
     ):
         units |= {
-            column: _title(f"({cell.strip('[]()')})")[1]
-            for column, cell in data.iloc[0][numeric].items()
-            if cell
+            column: _title(f"({cell.strip('[]()')})")[1] for column, cell in data.iloc[0][numeric].items() if cell
         }
         data = data.iloc[1:]
     first = (
@@ -131,9 +119,7 @@ def read_table(
         else pd.Series(dtype=object)
     )
     lone = (data != "").sum(axis=1) == 1
-    is_total = first.map(
-        lambda cell: bool((found := SUMMARY.match(cell)) and not cell[found.end() :].strip(" :"))
-    )
+    is_total = first.map(lambda cell: bool((found := SUMMARY.match(cell)) and not cell[found.end() :].strip(" :")))
     # Below the table stand its notes: single cells, after an empty row or shaped like a sentence.
     is_note = (
         lone
@@ -163,16 +149,12 @@ def read_table(
             f"{grid.name}, line {beyond.idxmax()} has more cells than the header. Put names and numbers that hold "
             "the separator in quotes, or give every column a title."
         )
-    table = numbers.to_numbers(grid, {fields[column]: data[column] for column in numeric}, decimal).reindex(
-        data.index
-    )
+    table = numbers.to_numbers(grid, {fields[column]: data[column] for column in numeric}, decimal).reindex(data.index)
     for column, name in fields.items():
         if column not in numeric:
             table[name] = data[column].str.replace(r"\s+", " ", regex=True).replace("", None).astype(object)
         elif units[column] not in ("", "-", *FACTORS):
-            raise InputError(
-                f"{grid.name}: the unit of {titles[column]!r} is unknown. Use MW or kW, and EUR/MWh."
-            )
+            raise InputError(f"{grid.name}: the unit of {titles[column]!r} is unknown. Use MW or kW, and EUR/MWh.")
         elif units[column] != "%" or not data[column].str.endswith("%").any():
             table[name] *= FACTORS.get(units[column], 1.0)
     return table

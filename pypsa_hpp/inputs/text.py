@@ -29,9 +29,7 @@ def read_bytes(path: Path, most: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from error
     if max(size, len(data)) > most:
-        raise InputError(
-            f"{path.name} is larger than the limit of {most // 2**20} MB. Keep only what the plan needs."
-        )
+        raise InputError(f"{path.name} is larger than the limit of {most // 2**20} MB. Keep only what the plan needs.")
     return data
 
 
@@ -54,9 +52,7 @@ def _encoding(data: bytes, name: str) -> str:
         readable = data[:1_000_000].decode("utf-8", "replace")
         if len(re.findall(r"[^\x00-\x7f]", readable)) >= 3 * readable.count("\ufffd") > 0:
             line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{name} is UTF-8, but line {line} has a damaged character. Retype it."
-            ) from None
+            raise InputError(f"{name} is UTF-8, but line {line} has a damaged character. Retype it.") from None
         page = _code_page(data)
         script = "Greek" if page == "cp1253" else "Western"
         warnings.warn(
@@ -75,9 +71,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     except LookupError:
         raise InputError(f"encoding {encoding!r} is unknown. Give one such as 'utf-8' or 'cp1253'.") from None
     except UnicodeError as error:
-        raise InputError(
-            f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding."
-        ) from error
+        raise InputError(f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding.") from error
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV or .xlsx.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

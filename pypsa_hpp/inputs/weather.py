@@ -59,9 +59,7 @@ def wind_power(
     return pd.Series(np.asarray(power) * (1 - losses), speed.index, name="wind")
 
 
-def sun_position(
-    index: pd.DatetimeIndex, latitude: float, longitude: float, utc_offset: pd.Timedelta
-) -> pd.DataFrame:
+def sun_position(index: pd.DatetimeIndex, latitude: float, longitude: float, utc_offset: pd.Timedelta) -> pd.DataFrame:
     """The sun in the middle of each interval, on a UTC index."""
     middle = (index + step_of(index) / 2 - utc_offset).tz_localize("UTC")
     return _library("pvlib").solarposition.get_solarposition(middle, latitude, longitude)
@@ -83,9 +81,7 @@ def on_plane(ghi: pd.Series, sun: pd.DataFrame, tilt: float, azimuth: float) -> 
     return pd.Series(total["poa_global"].fillna(0).to_numpy(), ghi.index)
 
 
-def solar_power(
-    irradiance: pd.Series, temperature: pd.Series | float = 20, losses: float = 0.14
-) -> pd.Series:
+def solar_power(irradiance: pd.Series, temperature: pd.Series | float = 20, losses: float = 0.14) -> pd.Series:
     """A solar farm's output per unit, from W/m² on its panels and the air's °C.
 
     Cells heat by Faiman's model, and lose 0.4 % a degree above 25 °C.
@@ -96,6 +92,4 @@ def solar_power(
         raise InputError(f"The temperature reaches {np.max(temperature):g}. Give it in °C.")
     pvlib = _library("pvlib")
     cell = pvlib.temperature.faiman(irradiance, temperature)
-    return (
-        (pvlib.pvsystem.pvwatts_dc(irradiance, cell, 1.0, -0.004) * (1 - losses)).clip(0, 1).rename("solar")
-    )
+    return (pvlib.pvsystem.pvwatts_dc(irradiance, cell, 1.0, -0.004) * (1 - losses)).clip(0, 1).rename("solar")

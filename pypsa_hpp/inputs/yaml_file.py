@@ -31,9 +31,7 @@ class _Loader(yaml.SafeLoader):
     }
 
 
-_Loader.add_implicit_resolver(
-    _SURPRISING[0], re.compile(r"^[-+]?(0|[1-9][0-9_]{0,30})$"), list("-+0123456789")
-)
+_Loader.add_implicit_resolver(_SURPRISING[0], re.compile(r"^[-+]?(0|[1-9][0-9_]{0,30})$"), list("-+0123456789"))
 _Loader.add_implicit_resolver(
     _SURPRISING[1],
     re.compile(r"^([-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?|\.inf)$"),
@@ -54,11 +52,7 @@ def _check_size(text: str, name: str) -> None:
             anchor, before = open_nodes.pop()
             size[anchor] = total - before
         aliases += isinstance(event, yaml.AliasEvent)
-        total += (
-            size.get(event.anchor, 1)
-            if isinstance(event, yaml.AliasEvent)
-            else isinstance(event, yaml.NodeEvent)
-        )
+        total += size.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else isinstance(event, yaml.NodeEvent)
         for count, most, what in [
             (len(open_nodes), MOST_DEPTH, "levels of nesting"),
             (aliases, MOST_ALIASES, "aliases"),
@@ -72,9 +66,7 @@ def _check_size(text: str, name: str) -> None:
 
 def _lines(node: yaml.Node, place: Place, name: str, lines: dict[Place, int]) -> None:
     if len(place) > MOST_DEPTH:
-        raise InputError(
-            f"{name} has more than the limit of {MOST_DEPTH} levels of nesting. Use fewer aliases."
-        )
+        raise InputError(f"{name} has more than the limit of {MOST_DEPTH} levels of nesting. Use fewer aliases.")
     children: list[tuple[str | int, yaml.Node, yaml.Node]] = []
     if isinstance(node, yaml.MappingNode):
         children = [(str(key.value), key, value) for key, value in node.value]
@@ -83,9 +75,7 @@ def _lines(node: yaml.Node, place: Place, name: str, lines: dict[Place, int]) ->
     for step, marker, child in children:
         line = marker.start_mark.line + 1
         if (*place, step) in lines:
-            raise InputError(
-                f"{name}, line {line}: {step!r} is already given on line {lines[*place, step]}. Keep one."
-            )
+            raise InputError(f"{name}, line {line}: {step!r} is already given on line {lines[*place, step]}. Keep one.")
         lines[*place, step] = line
         _lines(child, (*place, step), name, lines)
 

@@ -14,9 +14,7 @@ from pypsa_hpp.errors import InputError, unknown
 def zone(name: str) -> dt.tzinfo:
     """An IANA zone, or a fixed offset such as "UTC+2" or "+02:00"."""
     if fixed := re.fullmatch(r"(?:UTC|GMT)?\s*([-+])([01]?\d)(?::?([0-5]\d))?", str(name), re.I):
-        return dt.timezone(
-            int(fixed[1] + "1") * dt.timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
-        )
+        return dt.timezone(int(fixed[1] + "1") * dt.timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
     try:
         return zoneinfo.ZoneInfo(str(name))
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
@@ -42,9 +40,7 @@ def clock_labels(day: pd.Series, seconds: pd.Series, place: dt.tzinfo) -> np.nda
     length = (end - start).total_seconds().to_numpy()
     for position in np.flatnonzero((length != 86400) & (last >= length - 3600) & (last < length)):
         rows = (day == days[position]).to_numpy()
-        labels[rows] = (start[position] + pd.to_timedelta(seconds.to_numpy()[rows], unit="s")).tz_localize(
-            None
-        )
+        labels[rows] = (start[position] + pd.to_timedelta(seconds.to_numpy()[rows], unit="s")).tz_localize(None)
     return labels
 
 

@@ -7,7 +7,7 @@ import linopy
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.constraints.scope import rule_of
+from pypsa_hpp.constraints.scope import is_balance, rule_of
 from pypsa_hpp.errors import InfeasibleError, SolverError
 from pypsa_hpp.planning.model import Built
 from pypsa_hpp.planning.shortfall import WORDS, place, sentence
@@ -25,19 +25,13 @@ HOST_CONFLICT = (
 )
 
 
-def is_balance(constraint: str) -> bool:
-    return constraint.startswith("Bus-") and constraint.endswith("nodal_balance")
-
-
 def _price(constraint: str, components: set[str], snapshots: int) -> float:
     """Breaking a rule is cheaper than breaking a balance, so that the rule gets the blame."""
     if is_balance(constraint):
         return 4.0
     if (rule := rule_of(constraint)) is not None:
         # Land is blamed only where a km² would mend more than 10 MW all year.
-        return {"land_km2": 40.0 * snapshots, "renewable_share": 0.5, "max_rocof": 0.1}.get(
-            rule, float(rule in WORDS)
-        )
+        return {"land_km2": 40.0 * snapshots, "renewable_share": 0.5, "max_rocof": 0.1}.get(rule, float(rule in WORDS))
     family = constraint.split("-")[0]
     return 0.5 if family == "GlobalConstraint" or family not in components else 0.0
 

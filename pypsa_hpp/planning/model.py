@@ -89,9 +89,7 @@ class Built:
         return paid
 
 
-def build(
-    n: pypsa.Network, extra: ExtraFunctionality | None = None, bonus: float = priority.RELATIVE_BONUS
-) -> Built:
+def build(n: pypsa.Network, extra: ExtraFunctionality | None = None, bonus: float = priority.RELATIVE_BONUS) -> Built:
     """PyPSA's model with the rules, and the user's own additions."""
     try:
         n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
@@ -113,9 +111,7 @@ def store_solution(n: pypsa.Network) -> None:
         dynamic = n.components[component].dynamic
         dynamic.pop(attribute, None)
         if variable in n.model.variables:
-            dynamic[attribute] = pd.DataFrame(
-                index=n.snapshots, columns=n.components[component].static.index[:0]
-            )
+            dynamic[attribute] = pd.DataFrame(index=n.snapshots, columns=n.components[component].static.index[:0])
     for name in NOMINAL:
         if (variable := f"{name}-{NOMINAL[name]}") in n.model.variables:
             size = n.model[variable].solution

@@ -95,9 +95,7 @@ def _splits(n: pypsa.Network, options: Options) -> bool:
 @contextmanager
 def _progress(shown: bool | None) -> Iterator[tqdm]:
     disable = None if shown is None else not shown
-    with tqdm(
-        desc="Building the model", bar_format="{desc} [{elapsed}]", disable=disable, leave=False
-    ) as bar:
+    with tqdm(desc="Building the model", bar_format="{desc} [{elapsed}]", disable=disable, leave=False) as bar:
         yield bar
 
 
@@ -111,9 +109,7 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
             raise Stalled("it has whole numbers in its dispatch")
         settings = replace(settings, groups=built.size_groups())
         if warm:
-            settings = replace(
-                settings, guess=built.stored_plan() if n.is_solved else None, memory=memories.get(id(n))
-            )
+            settings = replace(settings, guess=built.stored_plan() if n.is_solved else None, memory=memories.get(id(n)))
     for attempt in range(3):
         try:
             answer, memory = benders.solve(arrays, replace(settings, price_level=PENALTY_RANGE**attempt))
@@ -133,9 +129,7 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
     return answer
 
 
-def _solve(
-    built: Built, options: Options, settings: benders.Settings, bar: tqdm
-) -> tuple[problem.Answer, str]:
+def _solve(built: Built, options: Options, settings: benders.Settings, bar: tqdm) -> tuple[problem.Answer, str]:
     n = built.fleets[0].view.n
     if _splits(n, options):
         try:
@@ -170,9 +164,7 @@ def solve_network(n: pypsa.Network, options: Options) -> None:
             threads=options.threads or cores(),
             deadline=deadline,
             constant=fixed * years,
-            progress=lambda gap: bar.set_description_str(
-                f"Solving in blocks: gap {gap:.1e}, aim {options.gap:.0e}"
-            ),
+            progress=lambda gap: bar.set_description_str(f"Solving in blocks: gap {gap:.1e}, aim {options.gap:.0e}"),
             clock=clock,
         )
         bar.set_description_str("Solving")
@@ -183,9 +175,7 @@ def solve_network(n: pypsa.Network, options: Options) -> None:
             built.model.objective.set_value(objective)
             store_solution(n)
             if broken := breaches(verify(n)):
-                raise SolverError(
-                    f"The solver's answer fails verification, and is not kept: {'; '.join(broken)}."
-                )
+                raise SolverError(f"The solver's answer fails verification, and is not kept: {'; '.join(broken)}.")
             total = objective / years + fixed
             gap = float(np.maximum(objective - answer.bound, 0)) / years / max(abs(total), 1e-300)
             finished = answer.finished and not gap > options.gap

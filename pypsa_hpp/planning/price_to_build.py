@@ -40,11 +40,7 @@ def price_to_build(n: pypsa.Network, options: Options) -> pd.Series:
     sizes = plan.capacities.groupby("technology").sum()
     options, budget, falls = replace(options, gap=GAP), FORCED * abs(plan.total_cost), {}
     unbuilt = sizes.index[sizes == 0]
-    best = (
-        plan.total_cost
-        if plan.gap <= GAP or unbuilt.empty
-        else record.read(_solved_copy(n, options))["total_cost"]
-    )
+    best = plan.total_cost if plan.gap <= GAP or unbuilt.empty else record.read(_solved_copy(n, options))["total_cost"]
     for technology in unbuilt:
 
         def force(trial: pypsa.Network, snapshots: pd.Index, technology: str = technology) -> None:
@@ -54,11 +50,7 @@ def price_to_build(n: pypsa.Network, options: Options) -> pd.Series:
             for component, parts in view.parts[view.parts["technology"] == technology].groupby("component"):
                 name = f"{component}-{NOMINAL[component]}"
                 chosen = trial.model[name].indexes["name"] if name in trial.model.variables else pd.Index([])
-                price = (
-                    costs.unit_prices(view, component)[chosen[chosen.isin(parts["name"])]]
-                    / view.years
-                    / budget
-                )
+                price = costs.unit_prices(view, component)[chosen[chosen.isin(parts["name"])]] / view.years / budget
                 if len(price):
                     terms.append((trial.model[name].sel(name=price.index) * price).sum())
             if not terms:

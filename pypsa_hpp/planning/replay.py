@@ -11,10 +11,9 @@ from tqdm.auto import tqdm
 from pypsa_hpp import state
 from pypsa_hpp.alignment import aligned
 from pypsa_hpp.constraints import checked_fleets
-from pypsa_hpp.constraints.scope import rule_of
+from pypsa_hpp.constraints.scope import is_balance, rule_of
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.fleet import Fleet, change_rules
-from pypsa_hpp.planning.diagnosis import is_balance
 from pypsa_hpp.planning.model import LEVELS, Built, build, store_solution
 from pypsa_hpp.planning.optimize import plan_of
 from pypsa_hpp.results import costs, energy, wording
@@ -98,9 +97,7 @@ def _use_series(n: pypsa.Network, series: pd.DataFrame) -> None:
             known = ["load", *generators["carrier"].unique(), *loads, *generators.index]
             faults.append(f"series: {unknown('column', name, known)}")
         elif not values.between(0, 1).all():
-            faults.append(
-                f"series: {name} runs from {values.min():g} to {values.max():g}. Give it per unit, 0 to 1."
-            )
+            faults.append(f"series: {name} runs from {values.min():g} to {values.max():g}. Give it per unit, 0 to 1.")
         else:
             for unit in units:
                 n.c.generators.dynamic["p_max_pu"][unit] = values
@@ -112,11 +109,7 @@ def _cut(n: pypsa.Network, snapshots: Sequence | slice | None) -> None:
     chosen = n.snapshots
     try:
         if snapshots is not None:
-            chosen = (
-                n.snapshot_weightings[snapshots].index
-                if isinstance(snapshots, slice)
-                else pd.Index(snapshots)
-            )
+            chosen = n.snapshot_weightings[snapshots].index if isinstance(snapshots, slice) else pd.Index(snapshots)
     except (TypeError, ValueError, KeyError):
         chosen = chosen[:0]
     positions = n.snapshots.get_indexer(chosen)
@@ -161,9 +154,7 @@ def _stored_worth(fleet: Fleet, component: str) -> pd.Series:
     price = (output * cost).sum().sum() / output.sum().sum() if output.sum().sum() > 0 else cost.mean().mean()
     efficiency = view.dischargers.set_index("store")["rating"] if component == "Store" else {}
     names = view.static(component).index
-    return pd.Series(
-        [np.nan_to_num(price, nan=1.0) * efficiency.get(name, 1.0) for name in names], names, dtype=float
-    )
+    return pd.Series([np.nan_to_num(price, nan=1.0) * efficiency.get(name, 1.0) for name in names], names, dtype=float)
 
 
 def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> float:
@@ -180,9 +171,7 @@ def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> fl
     arrays, long_rows = built.read(), problem.row_values(model, spans_horizon)
     hours = view.n.snapshot_weightings["objective"].mean()
     soft, rows = arrays.softened(problem.row_values(model, breach) * lost * np.where(long_rows, 1, hours))
-    soft = replace(
-        soft, step=np.where(np.r_[np.zeros(len(arrays.cost), bool), long_rows[rows]], -1, soft.step)
-    )
+    soft = replace(soft, step=np.where(np.r_[np.zeros(len(arrays.cost), bool), long_rows[rows]], -1, soft.step))
 
     def planned_table(variable: str, attribute: str) -> Callable[[View], pd.DataFrame]:
         return lambda _: view.series(variable.split("-")[0], attribute)
@@ -194,15 +183,12 @@ def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> fl
     tables = LEVELS | {"Generator-p": "p", "Link-p": "p0"}
     reference = built.values({name: planned_table(name, attribute) for name, attribute in tables.items()})
     prices = built.values({name: shortfall_price(name) for name in LEVELS})
-    guide = rolling.Guide(
-        *(np.nan_to_num(np.r_[v, np.zeros(len(rows))]) for v in (reference, prices)), long_rows
-    )
+    reference, prices = (np.nan_to_num(np.r_[values, np.zeros(len(rows))]) for values in (reference, prices))
+    guide = rolling.Guide(reference, prices, long_rows)
     step = view.n.snapshot_weightings["stores"].mean()
     keep, ahead = (max(1, round(length / step)) for length in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
     disable = None if progress is None else not progress
-    with tqdm(
-        total=len(view.snapshots), desc="Replaying", unit=" snapshots", disable=disable, leave=False
-    ) as bar:
+    with tqdm(total=len(view.snapshots), desc="Replaying", unit=" snapshots", disable=disable, leave=False) as bar:
         x, worst = rolling.solve(soft, guide, keep, ahead, gap, bar.update)
     x = x[: len(arrays.cost)]
     problem.write(model, problem.Answer(x, np.zeros(0), float(arrays.cost @ x), np.nan))
@@ -242,9 +228,7 @@ def replay(
     planned_network = _one_scenario(n, scenario or worst_scenario)
     state.write(planned_network, "solve", None)
     planned_network.optimize.fix_optimal_capacities()
-    expansion = sum(
-        amount for kind, _, amount, _ in costs.breakdown_items(views(n)[0], False) if kind == "expansion"
-    )
+    expansion = sum(amount for kind, _, amount, _ in costs.breakdown_items(views(n)[0], False) if kind == "expansion")
     run = state.bare_copy(planned_network)
     for network in (planned_network, run):
         _cut(network, snapshots)
@@ -263,9 +247,7 @@ def replay(
     drawn = 0.0
     for variable, level in LEVELS.items():
         component = variable.split("-")[0]
-        below_plan = (
-            planned.view.series(component, level).iloc[-1] - fleet.view.series(component, level).iloc[-1]
-        )
+        below_plan = planned.view.series(component, level).iloc[-1] - fleet.view.series(component, level).iloc[-1]
         drawn += below_plan.clip(lower=0) @ _stored_worth(planned, component) / fleet.view.years
     units = fleet.thermal[fleet.units["committable"][fleet.thermal].astype(bool)]
     status = fleet.view.series("Generator", "status")[units].round()

@@ -76,11 +76,7 @@ def sentence(rule: str, where: str, amount: pd.Series | float) -> str:
     place = f" at {where}" if where else ""
     if not isinstance(amount, pd.Series):
         return f"{rule}{place}: {wrong}, with {amount:.4g} {unit}. {remedy}."
-    hours = (
-        f"{len(amount)} snapshots from {amount.index[0]} to {amount.index[-1]}"
-        if len(amount) > 1
-        else "1 snapshot"
-    )
+    hours = f"{len(amount)} snapshots from {amount.index[0]} to {amount.index[-1]}" if len(amount) > 1 else "1 snapshot"
     return f"{rule}{place}: {wrong} in {hours}, with up to {amount.max():.4g} {unit} at {amount.idxmax()}. {remedy}."
 
 

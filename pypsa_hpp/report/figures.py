@@ -26,7 +26,7 @@ def _compact(values: pd.Series) -> np.ndarray:
 
 def _stacked_bars(table: pd.DataFrame, title: str) -> go.Figure:
     """A horizontal bar for each row, stacked from the columns."""
-    figure = style.figure(height=130 + 34 * len(table), barmode="relative", showlegend=True)
+    figure = style.figure(height=110 + 30 * len(table) + 20 * table.shape[1], barmode="relative", showlegend=True)
     for name, colour in colours(table.columns).items():
         rows = [text(row) for row in table.index]
         figure.add_bar(y=rows, x=table[name], name=text(label(name)), orientation="h", marker_color=colour)
@@ -54,47 +54,39 @@ class Figures:
 
     def _over_time(self, y_title: str, height: int = 340) -> go.Figure:
         figure = style.figure(y_title, height, hovermode="x unified", showlegend=True)
-        return (
-            figure.update_xaxes(type="date") if isinstance(self._view.snapshots, pd.DatetimeIndex) else figure
-        )
+        return figure.update_xaxes(type="date") if isinstance(self._view.snapshots, pd.DatetimeIndex) else figure
 
     def grid(self) -> go.Figure:
         """The buses, sized by what is built there, and each line's peak loading."""
         at, hidden = places.positions(self._fleet), {"visible": False}
-        figure = style.figure(
-            height=420 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden
-        )
+        figure = style.figure(height=560 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden)
         lines = places.branches(self._fleet)
-        for ends, group in lines.groupby(
-            lines[["bus0", "bus1"]].apply(lambda row: tuple(sorted(row)), axis=1) if len(lines) else []
-        ):
+        corridors = [tuple(sorted(ends)) for ends in zip(lines["bus0"], lines["bus1"], strict=True)]
+        for ends, group in lines.groupby(pd.Series(corridors, lines.index, dtype=object).to_numpy()):
             loading, points = group["loading"].max(), at.loc[list(ends)]
             colour = style.ALERT if loading > 0.95 else style.MUTED
-            figure.add_scatter(
-                x=points["x"],
-                y=points["y"],
-                mode="lines",
-                hoverinfo="skip",
-                line={"color": colour, "width": 1 + 6 * min(loading, 1)},
-            )
-            names = ", ".join(map(text, group.index))
-            figure.add_annotation(
-                **points.mean(),
-                text=f"{loading:.0%}",
-                hovertext=names,
-                showarrow=False,
-                bgcolor="white",
-                font={"size": 10, "color": colour},
-            )
+            line = {"color": colour, "width": 1 + 6 * min(loading, 1)}
+            figure.add_scatter(x=points["x"], y=points["y"], mode="lines", hoverinfo="skip", line=line)
+            note = {"text": f"{loading:.0%}", "hovertext": ", ".join(map(text, group.index)), "bgcolor": "white"}
+            figure.add_annotation(**points.mean(), **note, showarrow=False, font={"size": 10, "color": colour})
         sizes = self._plan.capacities
         built = sizes[sizes.index.isin(["direct", "storage_coupled"], level="part")].groupby("plant").sum()
         built = built.groupby(self._view.plant_buses).sum().reindex(at.index, fill_value=0.0)
+        # Names point away from the middle, where the lines are.
+        outwards = np.where(at["x"] > at["x"].mean(), "middle right", "top left")
+        marker = {"size": 9 + 26 * np.sqrt(built / (built.max() or 1)), "opacity": 1}
         figure.add_scatter(
-            x=at["x"], y=at["y"], mode="markers+text", text=[text(bus) for bus in at.index], textposition="top center",
-            marker={"size": 9 + 26 * np.sqrt(built / (built.max() or 1)), "color": np.where(built > 0, "#3fa66a", style.INK), "opacity": 1},
-            hovertext=[f"{text(bus)}: {mw:.3g} MW of new wind and solar" for bus, mw in built.items()], hoverinfo="text", cliponaxis=False,
-        )  # fmt: skip
-        return figure.update_yaxes(scaleanchor="x").update_layout(margin={"l": 40, "r": 40, "t": 30})
+            x=at["x"],
+            y=at["y"],
+            mode="markers+text",
+            text=[text(bus) for bus in at.index],
+            textposition=np.where(at["y"] == at["y"].min(), "bottom right", outwards),
+            marker=marker | {"color": np.where(built > 0, "#3fa66a", style.INK)},
+            hovertext=[f"{text(bus)}: {mw:.3g} MW of new wind and solar" for bus, mw in built.items()],
+            hoverinfo="text",
+            cliponaxis=False,
+        )
+        return figure.update_layout(margin={"l": 30, "r": 60, "t": 10})
 
     def sizes(self) -> go.Figure:
         """MW of wind, solar and dischargers at each site."""
@@ -124,10 +116,7 @@ class Figures:
         view, flows = self._view, []
         for source, amount in view.yearly(energy.generation(self._fleet)).items():
             flows.append((source, "plant DC" if source.endswith(" storage-coupled") else "grid", amount))
-        flows += [
-            (source, "curtailed", lost)
-            for source, lost in view.yearly(energy.curtailment(self._fleet)).items()
-        ]
+        flows += [(source, "curtailed", lost) for source, lost in view.yearly(energy.curtailment(self._fleet)).items()]
         supply, drawn = view.yearly(energy.supply(self._fleet)), view.yearly(view.series("Link", "p0"))
         for technology, chargers in view.named("charger").groupby("technology"):
             taken, given = drawn[chargers.index].sum(), supply.get(f"{technology} discharge", 0.0)
@@ -169,9 +158,7 @@ class Figures:
         x, load = along(supply.index), self._fleet.bus_load.sum(axis=1)
         for source, colour in colours(supply.columns).items():
             sides = {"up": supply[source].clip(lower=0), "down": supply[source].clip(upper=0)}
-            for shown, (side, power) in enumerate(
-                (side, p) for side, p in sides.items() if p.abs().max() > 1e-7
-            ):
+            for shown, (side, power) in enumerate((side, p) for side, p in sides.items() if p.abs().max() > 1e-7):
                 area = {"stackgroup": side, "line": {"width": 0}, "fillcolor": colour, "mode": "lines"}
                 figure.add_scatter(
                     **x,
@@ -181,9 +168,7 @@ class Figures:
                     showlegend=not shown,
                     **area,
                 )
-        figure.add_scatter(
-            **x, y=_compact(load), name="load", mode="lines", line={"color": style.INK, "width": 1}
-        )
+        figure.add_scatter(**x, y=_compact(load), name="load", mode="lines", line={"color": style.INK, "width": 1})
         week = pd.Timedelta(days=7)
         if isinstance(load.index, pd.DatetimeIndex) and load.index[-1] - load.index[0] > 2 * week:
             first = min(max(load.idxmax().normalize() - 3 * week / 7, load.index[0]), load.index[-1] - week)
@@ -222,15 +207,11 @@ class Figures:
     def penetration(self) -> go.Figure:
         """Direct renewables as a share of each island's load, sorted, against the cap."""
         results, cap = Results(self._fleet), self._fleet.rules.direct_penetration
-        share = results.generators_by_island(results.output[self._fleet.direct]) / results.load.where(
-            results.load > 0
-        )
+        share = results.generators_by_island(results.output[self._fleet.direct]) / results.load.where(results.load > 0)
         figure = self._sorted(100 * share.dropna(axis=1, how="all").fillna(0), "% of the load")
         figure.update_layout(showlegend=share.shape[1] > 1).update_yaxes(rangemode="tozero")
         if cap is not None:
-            figure.add_hline(
-                100 * cap, line={"color": style.ALERT, "dash": "dash", "width": 1}, annotation_text="cap"
-            )
+            figure.add_hline(100 * cap, line={"color": style.ALERT, "dash": "dash", "width": 1}, annotation_text="cap")
         return figure
 
     def _sorted(self, table: pd.DataFrame, y_title: str) -> go.Figure:
@@ -285,26 +266,18 @@ class Figures:
         costs = self._plan.costs
         figure, items = style.figure(height=90 + 26 * len(costs)), costs.index.get_level_values("item")
         names = [text(f"{label(item)} ({kind})") for kind, item in costs.index]
-        figure.add_bar(
-            y=names, x=costs.to_numpy(), orientation="h", marker_color=items.map(colours(items.unique()))
-        )
-        return figure.update_xaxes(title_text="EUR a year").update_yaxes(
-            type="category", autorange="reversed"
-        )
+        figure.add_bar(y=names, x=costs.to_numpy(), orientation="h", marker_color=items.map(colours(items.unique())))
+        return figure.update_xaxes(title_text="EUR a year").update_yaxes(type="category", autorange="reversed")
 
     def cash_flows(self) -> go.Figure:
         """Each year's net cash against the base case, and the discounted balance."""
         if (flows := self._plan.cash_flows).empty:
             return style.empty("There is no investment to compare with a base case.")
-        balance = (
-            flows["net"] / (1 + self._plan.economics["discount_rate"]) ** flows.index.to_numpy()
-        ).cumsum()
+        balance = (flows["net"] / (1 + self._plan.economics["discount_rate"]) ** flows.index.to_numpy()).cumsum()
         figure = style.figure("EUR", 300).add_bar(
             x=flows.index, y=flows["net"], name="net cash", marker_color="#8cc0ea"
         )
-        figure.add_scatter(
-            x=flows.index, y=balance, name="discounted balance", mode="lines", line_color=style.INK
-        )
+        figure.add_scatter(x=flows.index, y=balance, name="discounted balance", mode="lines", line_color=style.INK)
         return figure.update_xaxes(title_text="year")
 
 

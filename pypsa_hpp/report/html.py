@@ -18,9 +18,8 @@ LIBRARIES = ("pypsa-hpp", "pypsa", "linopy", "highspy", "pandas", "plotly")
 def _chart(figure: go.Figure) -> Markup:
     # Inside a script element only "<" can do harm, and JSON can spell it another way.
     data = figure.to_json().replace("<", "\\u003c")
-    return Markup(
-        f'<div class="chart" style="height:{figure.layout.height}px"></div><script type="application/json">{data}</script>'
-    )
+    frame = f'<div class="chart" style="height:{figure.layout.height}px"></div>'
+    return Markup(f'{frame}<script type="application/json">{data}</script>')
 
 
 def versions() -> dict[str, str]:
@@ -42,8 +41,6 @@ def write_page(template: str, path: Path, **content: Any) -> Path:
         "per_cent": wording.per_cent,
         "label": wording.label,
     }
-    page = environment.get_template(template).render(
-        plotly=Markup(get_plotlyjs()), versions=versions(), **content
-    )
+    page = environment.get_template(template).render(plotly=Markup(get_plotlyjs()), versions=versions(), **content)
     files.write_text(path, page)
     return path

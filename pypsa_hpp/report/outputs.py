@@ -24,9 +24,7 @@ FORMAT = 1
 
 def _write_json(content: dict[str, Any], path: Path) -> None:
     plain = {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in content.items()}
-    path.write_text(
-        json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
-    )
+    path.write_text(json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def _dispatch(n: pypsa.Network) -> pd.DataFrame:

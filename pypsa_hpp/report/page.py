@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
+from pypsa_hpp.plant import plant_table
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.results import costs, wording
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify import verify
 from pypsa_hpp.rules import stored_rules
-from pypsa_hpp.plant import plant_table
 from pypsa_hpp.view import views
 
 

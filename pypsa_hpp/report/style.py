@@ -29,33 +29,34 @@ def colours(names: pd.Index | list[str]) -> dict[str, str]:
     chosen: dict[str, str] = {}
     greys, others = iter(GREYS * len(names)), iter(qualitative.Safe * len(names))
     for name in names:
-        own = SOURCES.get(name) or next(
-            (colour for key, colour in COLOURS.items() if name.startswith(key)), None
-        )
+        own = SOURCES.get(name) or next((colour for key, colour in COLOURS.items() if name.startswith(key)), None)
         chosen[name] = own or next(greys if has_word(name, THERMAL_WORDS) else others)
     return chosen
 
 
 def along(index: pd.Index) -> dict[str, object]:
     """The x of a time series. Evenly spaced, it takes two numbers instead of 8,760 dates."""
-    if (
-        isinstance(index, pd.DatetimeIndex)
-        and len(index) > 1
-        and len(steps := index.diff()[1:].unique()) == 1
-    ):
+    if isinstance(index, pd.DatetimeIndex) and len(index) > 1 and len(steps := index.diff()[1:].unique()) == 1:
         return {"x0": index[0].isoformat(), "dx": steps[0] / pd.Timedelta(milliseconds=1)}
     return {"x": index if isinstance(index, pd.DatetimeIndex) else [text(label) for label in index]}
 
 
 def figure(y_title: str = "", height: int = 340, **layout: object) -> go.Figure:
-    axis = {"gridcolor": RULE, "zerolinecolor": MUTED, "zerolinewidth": 1, "automargin": True}
+    axis = {"gridcolor": RULE, "zerolinecolor": MUTED, "zerolinewidth": 1, "automargin": True, "ticklabelstandoff": 4}
     return go.Figure(
         layout={
             "template": "none",
             "height": height,
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
             "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
-            "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0, "traceorder": "normal"},
+            "legend": {
+                "orientation": "h",
+                "y": 1.02,
+                "yanchor": "bottom",
+                "x": 0,
+                "traceorder": "normal",
+                "maxheight": 0.7,
+            },
             "hoverlabel": {"namelength": -1},
             "xaxis": axis,
             "yaxis": axis | {"title": {"text": y_title}},

@@ -37,9 +37,7 @@ def part_costs(view: View) -> pd.DataFrame:
             continue
         static, nominal = view.static(component).loc[parts.index], view.size(component)[parts.index]
         yearly = nominal * unit_prices(view, component)[parts.index] / view.years
-        upkeep = nominal * (
-            view.extra(component, FOM).fillna(0) + view.static(component)["fom_cost"] / view.years
-        )
+        upkeep = nominal * (view.extra(component, FOM).fillna(0) + view.static(component)["fom_cost"] / view.years)
         recovery = annuity(static["discount_rate"], static["lifetime"])
         tables.append(
             parts.assign(
@@ -87,9 +85,9 @@ def _running(view: View) -> Iterator[tuple[str, float]]:
         if (static := view.static(component)).empty:
             continue
         power = view.series(component, attribute)
-        price = view.series(component, "marginal_cost") + view.series(
-            component, "marginal_cost_piecewise_opt"
-        ).fillna(0)
+        price = view.series(component, "marginal_cost") + view.series(component, "marginal_cost_piecewise_opt").fillna(
+            0
+        )
         cost = hours @ (power * (price + power * view.series(component, "marginal_cost_quadratic")))
         if "committable" in static and static["committable"].any():
             switching = hours @ (view.series(component, "status") * view.series(component, "stand_by_cost"))

@@ -74,9 +74,7 @@ def plant_table(parts: pd.DataFrame, delivered: pd.Series, years: int) -> pd.Dat
             "yearly_cost": own["yearly_cost"].sum(),
             "energy": energy,
             "levelised_cost": own["yearly_cost"].sum() * per_mwh,
-            "break_even_tariff": -present_value(cash_flows(own, years, 0)["net"], rate)
-            / one_a_year
-            * per_mwh,
+            "break_even_tariff": -present_value(cash_flows(own, years, 0)["net"], rate) / one_a_year * per_mwh,
         }
     columns = ["investment", "yearly_cost", "energy", "levelised_cost", "break_even_tariff"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("plant")

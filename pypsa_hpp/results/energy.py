@@ -44,9 +44,7 @@ def curtailment(fleet: Fleet) -> pd.DataFrame:
 
 def unserved(fleet: Fleet) -> pd.DataFrame:
     """MW of load that goes unserved at each grid bus."""
-    return fleet.view.series("Bus", "p_unserved")[fleet.grid_buses] * (
-        fleet.rules.value_of_lost_load is not None
-    )
+    return fleet.view.series("Bus", "p_unserved")[fleet.grid_buses] * (fleet.rules.value_of_lost_load is not None)
 
 
 def supply(fleet: Fleet) -> pd.DataFrame:
@@ -85,9 +83,7 @@ def totals(fleet: Fleet) -> dict[str, float]:
         "thermal": output[fleet.thermal].sum() + from_links,
         "renewable_share": max(0.0, 1 - (other + missing) / load) if load else 0.0,
         "fuel": fuel[fleet.thermal].sum() + view.yearly(view.series("Link", "p0"))[fleet.fuel_links].sum(),
-        "co2": (
-            fuel * generators["carrier"].map(view.static("Carrier")["co2_emissions"]).astype(float)
-        ).sum(),
+        "co2": (fuel * generators["carrier"].map(view.static("Carrier")["co2_emissions"]).astype(float)).sum(),
     }
 
 

@@ -47,9 +47,7 @@ class Plan:
         if not self._record:
             live = [Fleet(view, rules) for view in views(n)]
             model = vars(n).get("_model")
-            current = (
-                model is not None and model.objective.value == n.objective and not state.read(n, "solve")
-            )
+            current = model is not None and model.objective.value == n.objective and not state.read(n, "solve")
             self._record = {"values": rule_values.from_duals(live) if current else None}
         self._n = state.bare_copy(n)
         self._fleets = [Fleet(view, rules) for view in views(self._n)]
@@ -104,11 +102,7 @@ class Plan:
     @cached_property
     def energy(self) -> pd.Series:
         """MWh a year made by each source, before storage losses."""
-        return (
-            self._expected(lambda f: f.view.yearly(energy.generation(f)))
-            .rename("energy")
-            .rename_axis("source")
-        )
+        return self._expected(lambda f: f.view.yearly(energy.generation(f))).rename("energy").rename_axis("source")
 
     @cached_property
     def curtailment(self) -> pd.Series:
@@ -119,9 +113,7 @@ class Plan:
     @cached_property
     def unserved(self) -> pd.Series:
         """MWh a year of load that goes unserved, by bus."""
-        return (
-            self._expected(lambda f: f.view.yearly(energy.unserved(f))).rename("unserved").rename_axis("bus")
-        )
+        return self._expected(lambda f: f.view.yearly(energy.unserved(f))).rename("unserved").rename_axis("bus")
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
@@ -185,9 +177,7 @@ class Plan:
         if "base" in self._record:
             return self._record["base"]
         if self._record.get("custom"):
-            return {
-                "failure": "The plan has its own extra_functionality, which cannot be applied without the plants."
-            }
+            return {"failure": "The plan has its own extra_functionality, which cannot be applied without the plants."}
         return self._solve_base(self._n)
 
     @property

@@ -20,9 +20,7 @@ def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd
     """Each input that is not at its default, the user's own columns and the plants' marks among them."""
     static, c = view.static(component), view.n.components[component]
     outputs = c.defaults.index[~c.defaults["status"].str.startswith("Input")]
-    derived = (
-        {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
-    )
+    derived = {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
     # With scenarios, a netCDF file comes back sorted by name.
     order = static.index if view.scenario is None else static.index.sort_values()
     yield "names", order.to_series()
@@ -82,7 +80,7 @@ def read(n: pypsa.Network) -> dict[str, Any]:
     found = state.read(n, "solve") or {}
     if (
         found
-        and np.isclose(found["objective"], n.objective, rtol=1e-12, atol=0)
+        and np.isclose(found["objective"], n.objective or 0, rtol=1e-12, atol=0)
         and found["inputs"] == fingerprint(n)
     ):
         return found

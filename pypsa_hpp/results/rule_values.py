@@ -75,9 +75,7 @@ def from_duals(fleets: list[Fleet]) -> list[tuple[str, str, float]] | None:
         return None
     if any("dual" not in constraint for _, constraint in model.constraints.items()):
         return None
-    values = [
-        (rule, where, saving / view.years) for fleet in fleets for rule, where, saving in _savings(fleet)
-    ]
+    values = [(rule, where, saving / view.years) for fleet in fleets for rule, where, saving in _savings(fleet)]
     limits = view.static("GlobalConstraint")
     for name in limits.index[limits["type"] == "primary_energy"]:
         if (label := f"GlobalConstraint-{name}") in model.constraints:
@@ -97,18 +95,12 @@ def table(n: pypsa.Network, rules: Rules, values: list | None) -> pd.DataFrame:
             seen = binding.setdefault((finding.check, where), {})
             seen[finding.view] = seen.get(finding.view, False) | when.to_numpy()
     weights = n.snapshot_weightings["objective"]
-    worth = (
-        pd.DataFrame(values or [], columns=["rule", "where", "worth"])
-        .groupby(["rule", "where"])["worth"]
-        .sum()
-    )
+    worth = pd.DataFrame(values or [], columns=["rule", "where", "worth"]).groupby(["rule", "where"])["worth"].sum()
     rows = [
         {
             "rule": rule,
             "where": where,
-            "hours_binding": sum(
-                view.probability * (weights * when).sum() / view.years for view, when in seen.items()
-            ),
+            "hours_binding": sum(view.probability * (weights * when).sum() / view.years for view, when in seen.items()),
             "change": CHANGES[rule],
             "worth": np.nan if values is None or not CHANGES[rule] else worth.get((rule, where), 0.0) + 0.0,
         }

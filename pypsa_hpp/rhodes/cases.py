@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pypsa
@@ -17,7 +17,7 @@ from pypsa_hpp.plant import COLOURS, add_plant
 from pypsa_hpp.rhodes import tables
 from pypsa_hpp.rhodes.tables import table
 
-Series = pd.DataFrame | str | PathLike[str]
+Series: TypeAlias = pd.DataFrame | str | PathLike[str]
 ANYWHERE = {"battery": None, "hydrogen": None}
 RESERVOIR = {"pumped_hydro": (0, 5000)}
 UNCAPPED = {"direct_penetration": None, "must_run": None}
@@ -51,9 +51,7 @@ def hourly_series(series: Series | None = None) -> pd.DataFrame:
         shipped = table("reconstructed_series")
         return shipped.drop(columns="time").set_axis(pd.DatetimeIndex(shipped["time"]))
     frame = series if isinstance(series, pd.DataFrame) else read_series(series)
-    frame = frame.rename(
-        columns=lambda name: "_".join(str(name).lower().replace("(", " ").replace(")", " ").split())
-    )
+    frame = frame.rename(columns=lambda name: "_".join(str(name).lower().replace("(", " ").replace(")", " ").split()))
     installed = {"load": 1, "wind": table("wind_farms")["p_nom_mw"].sum(), "solar": tables.EXISTING_SOLAR_MW}
     frame = frame.assign(
         **{k: frame[f"{k}_mw"] / mw for k, mw in installed.items() if f"{k}_mw" in frame and k not in frame}
@@ -182,7 +180,5 @@ def network(case: str = "scenario_1", series: Series | None = None) -> pypsa.Net
                 {name: hourly[name] for name in set_up.sources},
             )
             add_plant(n, bus, bus, **sources, land_km2=land, storage=storage, costs=costs(set_up.cost_year))
-    state.write(
-        n, "assumptions", [tables.RECONSTRUCTED] * (series is None) + [tables.ASSUMED, tables.EMISSIONS]
-    )
+    state.write(n, "assumptions", [tables.RECONSTRUCTED] * (series is None) + [tables.ASSUMED, tables.EMISSIONS])
     return n

@@ -6,11 +6,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp import state
+from pypsa_hpp.cost_tables import STORAGE_PARTS, costs
 from pypsa_hpp.fleet import change_rules
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify import verify
 from pypsa_hpp.rhodes.tables import table
-from pypsa_hpp.cost_tables import STORAGE_PARTS, costs
 
 SCENARIOS = ("scenario_1", "scenario_2", "scenario_3")
 # How near a size must come to count as the paper's.
@@ -20,9 +20,7 @@ NEAR = 0.2
 def _size(plan: Plan, technology: str, part: str | None = None) -> float:
     sizes = plan.capacities.reset_index()
     return float(
-        sizes["capacity"][
-            (sizes["technology"] == technology) & ((sizes["part"] == part) | (part is None))
-        ].sum()
+        sizes["capacity"][(sizes["technology"] == technology) & ((sizes["part"] == part) | (part is None))].sum()
     )
 
 
@@ -30,9 +28,7 @@ def quantities(plan: Plan) -> pd.Series:
     """A plan in the rows of Table VII."""
 
     def million(kind: str, item: str | None = None) -> float:
-        return (
-            sum(cost for key, cost in plan.costs.items() if key[0] == kind and item in (None, key[1])) / 1e6
-        )
+        return sum(cost for key, cost in plan.costs.items() if key[0] == kind and item in (None, key[1])) / 1e6
 
     rows = {
         "total_cost_meur": plan.total_cost / 1e6,
@@ -59,9 +55,7 @@ def beside_published(plans: Mapping[str, Plan]) -> pd.DataFrame:
     for case, plan in plans.items():
         paper, ours = published[case].astype(float), quantities(plan)[published.index]
         per_cent = 100 * (ours - paper) / paper.where(paper != 0)
-        tables[case] = pd.DataFrame(
-            {"paper": paper, "ours": ours, "difference": ours - paper, "per_cent": per_cent}
-        )
+        tables[case] = pd.DataFrame({"paper": paper, "ours": ours, "difference": ours - paper, "per_cent": per_cent})
     return pd.concat(tables, names=["case", "quantity"])
 
 
@@ -100,16 +94,15 @@ def _batteries_give_power(plans: Mapping[str, Plan]) -> tuple[bool, str]:
         )
         found &= fast_mw > slow_mw > 0 and slow_mwh / slow_mw > fast_mwh / fast_mw
         words.append(
-            f"battery {fast_mw:.0f} MW/{fast_mwh:.0f} MWh beside {slow.replace('_', ' ')} {slow_mw:.0f} MW/{slow_mwh:.0f} MWh"
+            f"battery {fast_mw:.0f} MW/{fast_mwh:.0f} MWh beside "
+            f"{slow.replace('_', ' ')} {slow_mw:.0f} MW/{slow_mwh:.0f} MWh"
         )
     return found, "; ".join(words)
 
 
 def _hydrogen_waits(plans: Mapping[str, Plan]) -> tuple[bool, str]:
     sizes = [_size(plans[case], "hydrogen", "discharger") for case in SCENARIOS]
-    return sizes[0] == sizes[1] == 0 < sizes[2], "fuel cells of " + ", ".join(
-        f"{mw:.1f}" for mw in sizes
-    ) + " MW"
+    return sizes[0] == sizes[1] == 0 < sizes[2], "fuel cells of " + ", ".join(f"{mw:.1f}" for mw in sizes) + " MW"
 
 
 def findings(plans: Mapping[str, Plan], uncapped: pypsa.Network) -> pd.DataFrame:

@@ -21,9 +21,7 @@ from pypsa_hpp.view import View
 FIRST_HOUR, HOURS = 7690, 48
 
 
-def _figure(
-    rows: int, columns: int, size: tuple[float, float], **options: object
-) -> tuple[Figure, np.ndarray]:
+def _figure(rows: int, columns: int, size: tuple[float, float], **options: object) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=size, layout="constrained", dpi=110)
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()  # type: ignore[call-overload]
     for axis in axes:
@@ -34,28 +32,23 @@ def _figure(
 def _save(figure: Figure, n: pypsa.Network, title: str, path: Path) -> None:
     note = "Reconstructed hourly series; " if tables.RECONSTRUCTED in state.assumptions(n) else ""
     figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
-    figure.supxlabel(
-        f"{note}some inputs are assumed".capitalize(), x=0.99, ha="right", fontsize=8, color=style.MUTED
-    )
+    figure.supxlabel(f"{note}some inputs are assumed".capitalize(), x=0.99, ha="right", fontsize=8, color=style.MUTED)
     figure.savefig(path)
 
 
 def year(n: pypsa.Network, path: Path) -> None:
     fleet = Fleet(View(n), stored_rules(n))
     available = (
-        (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"])
-        .T.groupby(fleet.units["carrier"])
-        .sum()
-        .T
+        (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"]).T.groupby(fleet.units["carrier"]).sum().T
     )
     lines = {"Load": (fleet.bus_load.sum(axis=1), style.INK)}
-    lines |= {f"Existing {source}": (available[source], COLOURS[source]) for source in ("wind", "solar")}
+    lines |= {source.capitalize(): (available[source], COLOURS[source]) for source in ("wind", "solar")}
     figure, axes = _figure(3, 1, (10, 5.5), sharex=True, height_ratios=[2, 1, 1])
     for axis, (name, (values, colour)) in zip(axes, lines.items(), strict=True):
         axis.plot(values, color=colour, linewidth=0.35)
         axis.set(ylabel=f"{name}, MW", ylim=0, xlim=values.index[[0, -1]])
     axes[-1].xaxis.set_major_formatter(DateFormatter("%b"))
-    _save(figure, n, "Load, wind and sun through the year (Figure 4)", path)
+    _save(figure, n, "The load, and what the existing farms could give (Figure 4)", path)
 
 
 def grid(n: pypsa.Network, path: Path) -> None:
@@ -91,7 +84,7 @@ def sizes(n: pypsa.Network, plan: Plan, scenario: int, path: Path) -> None:
         "Stores, MWh": ("store",),
         "Power blocks, MW": ("charger", "discharger"),
     }
-    figure, axes = _figure(1, 3, (12, 4.4), sharey=True)
+    figure, axes = _figure(1, 3, (12, 5.6), sharey=True)
     for axis, (title, parts) in zip(axes, panels.items(), strict=True):
         built = table.loc[buses, table.columns.isin(parts, level="part") & (table.sum() > 0)]
         height = 0.86 / max(built.shape[1], 2)
@@ -112,9 +105,7 @@ def sizes(n: pypsa.Network, plan: Plan, scenario: int, path: Path) -> None:
         if built.size:
             axis.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2, frameon=False, fontsize=8)
     first = 2 + 3 * scenario
-    _save(
-        figure, n, f"Scenario {scenario}: what is built at each node (Figures {first} to {first + 2})", path
-    )
+    _save(figure, n, f"Scenario {scenario}: what is built at each node (Figures {first} to {first + 2})", path)
 
 
 def two_days(n: pypsa.Network, path: Path) -> None:

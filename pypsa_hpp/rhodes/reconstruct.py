@@ -68,9 +68,7 @@ def solar(random: np.random.Generator, climate: Climate) -> np.ndarray:
     """Per unit: the sun's true path over panels at 30°, under clouds that come mostly in winter."""
     sun = weather.sun_position(HOURS, LATITUDE, LONGITUDE, UTC_OFFSET)
     clear = weather.clear_sky(sun).set_axis(HOURS)
-    cloud = stats.norm.cdf(
-        1.5 * _spells(random, 14) + 0.4 * _spells(random, 2) - 2.6 + 2.3 * _bump(DAY, 10, 70, 365)
-    )
+    cloud = stats.norm.cdf(1.5 * _spells(random, 14) + 0.4 * _spells(random, 2) - 2.6 + 2.3 * _bump(DAY, 10, 70, 365))
     air = pd.Series(12 + 15 * _bump(DAY, 212, 70, 365) + 5 * _bump(HOUR, 14, 4, 24), HOURS)
     output = weather.solar_power(weather.on_plane(clear * (1 - 0.8 * cloud), sun, 30, 180), air).to_numpy()
     return output * climate.solar_gwh * 1e3 / EXISTING_SOLAR_MW / output.sum()
@@ -89,9 +87,7 @@ def wind(random: np.random.Generator, climate: Climate, room_mw: np.ndarray) -> 
         return stats.beta.ppf(rank, mean * concentration, (1 - mean) * concentration)
 
     return with_mean(
-        optimize.brentq(
-            lambda mean: np.minimum(installed * with_mean(mean), room_mw).sum() - delivered, 0.2, 0.5
-        )
+        optimize.brentq(lambda mean: np.minimum(installed * with_mean(mean), room_mw).sum() - delivered, 0.2, 0.5)
     )
 
 

@@ -25,9 +25,7 @@ def _printed(table: pd.DataFrame) -> str:
     return table.rename_axis(None).to_string(formatters=formats, na_rep="")
 
 
-def run(
-    cases: Sequence[str], series: Path | None, out: Path, options: Options, say: Callable[[str], None]
-) -> None:
+def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, say: Callable[[str], None]) -> None:
     plans, networks = {}, {}
     for case in cases:
         n = networks[case] = network(case, series)

@@ -117,9 +117,7 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
         parts = Decomposition(split(small, settings.block_length))
     ids, constant = parts.master.column_id, settings.constant / units.cost
     if not parts.blocks or (parts.master.integer.sum() < small.integer.sum()):
-        raise Stalled(
-            "it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split"
-        )
+        raise Stalled("it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split")
     unit = np.where(parts.master.integer, 1, units.quantity)
     groups = [[np.flatnonzero(np.isin(ids, group)) for group in tier] for tier in settings.groups]
     pool = ThreadPoolExecutor(settings.threads)

@@ -10,6 +10,9 @@ from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.bounds import MovingBounds
 from pypsa_hpp.solve.scaling import PRICE
 
+State = tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]
+"""A block's shape, its active and its elastic rows, and its basis."""
+
 FEASIBLE = 1e-7
 # The price of slack on a border starts low, since steep cuts say little, and rises only if it must.
 FIRST_PENALTY = 3 * PRICE
@@ -98,12 +101,10 @@ class Block:
             solver.setBasis(self._basis)
         return solver
 
-    def state(self) -> tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]:
-        return self.own.shape, self.active, self.elastic, self._solver and self._solver.getBasis()
+    def state(self) -> State:
+        return self.own.shape, self.active, self.elastic, None if self._solver is None else self._solver.getBasis()
 
-    def inherit(
-        self, state: tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]
-    ) -> None:
+    def inherit(self, state: State) -> None:
         """Start from the basis of a block of the same shape."""
         shape, active, elastic, basis = state
         if (
@@ -121,7 +122,7 @@ class Block:
         shift = self.shared @ y
         lower, upper = self.lower - shift, self.upper - shift
         rows = np.flatnonzero(self.coupled[self.active]).astype(np.int32)
-        solver.changeRowsBounds(len(rows), rows, lower[self.active[rows]], upper[self.active[rows]])
+        solver.changeRowsBounds(len(rows), rows, lower[self.active[rows]], upper[self.active[rows]])  # type: ignore[attr-defined]
         if penalty != self.penalty:
             self.penalty, slack = penalty, np.arange(len(self._slack_kind), dtype=np.int32) + len(self.cost)
             solver.changeColsCost(len(slack), slack, slack_prices(penalty)[self._slack_kind])

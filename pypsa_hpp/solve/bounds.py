@@ -52,9 +52,7 @@ class MovingBounds:
             return share, -np.inf
         return share, float((reduced * np.where(unbounded, 0, bound)).sum())
 
-    def implied(
-        self, y_lower: np.ndarray, y_upper: np.ndarray
-    ) -> tuple[sp.csr_array, np.ndarray, sp.csr_array]:
+    def implied(self, y_lower: np.ndarray, y_upper: np.ndarray) -> tuple[sp.csr_array, np.ndarray, sp.csr_array]:
         """The rows `matrix @ y ≥ least` that keep every lower bound below every upper one.
 
         The third value says which of our own rows each one combines, for its dual.

@@ -41,14 +41,10 @@ class Decomposition:
         self.blocks = []
         for number, (rows, columns) in enumerate(zip(self._rows, self._columns, strict=True)):
             part = p.matrix[rows]
-            part = sp.csr_array(
-                (part.data, local[part.indices], part.indptr), (len(rows), width + len(columns))
-            )
+            part = sp.csr_array((part.data, local[part.indices], part.indptr), (len(rows), width + len(columns)))
             row_bounds, bounds = (p.row_lower[rows], p.row_upper[rows]), (p.lower[columns], p.upper[columns])
             own, shared = part[:, width:], part[:, :width]
-            self.blocks.append(
-                Block(number, own, shared, row_bounds, p.cost[columns], bounds, master.step >= 0)
-            )
+            self.blocks.append(Block(number, own, shared, row_bounds, p.cost[columns], bounds, master.step >= 0))
         self.master = self._with_implied_rows(master)
 
     def _with_implied_rows(self, master: Problem) -> Problem:
@@ -62,9 +58,7 @@ class Decomposition:
             self._origins.append(origin)
         matrix, least = sp.vstack(matrices, format="csr"), np.concatenate(leasts)
         self._implied = tightest(matrix, least)
-        return master.with_rows(
-            matrix[self._implied], least[self._implied], np.full(len(self._implied), np.inf)
-        )
+        return master.with_rows(matrix[self._implied], least[self._implied], np.full(len(self._implied), np.inf))
 
     def values(self, y: np.ndarray, dispatch: list[np.ndarray]) -> np.ndarray:
         x = np.empty(self.shape[1])

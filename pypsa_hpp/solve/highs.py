@@ -1,6 +1,7 @@
 """The little that the decomposition asks of HiGHS."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import highspy
 import numpy as np
@@ -19,11 +20,11 @@ def new(
     cost: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     integer: np.ndarray | None = None,
-    **options: object,
+    **options: Any,
 ) -> highspy.Highs:
     h = highspy.Highs()
     for name, value in {"output_flag": False, **options}.items():
-        h.setOptionValue(name, value)  # type: ignore[call-overload]
+        h.setOptionValue(name, value)
     h.addVars(len(cost), *bounds)
     h.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
     add_rows(h, matrix, *row_bounds)
@@ -33,7 +34,7 @@ def new(
     return h
 
 
-def of_problem(p: Problem, **options: object) -> highspy.Highs:
+def of_problem(p: Problem, **options: Any) -> highspy.Highs:
     return new(p.matrix, (p.row_lower, p.row_upper), p.cost, (p.lower, p.upper), p.integer, **options)
 
 

@@ -100,9 +100,7 @@ class Master:
             ),
             shape=(len(cuts), self.spread.shape[0]),
         )
-        costs = sp.csr_array(
-            (np.ones(len(cuts)), (np.arange(len(cuts)), places)), (len(cuts), len(self.blocks))
-        )
+        costs = sp.csr_array((np.ones(len(cuts)), (np.arange(len(cuts)), places)), (len(cuts), len(self.blocks)))
         rows = sp.hstack([slopes @ self.spread / -COIN, costs], format="csr")
         constants = np.array([cut.constant for cut in cuts]) / COIN
         highs.add_rows(self._solver, rows, constants, np.full(len(cuts), np.inf))

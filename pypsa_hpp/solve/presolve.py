@@ -67,18 +67,14 @@ def _drop_fixed(p: Problem) -> tuple[Problem, Undo]:
     keep = (p.lower < p.upper) | p.integer
     value = np.where(keep, 0, p.lower)
     shift = p.matrix @ value
-    moved = replace(
-        p, row_lower=p.row_lower - shift, row_upper=p.row_upper - shift, offset=p.offset + p.cost @ value
-    )
+    moved = replace(p, row_lower=p.row_lower - shift, row_upper=p.row_upper - shift, offset=p.offset + p.cost @ value)
     return moved.columns(keep), lambda x, dual: (value + scatter(x, keep), dual)
 
 
 def _substitute_free(p: Problem) -> tuple[Problem, Undo]:
     """Solve an equation of one step for a free column, such as a store's power, and use it elsewhere."""
     by_column = p.matrix.tocsc()
-    free = (
-        np.isinf(p.lower) & np.isinf(p.upper) & ~p.integer & (p.step >= 0) & (np.diff(by_column.indptr) <= 2)
-    )
+    free = np.isinf(p.lower) & np.isinf(p.upper) & ~p.integer & (p.step >= 0) & (np.diff(by_column.indptr) <= 2)
     one_step = p.row_maximum(p.step) == -p.row_maximum(-p.step)
     usable = (p.row_lower == p.row_upper) & one_step & (abs(p.matrix) @ free > 0)
     usable &= p.matrix.astype(bool) @ free.astype(np.int32) == 1
@@ -117,9 +113,7 @@ def _merge_twins(p: Problem) -> tuple[Problem, Undo]:
     single = np.diff(by_column.indptr) == 1
     twins = np.flatnonzero(single & np.isfinite(p.lower) & np.isfinite(p.upper) & ~p.integer & (p.step >= 0))
     at = by_column.indptr[twins]
-    keys = np.array(
-        [p.cost[twins], by_column.data[at], p.step[twins], p.scenario[twins], by_column.indices[at]]
-    )
+    keys = np.array([p.cost[twins], by_column.data[at], p.step[twins], p.scenario[twins], by_column.indices[at]])
     order = np.lexsort(keys)
     twins, leads = twins[order], np.r_[True, (np.diff(keys[:, order]) != 0).any(axis=0)][: len(twins)]
     group = np.cumsum(leads) - 1

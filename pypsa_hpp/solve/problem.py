@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import linopy
 import numpy as np
@@ -32,8 +33,8 @@ class Problem:
     offset: float = 0.0
 
     def rows(self, keep: np.ndarray) -> "Problem":
-        kept = {name: getattr(self, name)[keep] for name in ("row_lower", "row_upper", "row_id")}
-        return replace(self, matrix=self.matrix[keep], **kept)
+        kept = {name: getattr(self, name)[keep] for name in ("matrix", "row_lower", "row_upper", "row_id")}
+        return replace(self, **kept)
 
     def columns(self, keep: np.ndarray) -> "Problem":
         kept = {name: getattr(self, name)[keep] for name in _COLUMN_FIELDS}
@@ -44,7 +45,7 @@ class Problem:
         count = matrix.shape[1]
         defaults = {"cost": 0, "lower": 0, "upper": np.inf, "integer": False, "step": -1, "scenario": 0}
         added = defaults | {"series": -1, "column_id": -1} | fields
-        joined = {}
+        joined: dict[str, Any] = {}
         for name in _COLUMN_FIELDS:
             old = getattr(self, name)
             joined[name] = np.concatenate([old, np.broadcast_to(added[name], count).astype(old.dtype)])
@@ -63,9 +64,7 @@ class Problem:
         """By how much x breaks its worst row, bound or integrality."""
         activity = self.matrix @ x
         breaches = [self.row_lower - activity, activity - self.row_upper, self.lower - x, x - self.upper]
-        return float(
-            np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)])
-        )
+        return float(np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)]))
 
     def softened(self, price: np.ndarray) -> tuple["Problem", np.ndarray]:
         """Let each row with a price be broken at that price. Also returns each new column's row."""
@@ -158,9 +157,7 @@ def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
 
 def row_values(model: linopy.Model, value_of: Callable[[str], float]) -> np.ndarray:
     """For each row, a number that depends on the name of its constraint."""
-    starts, values = zip(
-        *sorted((c.range[0], value_of(name)) for name, c in model.constraints.items()), strict=True
-    )
+    starts, values = zip(*sorted((c.range[0], value_of(name)) for name, c in model.constraints.items()), strict=True)
     return np.array(values)[np.searchsorted(starts, model.constraints.label_index.clabels, side="right") - 1]
 
 

@@ -26,9 +26,7 @@ class Guide:
     """Which rows span the horizon. Each must have a slack column with no step."""
 
 
-def _window(
-    p: Problem, rows: np.ndarray, columns: np.ndarray, known: np.ndarray, guide: Guide, last: int
-) -> Problem:
+def _window(p: Problem, rows: np.ndarray, columns: np.ndarray, known: np.ndarray, guide: Guide, last: int) -> Problem:
     part, outside = p.rows(rows), known.copy()
     outside[columns] = 0
     shift = part.matrix @ outside
@@ -49,9 +47,7 @@ def solve(
         end = min(first + keep + look_ahead, steps)
         rows = np.flatnonzero((row_step < 0) | ((row_step >= first) & (row_step < end)))
         columns = np.flatnonzero((p.step < 0) | ((p.step >= first) & (p.step < end)))
-        h = highs.of_problem(
-            _window(p, rows, columns, x, guide, end - 1), mip_rel_gap=gap, mip_max_nodes=MOST_NODES
-        )
+        h = highs.of_problem(_window(p, rows, columns, x, guide, end - 1), mip_rel_gap=gap, mip_max_nodes=MOST_NODES)
         highs.run_interruptibly(h)
         if not h.getSolution().value_valid or h.getInfo().primal_solution_status != highs.FEASIBLE:
             raise SolverError(

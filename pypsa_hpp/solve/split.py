@@ -25,17 +25,13 @@ def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Prob
     """Replace each block's share of these rows by a budget column; also return the new rows' blocks."""
     entries = p.matrix[rows].tocoo()
     inside = block[entries.col] >= 0
-    pairs, budget = np.unique(
-        np.stack([entries.row[inside], block[entries.col[inside]]]), axis=1, return_inverse=True
-    )
+    pairs, budget = np.unique(np.stack([entries.row[inside], block[entries.col[inside]]]), axis=1, return_inverse=True)
     row, count, width = rows[pairs[0]], pairs.shape[1], p.matrix.shape[1]
     shares = sp.csr_array((entries.data[inside], (budget, entries.col[inside])), shape=(count, width))
     # In units of the row's largest coefficient, so that a budget is a quantity like the others.
     unit = np.zeros(p.matrix.shape[0])
     np.maximum.at(unit, row, abs(shares).max(axis=1).toarray())
-    moved = sp.csr_array(
-        (entries.data[inside], (rows[entries.row[inside]], entries.col[inside])), shape=p.matrix.shape
-    )
+    moved = sp.csr_array((entries.data[inside], (rows[entries.row[inside]], entries.col[inside])), shape=p.matrix.shape)
     first = shares.indices[shares.indptr[:-1]]
     wider = replace(p, matrix=sp.csr_array(p.matrix - moved)).with_columns(
         sp.csr_array((unit[row], (row, np.arange(count))), shape=(len(unit), count)),
@@ -62,9 +58,7 @@ def split(p: Problem, length: int) -> Split:
     entries = p.matrix[crossing].tocoo()
     inside = block[entries.col] >= 0
     row, column = entries.row[inside], entries.col[inside]
-    tally = sp.csr_array(
-        (np.ones(len(row)), (row, block[column])), shape=(len(crossing), block.max(initial=0) + 1)
-    )
+    tally = sp.csr_array((np.ones(len(row)), (row, block[column])), shape=(len(crossing), block.max(initial=0) + 1))
     # Of two blocks with as many entries, the later one takes the row: a ramp looks back.
     main = tally.shape[1] - 1 - tally[:, ::-1].argmax(axis=1) if len(crossing) else np.zeros(0, dtype=int)
     outside = block[column] != main[row]
@@ -77,5 +71,5 @@ def split(p: Problem, length: int) -> Split:
         row_block = np.r_[row_block, budget_block]
         block = np.r_[block, np.full(len(budget_block), -1)]
     row_block = np.where(p.row_maximum(block) >= 0, row_block, -1)
-    used, block = np.unique(np.r_[-1, block], return_inverse=True)
-    return Split(p, np.searchsorted(used, row_block) - 1, block[1:] - 1, len(used) - 1)
+    used, place = np.unique(np.r_[-1, block], return_inverse=True)
+    return Split(p, np.searchsorted(used, row_block) - 1, place[1:] - 1, len(used) - 1)

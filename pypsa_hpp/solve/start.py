@@ -2,11 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from pypsa_hpp.solve.block import Cut
+from pypsa_hpp.solve.block import Block, Cut, State
 from pypsa_hpp.solve.decomposition import Decomposition
 from pypsa_hpp.solve.master import Master, interior, nearest, tied
 from pypsa_hpp.solve.presolve import Infeasible
@@ -27,7 +26,7 @@ class Memory:
     plan: np.ndarray
     cuts: list[Cut]
     penalty: float
-    states: list[Any] = field(default_factory=list)
+    states: list[State] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Memory, (self.shapes, self.plan, self.cuts, self.penalty)  # HiGHS's bases cannot be pickled
@@ -38,9 +37,7 @@ def _shapes(parts: Decomposition) -> list[tuple[int, ...]]:
 
 
 def remember(parts: Decomposition, plan: np.ndarray, search: Search) -> Memory:
-    return Memory(
-        _shapes(parts), plan, search.proven_cuts, search.penalty, [block.state() for block in parts.blocks]
-    )
+    return Memory(_shapes(parts), plan, search.proven_cuts, search.penalty, [block.state() for block in parts.blocks])
 
 
 def recall(memory: Memory | None, parts: Decomposition, search: Search) -> np.ndarray | None:
@@ -64,7 +61,7 @@ def _inside(parts: Decomposition) -> np.ndarray:
     return start
 
 
-def _sample(parts: Decomposition) -> list:
+def _sample(parts: Decomposition) -> list[Block]:
     count = len(parts.blocks)
     return [parts.blocks[int((i + 0.5) * count / SAMPLE_BLOCKS)] for i in range(SAMPLE_BLOCKS)]
 

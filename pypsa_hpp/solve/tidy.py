@@ -34,16 +34,12 @@ def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
 
     limit = SPECK * spent[sizes].sum()
     for tier in tiers:
-        groups = sorted(
-            (np.intersect1d(group, sizes) for group in tier), key=lambda group: spent[group].sum()
-        )
+        groups = sorted((np.intersect1d(group, sizes) for group in tier), key=lambda group: spent[group].sum())
         attempt([group for group in groups if spent[group].sum() <= limit])
         for group in groups:
             if spent[group].sum() > limit:
                 attempt([group])
-    attempt(
-        [np.array([size]) for size in sizes[np.argsort(spent[sizes], kind="stable")] if spent[size] <= limit]
-    )
+    attempt([np.array([size]) for size in sizes[np.argsort(spent[sizes], kind="stable")] if spent[size] <= limit])
 
 
 def tidy(search: Search, tiers: Tiers, bound: float, give_up: float, most: int) -> Point | None:

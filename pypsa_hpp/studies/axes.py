@@ -38,10 +38,8 @@ def _faults(name: str, values: list) -> Iterator[str]:
             yield from rules.parse({name: value})[1]
         elif not (value is None and name == "co2_limit"):
             most = 1 if name == "discount_rate" else np.inf
-            if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= value < most):
-                yield f"The axis {name} has {value!r}. Give numbers of 0 or more" + (
-                    ", below 1." if most == 1 else "."
-                )
+            if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < most):
+                yield f"The axis {name} has {value!r}. Give numbers of 0 or more" + (", below 1." if most == 1 else ".")
 
 
 def checked(n: pypsa.Network, axes: Mapping[str, Any]) -> dict[str, list]:
@@ -65,9 +63,7 @@ def points(axes: Mapping[str, list]) -> list[Point]:
 
 def _scale(n: pypsa.Network, component: str, attribute: str, names: pd.Index, factor: float) -> None:
     c = n.components[component]
-    c.static[attribute] = c.static[attribute] * np.where(
-        c.static.index.get_level_values(-1).isin(names), factor, 1
-    )
+    c.static[attribute] = c.static[attribute] * np.where(c.static.index.get_level_values(-1).isin(names), factor, 1)
     if attribute in c.dynamic:
         varying = c.dynamic[attribute]
         c.dynamic[attribute] = varying * np.where(varying.columns.get_level_values(-1).isin(names), factor, 1)

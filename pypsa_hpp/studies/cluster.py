@@ -25,7 +25,7 @@ def dask() -> ModuleType:
 def _script_hidden() -> Iterator[None]:
     """New workers import the user's script again, and would run a sweep of their own. They need none of it."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, object] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
     try:
         yield
@@ -55,9 +55,7 @@ def connected(client: Any, workers: int) -> Iterator[Any]:
         try:
             own = dask().Client(client, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {client}. Check the address, or leave it out."
-            ) from error
+            raise InputError(f"No Dask scheduler answers at {client}. Check the address, or leave it out.") from error
         with own:
             yield own
     else:

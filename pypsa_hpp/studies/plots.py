@@ -63,12 +63,8 @@ def _line(cases: _Cases, name: str) -> go.Figure:
     rows, ticks = cases.through_centre(name), cases.ticks(name)
     if is_numeric := not isinstance(ticks[0], str):
         rows, ticks = rows.iloc[pd.Index(ticks).argsort()], sorted(ticks)
-    figure = style.figure(COST).update_xaxes(
-        title_text=text(label(name)), type="linear" if is_numeric else "category"
-    )
-    figure.add_scatter(
-        x=ticks, y=rows["total_cost"], name="total cost", mode="lines+markers", line_color=style.INK
-    )
+    figure = style.figure(COST).update_xaxes(title_text=text(label(name)), type="linear" if is_numeric else "category")
+    figure.add_scatter(x=ticks, y=rows["total_cost"], name="total cost", mode="lines+markers", line_color=style.INK)
     column, title = MARGINALS.get(name, ("", ""))
     if column in rows:
         figure.add_scatter(
@@ -102,9 +98,7 @@ def _heat_map(cases: _Cases, rows: str, columns: str) -> go.Figure:
 
 
 def _tornado(cases: _Cases, centre: float, names: list[str]) -> go.Figure:
-    swings = {
-        name: cases.through_centre(name)["total_cost"].reset_index(drop=True) - centre for name in names
-    }
+    swings = {name: cases.through_centre(name)["total_cost"].reset_index(drop=True) - centre for name in names}
     order = sorted(swings, key=lambda name: swings[name].max() - swings[name].min())
     figure = style.figure(height=130 + 40 * len(order), barmode="overlay")
     for side, pick, colour in [

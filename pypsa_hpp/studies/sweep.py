@@ -49,17 +49,17 @@ def _run(
     done: Callable[[int, dict], None],
 ) -> None:
     """Hand Dask a case whenever one finishes, so that each can start from its nearest solved neighbour."""
-    points, starts, running, tries = dict(todo), {}, {}, Counter[int]()
+    points, tries = dict(todo), Counter[int]()
+    starts: dict[int, bytes] = {}
+    running: dict[Any, int] = {}
     finished = cluster.dask().as_completed(loop=client.loop)
     try:
         while todo or running:
             while todo and len(running) < max(1, sum(client.nthreads().values())):
                 pairs = [
-                    (_distance(todo[new], points[old], axes), new, old)
-                    for new in list(todo)[:500]
-                    for old in starts
+                    (_distance(todo[new], points[old], axes), new, old) for new in list(todo)[:500] for old in starts
                 ]
-                _, number, neighbour = min(pairs, default=(0, list(todo)[-1 if running else 0], None))
+                _, number, neighbour = min(pairs, default=(0, list(todo)[-1 if running else 0], -1))
                 with warnings.catch_warnings():
                     # Dask advises scattering large arguments, but what is scattered dies with its worker.
                     warnings.filterwarnings("ignore", "Sending large graph")
@@ -75,9 +75,7 @@ def _run(
                 result, start = future.result()
             except Exception as error:  # the case's own errors are results; this is the cluster's
                 if client.status != "running":
-                    raise ConnectionError(
-                        "The Dask scheduler is gone. Run the sweep again to resume it."
-                    ) from error
+                    raise ConnectionError("The Dask scheduler is gone. Run the sweep again to resume it.") from error
                 if tries[number] < 2:
                     todo[number] = points[number]
                     continue
@@ -96,19 +94,13 @@ def _table(points: list[Point], results: list[dict]) -> pd.DataFrame:
         sizes = Counter[str]()
         for _, technology, part, size in result.get("capacities", []):
             sizes[f"{technology}_{part}_{'mwh' if part == 'store' else 'mw'}"] += size
-        rows.append(
-            {name: value for name, value in result.items() if name not in ("capacities", "load")} | sizes
-        )
+        rows.append({name: value for name, value in result.items() if name not in ("capacities", "load")} | sizes)
     table = pd.DataFrame(rows)
-    table = table.reindex(
-        columns=[*COLUMNS, *table.columns.drop([*COLUMNS, "reason"], errors="ignore"), "reason"]
-    )
+    table = table.reindex(columns=[*COLUMNS, *table.columns.drop([*COLUMNS, "reason"], errors="ignore"), "reason"])
     # An axis keeps its name, so the share that came out is told apart from the share that was asked.
     table = table.rename(columns={name: f"{name}_reached" for name in points[0]})
     asked = {name: [point[name] for point in points] for name in points[0]}
-    columns = {
-        name: pd.Series(values, dtype=object if None in values else None) for name, values in asked.items()
-    }
+    columns = {name: pd.Series(values, dtype=object if None in values else None) for name, values in asked.items()}
     return pd.concat([pd.DataFrame(columns), table], axis=1)
 
 

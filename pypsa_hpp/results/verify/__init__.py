@@ -31,11 +31,7 @@ class Finding:
     def room(self) -> pd.DataFrame:
         """A missing result is an endless breach."""
         room = self.margins.room
-        return (
-            (room if isinstance(room, pd.DataFrame) else room.to_frame(pd.NaT).T)
-            .astype(float)
-            .fillna(-np.inf)
-        )
+        return (room if isinstance(room, pd.DataFrame) else room.to_frame(pd.NaT).T).astype(float).fillna(-np.inf)
 
     def worst(self) -> dict[str, object]:
         room = self.room
@@ -48,9 +44,7 @@ class Finding:
         return row | {"where": f"{room.columns[where]}{scenario}", "when": room.index[when]}
 
 
-def findings(
-    n: pypsa.Network, rules: Rules, checks: tuple = (*RULE_CHECKS, *physics.CHECKS)
-) -> Iterator[Finding]:
+def findings(n: pypsa.Network, rules: Rules, checks: tuple = (*RULE_CHECKS, *physics.CHECKS)) -> Iterator[Finding]:
     for view in views(n):
         results = Results(Fleet(view, rules))
         for check in checks:

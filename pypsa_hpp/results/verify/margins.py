@@ -100,9 +100,7 @@ class Results:
     @cached_property
     def online(self) -> pd.DataFrame:
         """MW of each thermal unit that is online."""
-        stored = (
-            self.series("Generator", "p_online") if self.rules.tracks_online else self.committed("Generator")
-        )
+        stored = self.series("Generator", "p_online") if self.rules.tracks_online else self.committed("Generator")
         return stored[self.fleet.thermal]
 
     @cached_property
@@ -119,6 +117,4 @@ class Results:
     def levels(self) -> pd.DataFrame:
         """The level of each discharger's store."""
         stores = self.dischargers["store"]
-        return (
-            self.series("Store", "e").reindex(columns=stores, fill_value=0.0).set_axis(stores.index, axis=1)
-        )
+        return self.series("Store", "e").reindex(columns=stores, fill_value=0.0).set_axis(stores.index, axis=1)

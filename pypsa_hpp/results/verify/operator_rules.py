@@ -41,9 +41,7 @@ def must_run(r: Results) -> Iterator[Margins]:
     units = r.static("Generator").loc[r.fleet.thermal]
     units = units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
     room = r.output[units.index] - r.rules.minimum * r.view.size("Generator")[units.index]
-    able = (
-        r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
-    )
+    able = r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
     cost, bound = (
         r.series("Generator", "marginal_cost")[units.index].to_numpy(),
         np.zeros(room.shape, dtype=bool),
@@ -85,11 +83,7 @@ def land_km2(r: Results) -> Iterator[Margins]:
     plant = r.view.named("direct", "storage_coupled")["plant"]
     land = r.view.extra("Generator", LAND)[plant.index].groupby(plant).min().dropna()
     if len(land):
-        used = (
-            (r.view.size("Generator") * r.view.extra("Generator", FOOTPRINT))[plant.index]
-            .groupby(plant)
-            .sum()
-        )
+        used = (r.view.size("Generator") * r.view.extra("Generator", FOOTPRINT))[plant.index].groupby(plant).sum()
         yield Margins(land - used[land.index], "km²", scale=float(used.max()))
 
 
@@ -116,9 +110,7 @@ def grid_charging(r: Results) -> Iterator[Margins]:
 
 def renewable_share(r: Results) -> Iterator[Margins]:
     if r.rules.renewable_share is not None:
-        other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(
-            axis=1
-        )
+        other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(axis=1)
         other -= r.series("Link", "p1")[r.fleet.fuel_links].sum(axis=1)
         room = r.view.yearly((1 - r.rules.renewable_share) * r.load.sum(axis=1) - other)
         yield Margins(pd.Series({"all islands": room}), "MWh a year", 8760 * r.peak)

@@ -24,9 +24,7 @@ def nodal_balance(r: Results) -> Iterator[Margins]:
     yield Margins(np.minimum(r.unserved, demand.clip(lower=0) - r.unserved))
 
 
-def _level_error(
-    r: Results, component: str, level: str, cyclic: str, initial: str, inflow: pd.DataFrame
-) -> Margins:
+def _level_error(r: Results, component: str, level: str, cyclic: str, initial: str, inflow: pd.DataFrame) -> Margins:
     static, levels = r.static(component), r.series(component, level)
     hours = r.view.n.snapshot_weightings["stores"].to_numpy()[:, None]
     kept = (1 - r.series(component, "standing_loss")) ** hours * np.roll(levels, 1, axis=0)
@@ -37,25 +35,19 @@ def _level_error(
 def store_levels(r: Results) -> Iterator[Margins]:
     yield _level_error(r, "Store", "e", "e_cyclic", "e_initial", -r.series("Store", "p"))
     level, size = r.series("Store", "e"), r.view.size("Store")
-    yield from _between(
-        level, r.series("Store", "e_min_pu") * size, r.series("Store", "e_max_pu") * size, "MWh"
-    )
+    yield from _between(level, r.series("Store", "e_min_pu") * size, r.series("Store", "e_max_pu") * size, "MWh")
 
     def unit(attribute: str) -> pd.DataFrame:
         return r.series("StorageUnit", attribute)
 
     inflow = unit("p_store") * unit("efficiency_store") - unit("p_dispatch") / unit("efficiency_dispatch")
     inflow += unit("inflow") - unit("spill").fillna(0)
-    yield _level_error(
-        r, "StorageUnit", "state_of_charge", "cyclic_state_of_charge", "state_of_charge_initial", inflow
-    )
+    yield _level_error(r, "StorageUnit", "state_of_charge", "cyclic_state_of_charge", "state_of_charge_initial", inflow)
     room = r.view.size("StorageUnit") * r.static("StorageUnit")["max_hours"]
     yield from _between(unit("state_of_charge"), 0 * unit("p"), 0 * unit("p") + room, "MWh")
 
 
-def _between(
-    value: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, unit: str = "MW"
-) -> Iterator[Margins]:
+def _between(value: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, unit: str = "MW") -> Iterator[Margins]:
     # An infinite size times a share of zero is a limit of zero.
     yield Margins(np.minimum(value - low.fillna(0), high.fillna(0) - value), unit)
 

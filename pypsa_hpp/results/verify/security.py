@@ -43,9 +43,7 @@ def max_rocof(r: Results) -> Iterator[Margins]:
     for component, output in [("Generator", "p"), ("StorageUnit", "p_dispatch")]:
         hydro = fleet.hydro(component)
         running = spinning(r.series(component, output)[hydro.index], r.view.size(component)[hydro.index])
-        stored += r.by_island(
-            running * [fleet.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"]
-        )
+        stored += r.by_island(running * [fleet.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"])
     size, technology = r.dischargers["size"], r.dischargers["technology"]
     seconds = technology.map(rules.inertia).astype(float).fillna(0)
     energy = np.minimum(
