@@ -37,7 +37,8 @@ def _note(text: str) -> None:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if record.name.startswith("pypsa_hpp") or record.levelno >= logging.ERROR:
+            _note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.errors import InputError, listing, unknown
-from pypsa_hpp.inputs import dates, numbers
+from pypsa_hpp.errors import InputError, unknown
+from pypsa_hpp.inputs import dates, hours, numbers
 from pypsa_hpp.inputs.cells import Grid
 from pypsa_hpp.inputs.text import folded
 
-DAY = 86400
 WORDS = {
     "year": "year yr yyyy annee ano anno jahr ετοσ",
     "month": "month mo mm mois mes mese monat μηνασ",
@@ -146,35 +145,6 @@ def _from_parts(grid: Grid) -> tuple[Grid, int] | None:
     return None
 
 
-def _numbered(hours: pd.Series, file: str, label: str | None, period: float | None = None) -> pd.Series:
-    """Seconds to the start of intervals that are numbered from 0 or from 1."""
-    last = hours.max()
-    count = next((count for count in (24, 48, 96, 144, 288) if last <= count + count // 24), None)
-    if count is None:
-        raise InputError(f"{file}, line {hours.idxmax()}: {last:g} is no hour of a day. Number them 0-23 or 1-24.")
-    if label is None and hours.min() > 0 and last < count:
-        raise InputError(f"{file}: the hours may be numbered 0-23 or 1-24. Set label to 'start' or to 'end'.")
-    from_one = hours.min() > 0 if label is None else label == "end"
-    return (hours - from_one) * (period or DAY / count)
-
-
-def _to_starts(seconds: pd.Series, label: str | None) -> pd.Series:
-    """A clock that reaches 24:00 and never shows 00:00 labels the ends of intervals."""
-    if label == "end" or (label is None and seconds.max() >= DAY and seconds.min() > 0):
-        return seconds - np.diff(np.unique(np.r_[seconds, DAY, 0])).min()
-    return seconds
-
-
-def _times_of_day(texts: pd.Series, file: str, label: str | None) -> tuple[pd.Series, pd.Series, bool]:
-    if texts.str.fullmatch(dates.INTERVAL).all():
-        return *dates.parse_clocks(texts.str.replace(r"\s*[-–].*", "", regex=True), file), False
-    count = pd.to_numeric(texts.str.replace(r"^[^\W\d]+\s*|[.,]0+$", "", regex=True), errors="coerce")
-    if count.notna().all() and (count == count.round()).all() and not (count.max() >= 300 and (count % 100 < 60).all()):
-        return _numbered(count, file, label), count * np.nan, True
-    seconds, offset = dates.parse_clocks(texts.str.zfill(4) if texts.str.isdigit().all() else texts, file)
-    return _to_starts(seconds, label), offset, False
-
-
 def _clock_column(data: pd.DataFrame, titles: pd.Series, key: int) -> int | None:
     others = [column for column in data if column != key and len(_sample(data[column]))]
     for column in others:
@@ -196,11 +166,11 @@ def _hour_titles(data: pd.DataFrame, titles: pd.Series | None, key: int) -> pd.S
         return (
             pd.Series(range(1, len(columns) + 1), columns).astype("str") if len(columns) in (24, 48, 96, 144) else None
         )
-    hours = titles.drop(key).str.replace(
+    times = titles.drop(key).str.replace(
         r"^(h|he|hr|hour|heure|hora|ora|ώρα|ωρα|p)[ _.]*(?=\d)", "", regex=True, case=False
     )
-    hours = hours[hours.map(lambda title: (bool(title) and dates.clock(title) is not None) or title.isdigit())]
-    return hours if len(hours) >= 23 else None
+    times = times[times.map(lambda title: (bool(title) and dates.clock(title) is not None) or title.isdigit())]
+    return times if len(times) >= 23 else None
 
 
 def _values(grid: Grid, data: pd.DataFrame, titles: pd.Series, wanted: Options) -> pd.DataFrame:
@@ -242,86 +212,81 @@ def _undated(grid: Grid, wanted: Options) -> Records:
 
 
 def _daily_rows(
-    grid: Grid, data: pd.DataFrame, day: pd.Series, hours: pd.Series, notes: str, wanted: Options
+    grid: Grid, data: pd.DataFrame, day: pd.Series, titles: pd.Series, notes: str, wanted: Options
 ) -> Records:
-    seconds, offset, counted = _times_of_day(hours, grid.name, wanted.label)
-    cells = {str(column): data[column] for column in hours.index}
+    seconds, offset, counted = hours.parse(titles, grid.name, wanted.label)
+    cells = {str(column): data[column] for column in titles.index}
     table = numbers.to_numbers(grid, cells, wanted.decimal).to_numpy()
-    lines = np.repeat(data.index, len(hours))
+    lines = np.repeat(data.index, len(titles))
     spread = [pd.Series(np.tile(part, len(data)), lines) for part in (seconds, offset)]
     values = pd.DataFrame({(wanted.columns or ["value"])[0]: table.ravel()}, lines)
     # An empty 25th hour, or 24th on the short day, is no interval at all.
-    real = values.notna().all(axis=1).to_numpy() | (spread[0] < DAY - 3600).to_numpy()
+    real = values.notna().all(axis=1).to_numpy() | (spread[0] < hours.DAY - 3600).to_numpy()
     return Records(values[real], day.loc[lines][real], spread[0][real], spread[1][real], notes, counted)
 
 
+def _dated_rows(cells: pd.DataFrame, key: int, stamps: pd.Series) -> pd.Series:
+    is_data = stamps.notna() & ~cells[0].str.startswith("#")
+    # A date above the header, as in "2024-01-31, exported", belongs to the title.
+    header = next((line for line, cell in cells[key].head(30).items() if _means(cell, "time")), None)
+    if header is not None and is_data.loc[:header].sum() <= 3 < is_data.loc[header:].sum():
+        is_data.loc[:header] = False
+    return is_data
+
+
+def _check_width(grid: Grid, data: pd.DataFrame, titles: pd.Series | None) -> None:
+    if titles is not None and grid.separator == ",":
+        extra = beyond_header(data, titles)
+        if extra.any() and data.loc[extra].iloc[:, -1].str.fullmatch(r"\d*").all():
+            raise InputError(
+                f"{grid.name}, line {extra.idxmax()} has more cells than the header, as if commas were both "
+                "separators and decimal marks. Save the file with semicolons, or name every column."
+            )
+
+
+def beyond_header(data: pd.DataFrame, titles: pd.Series) -> pd.Series:
+    """Which rows have cells to the right of the last title."""
+    return (data.loc[:, (titles != "")[::-1].idxmax() + 1 :] != "").any(axis=1)
+
+
 def read_records(grid: Grid, wanted: Options) -> Records:
-    key = _stamp_column(grid.cells)
-    if key is None:
+    if (key := _stamp_column(grid.cells)) is None:
         if (spelled := _from_parts(grid)) is None:
             return _undated(grid, wanted)
         grid, key = spelled
     cells, file = grid.cells, grid.name
-    found = cells[key].map(dates.STAMP.fullmatch).astype(object)
-    is_data = found.notna() & ~cells[0].str.startswith("#")
-    widths = (cells != "").sum(axis=1)
-    # A date above the header, as in "Exported; 2024-01-31", belongs to the title.
-    wordy = (
-        ~is_data & (widths >= widths[is_data].median()) & ~cells[key].str.match(r"\d|$") & ~cells[0].str.startswith("#")
-    )
-    for line in wordy.index[wordy][:20]:
-        if (
-            is_data.loc[:line].sum() <= 3 < is_data.loc[line:].sum()
-            and is_data.loc[:line].sum()
-            and not is_data[line - 1 : line].empty
-            and _means(cells.at[line, key], "time")
-        ):
-            is_data.loc[:line] = False
-    if not is_data.any():
+    stamps = cells[key].map(dates.STAMP.fullmatch).astype(object)
+    if not (is_data := _dated_rows(cells, key, stamps)).any():
         return _undated(grid, wanted)
-    filled = (cells[is_data] != "").any()
-    titles = _titles(cells, is_data.idxmax(), filled)
+    titles = _titles(cells, is_data.idxmax(), (cells[is_data] != "").any())
     names = pd.Series("", cells.columns) if titles is None else titles
-    has_time = any(match["time"] for match in found[is_data])
-    hours = None if has_time else _hour_titles(cells[is_data], titles, key)
-    clock = None
-    if not has_time and hours is None:
-        candidates = cells[is_data | ((cells[key] == "") & (cells.index > is_data.idxmax()))]
-        if len(candidates) > candidates[key].nunique() + 2:
-            clock = _clock_column(candidates, names, key)
-        if clock is not None:  # a day's date may stand on its first row only
-            is_data |= (cells[key] == "") & cells[clock].str.match(r"[hH]?\d") & (cells.index > is_data.idxmax())
+
+    # The time of day is in the stamps, in the titles of a row's columns, or in a column of its own.
+    in_stamps, clock = any(stamp["time"] for stamp in stamps[is_data]), None
+    in_titles = None if in_stamps else _hour_titles(cells[is_data], titles, key)
+    if not in_stamps and in_titles is None:
+        undated = (cells[key] == "") & (cells.index > is_data.idxmax())  # a date may head its day's rows
+        if len(rows := cells[is_data | undated]) > rows[key].nunique() + 2:
+            clock = _clock_column(rows, names, key)
+        if clock is not None:
+            is_data |= undated & cells[clock].str.match(r"[hH]?\d")
+    data, stamps = cells[is_data], stamps[is_data].ffill()
     _check_skipped(grid, is_data, key, titles)
-    data = cells[is_data]
-    if titles is not None and grid.separator == ",":
-        extra = (data.loc[:, (titles != "")[::-1].idxmax() + 1 :] != "").any(axis=1)
-        if extra.any() and data.loc[extra].iloc[:, -1].str.fullmatch(r"\d*").all():
-            raise InputError(
-                f"{file}, line {extra.idxmax()} has more cells than the header, as if commas were both separators "
-                "and decimal marks. Save the file with semicolons, or name every column."
-            )
-    matches = found[is_data].ffill()
-    day = dates.parse_dates(matches.map(lambda match: match["date"]), file, wanted.dayfirst)
-    notes = "\n".join(
-        [*(",".join(row).rstrip(",") for row in cells[~is_data].head(200).to_numpy()), f"title: {names[key]}"]
-    )
-    if hours is not None:
-        return _daily_rows(grid, data, day, hours, notes, wanted)
-    used, counted = [key], False
+    _check_width(grid, data, titles)
+
+    day = dates.parse_dates(stamps.map(lambda stamp: stamp["date"]), file, wanted.dayfirst)
+    around = [",".join(row).rstrip(",") for row in cells[~is_data].head(200).to_numpy()]
+    notes = "\n".join([*around, f"title: {names[key]}" + ("" if clock is None else f" {names[clock]}")])
+    if in_titles is not None:
+        return _daily_rows(grid, data, day, in_titles, notes, wanted)
     if clock is None:
-        seconds, offset = dates.parse_clocks(matches.map(lambda match: match["time"] or ""), file)
-        seconds = _to_starts(seconds, wanted.label)
+        seconds, offset = dates.parse_clocks(stamps.map(lambda stamp: stamp["time"] or ""), file)
+        seconds, counted, used = hours.to_starts(seconds, wanted.label), False, [key]
     else:
+        (seconds, offset, counted), used = hours.parse(data[clock], file, wanted.label), [key, clock]
         minute = next((column for column in data if column != clock and _means(names[column], "minute")), None)
-        seconds, offset, counted = _times_of_day(data[clock], file, wanted.label)
         if minute is not None and counted and data[minute].str.fullmatch(r"[0-5]?\d").all():
-            seconds, counted = seconds + 60 * data[minute].astype(int), False
-            used.append(minute)
-        used.append(clock)
-        notes += f" {names[clock]}"
+            seconds, counted, used = seconds + 60 * data[minute].astype(int), False, [*used, minute]
     if titles is None and wanted.columns is None and len(data.columns) - len(used) > 1:
-        warnings.warn(
-            f"{file} has no header, so its columns are named by position, as {listing(['column 2'])}.",
-            stacklevel=2,
-        )
+        warnings.warn(f"{file} has no header, so its columns are named by position, as 'column 2'.", stacklevel=2)
     return Records(_values(grid, data.drop(columns=used), names, wanted), day, seconds, offset, notes, counted)

@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
 from pypsa_hpp.inputs import numbers
 from pypsa_hpp.inputs.cells import Grid, read_grid
-from pypsa_hpp.inputs.layout import SUMMARY, UNIT_CELL
+from pypsa_hpp.inputs.layout import SUMMARY, UNIT_CELL, beyond_header
 from pypsa_hpp.inputs.text import folded
 
 # To MW, EUR/MWh and kV. A title's unit is in brackets, or its last word.
@@ -79,6 +79,26 @@ def _header(grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list
     return line, fields
 
 
+def _row_of_units(data: pd.DataFrame) -> dict[int, str]:
+    """The units, if the first row under the numeric titles holds nothing else."""
+    cells = {column: cell for column, cell in data.iloc[0].items() if cell} if len(data) else {}
+    units = {column: _title(f"({cell.strip('[]()')})")[1] for column, cell in cells.items()}
+    return units if all(units[c] in FACTORS or UNIT_CELL.fullmatch(cells[c]) for c in cells) else {}
+
+
+def _is_remark(data: pd.DataFrame, titles: pd.Series, numeric: list[int], has_notes: bool) -> pd.Series:
+    """Totals, comments, repeated headers, and the notes below a table."""
+    first = pd.Series([folded(next(cell for cell in row if cell)) for row in data.to_numpy()], data.index, dtype="str")
+    lone = (data != "").sum(axis=1) == 1
+    is_total = first.str.rstrip(" :").map(SUMMARY.fullmatch).notna()
+    has_numbers = data[numeric].apply(lambda cells: cells.str.fullmatch(numbers.NUMBER)).any(axis=1)
+    is_comment = first.str.startswith("#") & (lone | ~has_numbers)
+    # A note is a single cell among the last rows, after an empty row or shaped like a sentence.
+    set_apart = first.str.contains(r":|\.$|(?:\S+ ){3}") | (data.index.to_series().diff() > 1)
+    is_note = lone[::-1].cummin() & set_apart & has_notes
+    return (is_total | is_comment | is_note | (data == titles).all(axis=1)).reindex(data.index).astype(bool)
+
+
 def read_table(
     path: Path,
     layout: Layout,
@@ -101,50 +121,16 @@ def read_table(
     titles, data = grid.cells.loc[line], grid.cells.loc[line + 1 :]
     units = {column: _title(titles[column])[1] for column in fields}
     numeric = [column for column, name in fields.items() if name in layout.numeric]
-    if (
-        len(data)
-        and any(data.iloc[0][numeric])
-        and all(
-            not cell or UNIT_CELL.fullmatch(cell) or _title(f"({cell.strip('[]()')})")[1] in FACTORS
-            for cell in data.iloc[0][numeric]
-        )
-    ):
-        units |= {
-            column: _title(f"({cell.strip('[]()')})")[1] for column, cell in data.iloc[0][numeric].items() if cell
-        }
-        data = data.iloc[1:]
-    first = (
-        data.apply(lambda row: folded(next(cell for cell in row if cell)), axis=1)
-        if len(data)
-        else pd.Series(dtype=object)
-    )
-    lone = (data != "").sum(axis=1) == 1
-    is_total = first.map(lambda cell: bool((found := SUMMARY.match(cell)) and not cell[found.end() :].strip(" :")))
-    # Below the table stand its notes: single cells, after an empty row or shaped like a sentence.
-    is_note = (
-        lone
-        & (len(layout.required) > 1)
-        & (first.str.contains(r":|\.$|(?:\S+ ){3}") | (data.index.to_series().diff() > 1))
-        & lone[::-1].cummin()[::-1]
-    )
-    skipped = (
-        is_total
-        | is_note
-        | (
-            first.str.startswith("#")
-            & (lone | ~data[numeric].apply(lambda c: c.str.fullmatch(numbers.NUMBER)).any(axis=1))
-        )
-        | (data == titles).all(axis=1)
-    )
-    data = data[~skipped.astype(bool)]
+    if below := _row_of_units(data[numeric]):
+        units, data = units | below, data.iloc[1:]
+    data = data[~_is_remark(data, titles, numeric, has_notes=len(layout.required) > 1)]
     for title, kept in (only or {}).items():
         if not len(column := titles.index[titles.map(folded) == folded(title)]):
             raise InputError(f"{grid.name}: only: {unknown('column', title, titles[titles != ''])}")
         data = data[data[column[0]].isin(kept)]
     if data.empty:
         raise InputError(f"{grid.name} has a header, but no rows to use. Add one for each item.")
-    beyond = (data.loc[:, (titles != "")[::-1].idxmax() + 1 :] != "").any(axis=1)
-    if beyond.any():
+    if (beyond := beyond_header(data, titles)).any():
         raise InputError(
             f"{grid.name}, line {beyond.idxmax()} has more cells than the header. Put names and numbers that hold "
             "the separator in quotes, or give every column a title."

@@ -9,7 +9,7 @@ from pypsa_hpp.constraints.must_run import chosen_units
 from pypsa_hpp.errors import InfeasibleError, raise_faults
 from pypsa_hpp.fleet import Fleet
 from pypsa_hpp.planning.shortfall import place, sentence
-from pypsa_hpp.view import NOMINAL, View
+from pypsa_hpp.view import PASSIVE_BRANCHES, View
 
 
 def _gaps_in_inputs(view: View) -> Iterator[str]:
@@ -34,6 +34,9 @@ def _open_buses(fleet: Fleet, giving: bool) -> set[str]:
     view, buses = fleet.view, set()
     for component in ("Store", "StorageUnit", "Process"):
         buses |= set(view.static(component).filter(regex=r"^bus\d*$").to_numpy().ravel())
+    for component in PASSIVE_BRANCHES:
+        ends = view.static(component)[["bus0", "bus1"]]
+        buses |= set(ends[~ends.isin(set(fleet.grid_buses)).all(axis=1)].to_numpy().ravel())
     links = view.static("Link")
     one_way = view.dischargers.index if not giving else view.named("grid_feed").index
     buses |= set(links.drop(one_way).filter(regex=r"^bus\d+$").to_numpy().ravel())
@@ -44,8 +47,7 @@ def _open_buses(fleet: Fleet, giving: bool) -> set[str]:
 
 def _most_supply(fleet: Fleet, buses: pd.Index, island: str) -> pd.Series:
     view, rules, generators = fleet.view, fleet.rules, fleet.view.static("Generator")
-    nominal = NOMINAL["Generator"]
-    size = generators[f"{nominal}_max"].where(generators[f"{nominal}_extendable"], generators[nominal])
+    size = generators["p_nom_max"].where(generators["p_nom_extendable"], generators["p_nom"])
     most = (view.series("Generator", "p_max_pu") * size).fillna(0).loc[:, generators["bus"].isin(buses)]
     most.loc[:, most.columns.isin(fleet.thermal)] *= rules.usable
     direct = most.loc[:, most.columns.isin(fleet.direct)].sum(axis=1)

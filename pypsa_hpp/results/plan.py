@@ -47,7 +47,8 @@ class Plan:
         if not self._record:
             live = [Fleet(view, rules) for view in views(n)]
             model = vars(n).get("_model")
-            current = model is not None and model.objective.value == n.objective and not state.read(n, "solve")
+            is_ours = (state.read(n, "solve") or {}).get("objective") == n.objective  # with inputs changed since
+            current = model is not None and model.objective.value == n.objective and not is_ours
             self._record = {"values": rule_values.from_duals(live) if current else None}
         self._n = state.bare_copy(n)
         self._fleets = [Fleet(view, rules) for view in views(self._n)]

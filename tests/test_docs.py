@@ -1,0 +1,49 @@
+"""The docs' examples run, and their references are complete."""
+
+import doctest
+import re
+
+import pytest
+import yaml
+from islands import ROOT
+
+import pypsa_hpp
+from pypsa_hpp.inputs import schema
+from pypsa_hpp.rules import Rules
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name)
+def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(session).failed == 0
+
+
+def test_the_docstrings_examples():
+    assert doctest.testmod(pypsa_hpp.cost_tables) == (0, 1)
+
+
+def test_every_study_example_is_valid():
+    examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml")]
+    assert len(examples) >= 4
+    for example in examples:
+        Rules(**schema.Study.model_validate(example).rules)
+
+
+def test_every_key_and_rule_is_documented():
+    sections = [item for item in vars(schema).values() if isinstance(item, type) and issubclass(item, schema.Section)]
+    keys = {key for section in sections for key in section.model_fields} - {"rows"}
+    for names, page in [(keys, "study-file.md"), (Rules.model_fields, "interface.md")]:
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_every_link_leads_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))]
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
