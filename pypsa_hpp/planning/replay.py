@@ -23,6 +23,8 @@ from pypsa_hpp.solve import problem, rolling
 from pypsa_hpp.view import View, views
 
 WINDOW_HOURS, LOOK_AHEAD_HOURS = 24, 12
+# Like units make a tighter proof ten times as slow.
+WINDOW_GAP = 5e-3
 # Prices of a breach, in values of lost load. Reserve gives way before load is shed; the grid's limits after.
 BREACH = dict.fromkeys(["spinning_reserve", "largest_loss", "autonomy_hours"], 0.4) | {"max_rocof": 0.02}
 BREACH |= dict.fromkeys(["direct_penetration", "substation_limits", "line_outages", "must_run"], 2.0)
@@ -157,7 +159,7 @@ def _stored_worth(fleet: Fleet, component: str) -> pd.Series:
     return pd.Series([np.nan_to_num(price, nan=1.0) * efficiency.get(name, 1.0) for name in names], names, dtype=float)
 
 
-def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> float:
+def _roll(built: Built, planned: Fleet, progress: bool | None) -> float:
     view, model, lost = planned.view, built.model, built.fleets[0].rules.value_of_lost_load or 0
     if reason := problem.obstacle(model):
         raise InputError(f"This network cannot be replayed, since {reason}. Make its costs linear.")
@@ -189,7 +191,7 @@ def _roll(built: Built, planned: Fleet, gap: float, progress: bool | None) -> fl
     keep, ahead = (max(1, round(length / step)) for length in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
     disable = None if progress is None else not progress
     with tqdm(total=len(view.snapshots), desc="Replaying", unit=" snapshots", disable=disable, leave=False) as bar:
-        x, worst = rolling.solve(soft, guide, keep, ahead, gap, bar.update)
+        x, worst = rolling.solve(soft, guide, keep, ahead, WINDOW_GAP, bar.update)
     x = x[: len(arrays.cost)]
     problem.write(model, problem.Answer(x, np.zeros(0), float(arrays.cost @ x), np.nan))
     return worst
@@ -221,7 +223,6 @@ def replay(
     snapshots: Sequence | slice | None = None,
     series: pd.DataFrame | None = None,
     scenario: str | None = None,
-    gap: float = 2e-3,
     progress: bool | None = None,
 ) -> Replay:
     worst_scenario = plan_of(n).worst_scenario
@@ -239,7 +240,7 @@ def replay(
         dearest = planned.view.series("Generator", "marginal_cost").max(axis=None)
         change_rules(run, {"value_of_lost_load": LOST_LOAD_FACTOR * max(float(dearest), 150.0)})
     _commit(run, checked_fleets(run)[0])
-    worst_gap = _roll(build(run), planned, gap, progress)
+    worst_gap = _roll(build(run), planned, progress)
     store_solution(run)
     del run.model
 

@@ -11,7 +11,7 @@ from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.problem import Problem
 
 # A node limit, unlike a time limit, gives the same answer on every machine.
-MOST_NODES = 50
+SEARCH = {"mip_max_nodes": 20, "mip_allow_restart": False}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def solve(
         end = min(first + keep + look_ahead, steps)
         rows = np.flatnonzero((row_step < 0) | ((row_step >= first) & (row_step < end)))
         columns = np.flatnonzero((p.step < 0) | ((p.step >= first) & (p.step < end)))
-        h = highs.of_problem(_window(p, rows, columns, x, guide, end - 1), mip_rel_gap=gap, mip_max_nodes=MOST_NODES)
+        h = highs.of_problem(_window(p, rows, columns, x, guide, end - 1), mip_rel_gap=gap, **SEARCH)
         highs.run_interruptibly(h)
         if not h.getSolution().value_valid or h.getInfo().primal_solution_status != highs.FEASIBLE:
             raise SolverError(
