@@ -10,7 +10,7 @@ from tqdm.auto import tqdm
 
 from pypsa_hpp import state
 from pypsa_hpp.alignment import aligned
-from pypsa_hpp.constraints import checked_fleets
+from pypsa_hpp.constraints import checked_fleets, lost_load
 from pypsa_hpp.constraints.scope import is_balance, rule_of
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.fleet import Fleet, change_rules
@@ -186,7 +186,8 @@ def _roll(built: Built, planned: Fleet, progress: bool | None) -> float:
     reference = built.values({name: planned_table(name, attribute) for name, attribute in tables.items()})
     prices = built.values({name: shortfall_price(name) for name in LEVELS})
     reference, prices = (np.nan_to_num(np.r_[values, np.zeros(len(rows))]) for values in (reference, prices))
-    guide = rolling.Guide(reference, prices, long_rows)
+    unserved = built.values({lost_load.VARIABLE: lambda _: planned.bus_load * 0})
+    guide = rolling.Guide(reference, prices, long_rows, np.r_[np.isfinite(unserved), np.ones(len(rows), dtype=bool)])
     step = view.n.snapshot_weightings["stores"].mean()
     keep, ahead = (max(1, round(length / step)) for length in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
     disable = None if progress is None else not progress

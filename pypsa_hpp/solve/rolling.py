@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import highspy
 import numpy as np
 import scipy.sparse as sp
 
@@ -24,6 +25,8 @@ class Guide:
     """For each column, the price of ending a window below its reference; 0 for none."""
     long_rows: np.ndarray
     """Which rows span the horizon. Each must have a slack column with no step."""
+    breach: np.ndarray
+    """Which columns measure a shortfall."""
 
 
 def _window(p: Problem, rows: np.ndarray, columns: np.ndarray, known: np.ndarray, guide: Guide, last: int) -> Problem:
@@ -37,6 +40,24 @@ def _window(p: Problem, rows: np.ndarray, columns: np.ndarray, known: np.ndarray
     return part.softened(np.r_[np.zeros(len(rows)), guide.shortfall_price[columns[ends]]])[0]
 
 
+def _dispatch(window: Problem, breach: np.ndarray, gap: float) -> tuple[highspy.Highs, bool]:
+    """Solve, and say whether it gave a point. A small shortfall can hide in the gap, so try without it too."""
+
+    def attempt(problem: Problem) -> tuple[highspy.Highs, bool]:
+        h = highs.of_problem(problem, mip_rel_gap=gap, **SEARCH)
+        highs.run_interruptibly(h)
+        return h, h.getInfo().primal_solution_status == highs.FEASIBLE
+
+    h, found = attempt(window)
+    if found and highs.values(h.getSolution().col_value)[breach].max(initial=0) > 1e-7:
+        upper = window.upper.copy()
+        upper[breach] = 0
+        strict, kept = attempt(replace(window, upper=upper))
+        if kept and strict.getObjectiveValue() <= h.getObjectiveValue() + gap * abs(h.getObjectiveValue()):
+            return strict, True
+    return h, found
+
+
 def solve(
     p: Problem, guide: Guide, keep: int, look_ahead: int, gap: float, progress: Callable[[int], object]
 ) -> tuple[np.ndarray, float]:
@@ -47,9 +68,9 @@ def solve(
         end = min(first + keep + look_ahead, steps)
         rows = np.flatnonzero((row_step < 0) | ((row_step >= first) & (row_step < end)))
         columns = np.flatnonzero((p.step < 0) | ((p.step >= first) & (p.step < end)))
-        h = highs.of_problem(_window(p, rows, columns, x, guide, end - 1), mip_rel_gap=gap, **SEARCH)
-        highs.run_interruptibly(h)
-        if not h.getSolution().value_valid or h.getInfo().primal_solution_status != highs.FEASIBLE:
+        breach = np.flatnonzero(guide.breach[columns] & (p.step[columns] >= 0))
+        h, found = _dispatch(_window(p, rows, columns, x, guide, end - 1), breach, gap)
+        if not found:
             raise SolverError(
                 f"No dispatch was found for snapshots {first} to {end - 1} "
                 f"({h.modelStatusToString(h.getModelStatus())}). Check the units' own limits and ramps there."
