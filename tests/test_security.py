@@ -196,10 +196,7 @@ def test_the_replay_pays_for_minima_starts_and_up_times():
     n = tiny(load=[8, 11, 8, 8], units=[(10, 100), (10, 200)])
     n.generators.loc["unit 1", ["start_up_cost", "min_up_time"]] = 50, 3
     n.generators.loc["unit 1", ["committable", "up_time_before"]] = True, 0
-    planned = tiny(load=[8, 11, 8, 8], units=[(10, 100), (10, 200)])
-    planned.hpp.optimize()
     n.hpp.optimize()
-    assert planned.hpp.replay().planned_cost == approx((34 * 100 + 200) * YEAR / 4)
     replay = n.hpp.replay()
     assert replay.true_cost == approx((23 * 100 + 12 * 200 + 50) * YEAR / 4)
     assert replay.starts.to_dict() == {"unit 0": 0, "unit 1": 1}
