@@ -38,7 +38,7 @@ logger = logging.getLogger(__name__)
 
 METHODS = ("auto", "whole", "blocks")
 BLOCK_LENGTH = 168
-# `auto` splits a model from this many snapshots, over all scenarios. docs/performance.md has the timings.
+# `auto` splits a model from this many snapshots, over all scenarios.
 SPLIT_FROM = 500
 
 # Cuts and bases of each live network's last solve. Losing them costs time only.
