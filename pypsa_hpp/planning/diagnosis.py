@@ -41,7 +41,7 @@ def _least_easing(eased: problem.Problem, settings: benders.Settings) -> np.ndar
         try:
             return benders.solve(
                 eased,
-                replace(settings, gap=1e-3, constant=0, guess=None, memory=None, groups=(), clock=Clock()),
+                replace(settings, gap=1e-3, constant=0, guess=None, groups=(), clock=Clock()),
             )[0].x
         except (Stalled, Infeasible, OutOfTime):
             pass

@@ -9,10 +9,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.constraints import add_rules, lost_load, online, priority
+from pypsa_hpp.constraints.scope import is_balance
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.fleet import Fleet
 from pypsa_hpp.solve import problem
-from pypsa_hpp.view import NOMINAL, View
+from pypsa_hpp.solve.pooling import Grid
+from pypsa_hpp.view import NOMINAL, PASSIVE_BRANCHES, View
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], None]
 LEVELS = {"Store-e": "e", "StorageUnit-state_of_charge": "state_of_charge"}
@@ -75,9 +77,20 @@ class Built:
         )
         parts = parts[parts["column"] >= 0]
         generators, coupled = parts["component"] == "Generator", parts["part"] != "direct"
-        groupings = [parts.groupby("plant"), parts[coupled].groupby("plant")]
-        groupings += [parts[~generators].groupby(["plant", "technology"]), parts[generators].groupby("name")]
-        return [[group["column"].to_numpy() for _, group in grouping] for grouping in groupings]
+        tiers = [
+            (parts, ["plant"]),
+            (parts[coupled], ["plant"]),
+            (parts[~generators], ["plant", "technology"]),
+            (parts[generators], ["name"]),
+        ]
+        return [[group["column"].to_numpy() for _, group in rows.groupby(by, sort=False)] for rows, by in tiers]
+
+    def grid(self) -> Grid:
+        flows = np.zeros(len(self.model.variables.label_index.vlabels) + 1, dtype=bool)
+        for component in PASSIVE_BRANCHES:
+            for _, _, columns in self.entries(f"{component}-s"):
+                flows[columns] = True
+        return Grid(flows[:-1], problem.row_values(self.model, is_balance).astype(bool))
 
     def bonus_paid(self, x: np.ndarray) -> float:
         """What the tie-breaker took off the objective."""

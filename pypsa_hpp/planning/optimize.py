@@ -26,12 +26,12 @@ from pypsa_hpp.results import costs, record, rule_values
 from pypsa_hpp.results.plan import BaseCase, Plan
 from pypsa_hpp.results.verify import breaches, verify
 from pypsa_hpp.rules import store_rules
-from pypsa_hpp.solve import benders, problem, whole
+from pypsa_hpp.solve import benders, problem, staged, whole
 from pypsa_hpp.solve.block import Stalled
 from pypsa_hpp.solve.clock import Clock
 from pypsa_hpp.solve.presolve import Infeasible
 from pypsa_hpp.solve.search import PENALTY_RANGE, OutOfTime
-from pypsa_hpp.solve.start import Memory
+from pypsa_hpp.solve.staged import Memory
 from pypsa_hpp.view import views
 
 logger = logging.getLogger(__name__)
@@ -107,12 +107,12 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
         arrays = built.read()
         if (arrays.integer & (arrays.step >= 0)).any():
             raise Stalled("it has whole numbers in its dispatch")
-        settings = replace(settings, groups=built.size_groups())
-        if warm:
-            settings = replace(settings, guess=built.stored_plan() if n.is_solved else None, memory=memories.get(id(n)))
+        grid, guess = built.grid(), built.stored_plan() if warm and n.is_solved else None
+        settings = replace(settings, groups=built.size_groups(), guess=guess)
+    memory = memories.get(id(n), Memory()) if warm else Memory()
     for attempt in range(3):
         try:
-            answer, memory = benders.solve(arrays, replace(settings, price_level=PENALTY_RANGE**attempt))
+            answer, memory = staged.solve(arrays, grid, replace(settings, price_level=PENALTY_RANGE**attempt), memory)
             break
         except OutOfTime:
             raise SolverError("The time limit came before any feasible plan. Allow more time.") from None
@@ -120,7 +120,7 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
             # Slack that will not go away: either there is no plan, or its prices dwarf the running costs.
             if not attempt:
                 diagnosis.explain(built, settings, certain=False)
-            settings = replace(settings, memory=None)
+            memory = Memory()
     else:
         raise Stalled("the blocks found no feasible plan, though there is one")
     with settings.clock("writing back"):

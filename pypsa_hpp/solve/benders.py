@@ -35,7 +35,6 @@ class Settings:
     """What the cost that the gap refers to holds beyond the objective."""
     groups: Tiers = ()
     guess: np.ndarray | None = None
-    memory: start.Memory | None = None
     progress: Callable[[float], None] = lambda gap: None
     price_level: float = 1.0
     """By how much the true prices may exceed the usual running cost, beyond what the penalty spans."""
@@ -109,7 +108,7 @@ def _best_so_far(search: Search) -> tuple[Point, Proof]:
     return search.fallback, replace(proof, bound=max(proof.bound, search.integer_bound))
 
 
-def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
+def solve(problem: Problem, settings: Settings, memory: start.Memory | None = None) -> tuple[Answer, start.Memory]:
     """Raises Infeasible, Stalled, or OutOfTime where time ran out before any feasible point was found."""
     with settings.clock("splitting"):
         small, undo = presolve(problem)
@@ -131,7 +130,7 @@ def solve(problem: Problem, settings: Settings) -> tuple[Answer, start.Memory]:
     search, finished = Search(Master(parts.master, parts.blocks), shop), True
     try:
         with settings.clock("blocks"):
-            guess = start.recall(settings.memory, parts, search)
+            guess = start.recall(memory, parts, search)
         if guess is None and settings.guess is not None:
             guess = np.where(ids >= 0, settings.guess[ids], np.nan)  # budgets have no id
         if guess is None:

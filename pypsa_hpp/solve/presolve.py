@@ -1,25 +1,18 @@
 """Shrink a problem once, for all its blocks, in ways that give back both values and duals."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_hpp.solve.problem import Problem
+from pypsa_hpp.solve.problem import Problem, Undo, scatter
+from pypsa_hpp.solve.twins import merge_twins
 
-Undo = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 TOLERANCE = 1e-9
 
 
 class Infeasible(Exception):
     """No feasible point was found; the caller works out why."""
-
-
-def scatter(values: np.ndarray, where: np.ndarray) -> np.ndarray:
-    full = np.zeros(len(where))
-    full[where] = values
-    return full
 
 
 def _crossed(lower: np.ndarray, upper: np.ndarray) -> bool:
@@ -107,39 +100,10 @@ def _substitute_free(p: Problem) -> tuple[Problem, Undo]:
     return smaller, undo
 
 
-def _merge_twins(p: Problem) -> tuple[Problem, Undo]:
-    """Bounded columns with the same one entry and cost, such as like units at a bus, act as one."""
-    by_column = p.matrix.tocsc()
-    single = np.diff(by_column.indptr) == 1
-    twins = np.flatnonzero(single & np.isfinite(p.lower) & np.isfinite(p.upper) & ~p.integer & (p.step >= 0))
-    at = by_column.indptr[twins]
-    keys = np.array([p.cost[twins], by_column.data[at], p.step[twins], p.scenario[twins], by_column.indices[at]])
-    order = np.lexsort(keys)
-    twins, leads = twins[order], np.r_[True, (np.diff(keys[:, order]) != 0).any(axis=0)][: len(twins)]
-    group = np.cumsum(leads) - 1
-    floor, room = p.lower[twins], (p.upper - p.lower)[twins]
-    lower, upper, keep = p.lower.copy(), p.upper.copy(), np.ones(len(single), dtype=bool)
-    lower[twins[leads]], upper[twins[leads]] = np.bincount(group, floor), np.bincount(group, p.upper[twins])
-    keep[twins[~leads]] = False
-
-    def undo(x: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        full = scatter(x, keep)
-        left = (full - lower)[twins[leads]]
-        place = np.arange(len(twins)) - np.flatnonzero(leads)[group]
-        for turn in range(place.max(initial=-1) + 1):  # each fills up before the next starts
-            now = place == turn
-            taken = np.clip(left[group[now]], 0, room[now])
-            full[twins[now]] = floor[now] + taken
-            left[group[now]] -= taken
-        return full, dual
-
-    return replace(p, lower=lower, upper=upper).columns(keep), undo
-
-
 def presolve(p: Problem) -> tuple[Problem, Undo]:
     """Return the smaller problem, and the function that turns its values and duals into the original's."""
     undos = []
-    for reduction in (_rows_to_bounds, _drop_fixed, _substitute_free, _rows_to_bounds, _merge_twins):
+    for reduction in (_rows_to_bounds, _drop_fixed, _substitute_free, _rows_to_bounds, merge_twins):
         p, undo = reduction(p)
         undos.append(undo)
 

@@ -10,6 +10,23 @@ import pandas as pd
 import scipy.sparse as sp
 from linopy.constants import Result, Solution, Status
 
+Undo = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""Turns the values and duals of a smaller problem into those of the one it came from."""
+
+
+def scatter(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+    full = np.zeros(len(where))
+    full[where] = values
+    return full
+
+
+def summing(target: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+    """The matrix that adds each position to its target, with a row for each target; and those targets."""
+    leads = target == np.arange(len(target))
+    row = (np.cumsum(leads, dtype=np.int32) - 1)[target]
+    ends = np.arange(len(target) + 1, dtype=np.int32)
+    return sp.csc_array((np.ones(len(row)), row, ends), (leads.sum(), len(row))).tocsr(), np.flatnonzero(leads)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -40,6 +57,16 @@ class Problem:
         kept = {name: getattr(self, name)[keep] for name in _COLUMN_FIELDS}
         return replace(self, matrix=self.matrix[:, keep], **kept)
 
+    def summed(self, sums: sp.csr_array, first: np.ndarray) -> "Problem":
+        """The problem whose rows are these sums of ours. Each takes the id of the row in `first`."""
+        return replace(
+            self,
+            matrix=sums @ self.matrix,
+            row_lower=sums @ self.row_lower,
+            row_upper=sums @ self.row_upper,
+            row_id=self.row_id[first],
+        )
+
     def with_columns(self, matrix: sp.sparray, **fields: np.ndarray | float) -> "Problem":
         """Append columns; unless `fields` says otherwise they are free of cost, timeless and 0 or more."""
         count = matrix.shape[1]
@@ -60,10 +87,14 @@ class Problem:
             row_id=np.r_[self.row_id, np.full(len(lower), -1)],
         )
 
+    def excess(self, x: np.ndarray) -> np.ndarray:
+        """By how much x breaks each row."""
+        activity = self.matrix @ x
+        return np.abs(activity - np.clip(activity, self.row_lower, self.row_upper))
+
     def violation(self, x: np.ndarray) -> float:
         """By how much x breaks its worst row, bound or integrality."""
-        activity = self.matrix @ x
-        breaches = [self.row_lower - activity, activity - self.row_upper, self.lower - x, x - self.upper]
+        breaches = [self.excess(x), self.lower - x, x - self.upper]
         return float(np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)]))
 
     def softened(self, price: np.ndarray) -> tuple["Problem", np.ndarray]:

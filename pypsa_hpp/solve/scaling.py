@@ -33,6 +33,11 @@ def _power_of_two(value: np.ndarray | float) -> np.ndarray:
     return np.exp2(np.round(np.log2(value)))
 
 
+def typical_quantity(p: Problem, row: np.ndarray | float = 1) -> float:
+    """The mean demand, with each row multiplied by `row`."""
+    return _typical((p.row_lower * row)[p.row_lower == p.row_upper], np.mean) or _typical(p.upper) or QUANTITY
+
+
 def scaled(p: Problem, price_level: float = 1) -> tuple[Problem, Units]:
     matrix, timed = p.matrix, p.step >= 0
     entry_row = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
@@ -42,8 +47,7 @@ def scaled(p: Problem, price_level: float = 1) -> tuple[Problem, Units]:
     np.maximum.at(any_entry, entry_row, np.abs(matrix.data) * ~p.integer[matrix.indices])
     row = 1 / _power_of_two(np.where(largest > 0, largest, np.where(any_entry > 0, any_entry, 1)))
 
-    demands = (p.row_lower * row)[p.row_lower == p.row_upper]
-    quantity = _power_of_two((_typical(demands, np.mean) or _typical(p.upper) or QUANTITY) / QUANTITY)
+    quantity = _power_of_two(typical_quantity(p, row) / QUANTITY)
     column = np.where(p.integer, 1, quantity)
     investment = _typical(p.cost[~timed]) / (p.step.max(initial=0) + 1) / (p.scenario.max(initial=0) + 1)
     price = max(_typical(p.cost[timed & (p.cost > 1e-3 * investment)]), investment) or PRICE

@@ -1,0 +1,121 @@
+"""Share a pool's plan out among the real sites, so that it keeps every row of the original problem."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.likeness import row_kinds
+from pypsa_hpp.solve.pooling import Pool
+from pypsa_hpp.solve.problem import Problem, scatter, summing
+from pypsa_hpp.solve.scaling import QUANTITY, typical_quantity
+from pypsa_hpp.solve.tidy import Tiers
+
+# In the units of the blocks, and as strict as they are.
+FEASIBLE = 1e-7
+MOST_ROUNDS = 30
+
+
+class Flows:
+    """The flows that follow from all other values, by the balances and Kirchhoff's voltage law."""
+
+    def __init__(self, p: Problem, flows: np.ndarray) -> None:
+        self.columns, part = np.flatnonzero(flows), p.matrix[:, flows]
+        self._rows = np.flatnonzero(np.diff(part.indptr))
+        laws = self._rows[(p.row_lower == p.row_upper)[self._rows]]
+        self._laws, self._demand, own = p.matrix[laws], p.row_lower[laws], part[laws]
+        # Least squares, since each grid has one balance more than its flows need.
+        self._weigh = own.T @ sp.diags_array(1 / own.multiply(own).sum(axis=1))
+        self._solve = splu(sp.csc_array(self._weigh @ own + 1e-12 * sp.eye_array(len(self.columns)))).solve
+        hour = p.step.astype(np.int64) + (p.scenario.astype(np.int64) << 32)
+        self._hour = hour[self.columns[part.indices[part.indptr[self._rows]]]]
+
+    def settle(self, x: np.ndarray) -> None:
+        for _ in range(2):  # the second step mends the first one's rounding
+            x[self.columns] += self._solve(self._weigh @ (self._demand - self._laws @ x))
+
+    def with_their_hours(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, and all that hold the flows of their hours."""
+        return np.union1d(rows, self._rows[np.isin(self._hour, self._hour[np.isin(self._rows, rows)])])
+
+
+class Shares:
+    """Each copy takes one share of its kind's size and dispatch, at all times: x = fixed + totals @ shares."""
+
+    def __init__(self, pool: Pool, pooled: np.ndarray) -> None:
+        series, place = pool.likeness.columns, np.flatnonzero(~pool.grid.flows)
+        kind, x = pool.likeness.copies(in_operation=True).columns, pool.shared_out(pooled)
+        sums, _ = summing(series.originals(kind))
+        total = sums.T @ (sums @ x)
+        shared = (np.bincount(kind)[kind] > 1) & (np.bincount(series.of, np.abs(total)) > 0)
+        moves, self.count = shared[series.of], int(shared.sum())
+        self.fixed = scatter(np.where(moves, 0, x), ~pool.grid.flows)
+        self.of = np.full(len(self.fixed), -1)
+        self.of[place[moves]] = (np.cumsum(shared) - 1)[series.of[moves]]
+        self.totals = sp.csr_array((total[moves], (place[moves], self.of[place[moves]])), (len(self.of), self.count))
+        self.kinds = sp.csr_array(kind[shared] == np.unique(kind[shared])[:, None], dtype=float)
+
+    def to_close(self, tiers: Tiers, cost: np.ndarray) -> list[np.ndarray]:
+        """The shares of each group: the later groups first, and those that are built anyway last."""
+        ranked = (sorted(tier[::-1], key=lambda group: cost[group] @ self.fixed[group]) for tier in tiers)
+        return [self.of[group][self.of[group] >= 0] for tier in ranked for group in tier]
+
+
+def _gathered(rows: Problem, shares: Shares, flows: Flows, groups: list[np.ndarray]) -> np.ndarray | None:
+    """Shares that keep these rows, with as many groups at zero as a greedy pass finds; None if there are none."""
+    own, shift, ones = rows.matrix[:, flows.columns], rows.matrix @ shares.fixed, np.ones(shares.kinds.shape[0])
+    own = own[:, np.unique(own.indices)]
+    matrix = sp.block_array([[rows.matrix @ shares.totals, own], [shares.kinds, None]], format="csr")
+    upper = np.r_[np.ones(shares.count), np.full(own.shape[1], np.inf)]
+    lower = np.where(np.isinf(upper), -np.inf, 0)
+    limits = np.r_[rows.row_lower - shift, ones], np.r_[rows.row_upper - shift, ones]
+    solver = highs.new(matrix, limits, 0 * lower.clip(0), (lower, upper), primal_feasibility_tolerance=FEASIBLE / 4)
+    found = None
+    for group in [np.zeros(0, dtype=int), *(group for group in groups if len(group))]:
+        solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], lower[group])
+        if highs.run(solver) == highs.Status.kOptimal:
+            upper[group] = 0
+            found = np.clip(highs.values(solver.getSolution().col_value), lower, upper)[: shares.count]
+        elif found is None:
+            return None
+        else:
+            solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], upper[group])
+    assert found is not None
+    found[found < 1e-9] = 0
+    return found / (shares.kinds.T @ (shares.kinds @ found))
+
+
+def sited(pool: Pool, pooled: np.ndarray, tiers: Tiers) -> np.ndarray | None:
+    """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
+
+    A row joins the search for the shares when it is first broken.
+    """
+    p, shares, flows = pool.original, Shares(pool, pooled), Flows(pool.original, pool.grid.flows)
+    unit, groups = typical_quantity(p) / QUANTITY, shares.to_close(tiers, p.cost)
+    # No share can mend what the pool's own rounding leaves.
+    rounding = pool.copied(pool.problem.excess(pooled))
+    bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & ((shares.of >= 0) | pool.grid.flows))
+    bounds = sp.eye_array(len(p.cost), format="csr")[bounded]
+    p = replace(p, row_lower=p.row_lower - rounding, row_upper=p.row_upper + rounding)
+    p = p.with_rows(bounds, p.lower[bounded], p.upper[bounded]) if len(bounded) else p
+    watched = np.zeros(0, dtype=int)
+    for _ in range(MOST_ROUNDS):
+        rows = p.rows(watched)
+        rows = replace(
+            rows, matrix=rows.matrix / unit, row_lower=rows.row_lower / unit, row_upper=rows.row_upper / unit
+        )
+        if (found := _gathered(rows, shares, flows, groups)) is None:
+            return None
+        x = shares.fixed + shares.totals @ found
+        flows.settle(x)
+        excess = p.excess(x)
+        if not len(broken := np.flatnonzero(~(excess <= FEASIBLE * unit))):
+            return x
+        worst = pd.Series(excess[broken], broken).groupby(row_kinds(p.rows(broken))).idxmax().to_numpy()
+        if np.isin(worst, watched).all():
+            return None
+        watched = np.union1d(watched, flows.with_their_hours(worst))
+    return None
