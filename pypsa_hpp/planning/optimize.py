@@ -109,7 +109,7 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
             raise Stalled("it has whole numbers in its dispatch")
         grid, guess = built.grid(), built.stored_plan() if warm and n.is_solved else None
         settings = replace(settings, groups=built.size_groups(), guess=guess)
-    memory = memories.get(id(n), Memory()) if warm else Memory()
+    memory = memories.get(id(n), {}) if warm else {}
     for attempt in range(3):
         try:
             answer, memory = staged.solve(arrays, grid, replace(settings, price_level=PENALTY_RANGE**attempt), memory)
@@ -120,7 +120,7 @@ def _in_blocks(built: Built, settings: benders.Settings, warm: bool) -> problem.
             # Slack that will not go away: either there is no plan, or its prices dwarf the running costs.
             if not attempt:
                 diagnosis.explain(built, settings, certain=False)
-            memory = Memory()
+            memory = {}
     else:
         raise Stalled("the blocks found no feasible plan, though there is one")
     with settings.clock("writing back"):

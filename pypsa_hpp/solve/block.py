@@ -1,5 +1,6 @@
 """The dispatch of one block of time, for given values y of the master's columns."""
 
+import itertools
 from dataclasses import dataclass
 
 import highspy
@@ -61,6 +62,7 @@ class Block:
         cost: np.ndarray,
         bounds: tuple[np.ndarray, np.ndarray],
         border: np.ndarray,
+        kind: np.ndarray,
     ) -> None:
         self.number, self.cost = number, cost
         self.uses = np.unique(shared.indices)
@@ -71,6 +73,7 @@ class Block:
         lower, upper = row_bounds
         self.bounds = MovingBounds(own[single], shared[single], (lower[single], upper[single]), bounds)
         self.own, self.shared, self.lower, self.upper = own[real], shared[real], lower[real], upper[real]
+        self.kind = kind[real]
         self.on_border, self.coupled = on_border[real], np.diff(self.shared.indptr) > 0
         self._own_t, self._shared_t, self._bounds_t = self.own.T, self.shared.T, self.bounds.slope.T
         self.elastic = self.on_border.copy()
@@ -132,7 +135,7 @@ class Block:
         y = master_values[self.uses]
         solver = self._solver = self._solver or self._new_solver()
         lower, upper = self._move(solver, y, penalty)
-        while True:
+        for attempt in itertools.count():
             status = highs.run(solver)
             broken = np.ones(len(lower), dtype=bool)
             if status == highs.Status.kOptimal:
@@ -146,6 +149,9 @@ class Block:
             broken[self.active] = False
             if not broken.any():
                 break
+            if attempt:  # a store would break the same rule in one hour after another
+                broken = np.isin(self.kind, self.kind[broken])
+                broken[self.active] = False
             rows = np.flatnonzero(broken)
             highs.add_rows(solver, self._matrix[rows], lower[rows], upper[rows])
             self.active = np.r_[self.active, rows]

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from pypsa_hpp.solve.block import Block, Cut
 from pypsa_hpp.solve.bounds import tightest
+from pypsa_hpp.solve.likeness import row_kinds
 from pypsa_hpp.solve.problem import Problem
 from pypsa_hpp.solve.split import Split
 
@@ -38,13 +39,14 @@ class Decomposition:
         local[self._master_columns] = np.arange(width)
         for columns in self._columns:
             local[columns] = width + np.arange(len(columns))
-        self.blocks = []
+        self.blocks, kind = [], row_kinds(p)
         for number, (rows, columns) in enumerate(zip(self._rows, self._columns, strict=True)):
             part = p.matrix[rows]
             part = sp.csr_array((part.data, local[part.indices], part.indptr), (len(rows), width + len(columns)))
             row_bounds, bounds = (p.row_lower[rows], p.row_upper[rows]), (p.lower[columns], p.upper[columns])
             own, shared = part[:, width:], part[:, :width]
-            self.blocks.append(Block(number, own, shared, row_bounds, p.cost[columns], bounds, master.step >= 0))
+            cost, border = p.cost[columns], master.step >= 0
+            self.blocks.append(Block(number, own, shared, row_bounds, cost, bounds, border, kind[rows]))
         self.master = self._with_implied_rows(master)
 
     def _with_implied_rows(self, master: Problem) -> Problem:

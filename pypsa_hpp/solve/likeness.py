@@ -1,7 +1,5 @@
 """Find the parts of a problem that are copies of each other, such as candidate plants with the same weather."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -25,22 +23,10 @@ class Series:
     def fingerprints(self, *parts: np.ndarray) -> np.ndarray:
         return np.add.reduceat(mixed(self.place, *parts)[self._order], self._start)
 
-    def originals(self, leader: np.ndarray) -> np.ndarray:
-        """For each member, the one at its place in the series that leads its own."""
-        return self._order[self._start[leader][self.of] + self.place]
-
-
-@dataclass(frozen=True)
-class Copies:
-    """For each series of rows and of columns, the first one that is like it."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-
-
-def _leaders(colour: np.ndarray) -> np.ndarray:
-    _, first, group = np.unique(colour, return_index=True, return_inverse=True)
-    return first[group]
+    def originals(self, colour: np.ndarray) -> np.ndarray:
+        """For each member, the one at its place in the first series of its colour."""
+        _, first, group = np.unique(colour, return_index=True, return_inverse=True)
+        return self._order[self._start[first[group]][self.of] + self.place]
 
 
 def row_kinds(p: Problem) -> np.ndarray:
@@ -57,8 +43,8 @@ class Likeness:
     """Colour refinement on the series: two are alike if their data are, and if they meet like series alike."""
 
     def __init__(self, p: Problem) -> None:
-        self.columns = columns = Series(p.series)
-        self.rows = rows = Series(row_kinds(p))
+        self._columns = columns = Series(p.series)
+        self._rows = rows = Series(row_kinds(p))
         self._timed = p.rows(rows.first).row_maximum(p.step) >= 0
 
         entries = p.matrix.tocoo()
@@ -76,13 +62,18 @@ class Likeness:
         single = np.where(p.integer, np.arange(len(p.cost)), -1)
         self._column_colour = columns.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, single)
 
-    def copies(self, in_operation: bool = False) -> Copies:
-        """`in_operation` leaves out the rows that hold sizes alone."""
-        meetings = self._meetings
-        if in_operation:
-            meetings = sp.csr_array(meetings.multiply(self._timed[:, None].astype(np.uint64)))
+    def _colours(self, meetings: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
         row, column, count = self._row_colour, self._column_colour, 0
         while count < (count := len(np.unique(row)) + len(np.unique(column))):
             row = mixed(row, meetings @ column)
             column = mixed(column, meetings.T @ row)
-        return Copies(_leaders(row), _leaders(column))
+        return row, column
+
+    def like_rows(self) -> np.ndarray:
+        """For each row, the first that is like it."""
+        return self._rows.originals(self._colours(self._meetings)[0])
+
+    def like_columns(self, in_operation: bool) -> np.ndarray:
+        """For each column, the first that is like it. `in_operation` leaves out the rows that hold sizes alone."""
+        counts = (self._timed | (not in_operation)).astype(np.uint64)
+        return self._columns.originals(self._colours(sp.csr_array(self._meetings.multiply(counts[:, None])))[1])

@@ -1,4 +1,4 @@
-"""A smaller problem that can only be cheaper: each grid is one bus, and like plants are one plant."""
+"""Smaller problems that can only be cheaper: like plants are one plant, and each grid may be one bus."""
 
 from dataclasses import dataclass, replace
 
@@ -18,47 +18,72 @@ class Grid:
     balances: np.ndarray
 
 
-def _one_bus(p: Problem, grid: Grid) -> tuple[sp.csr_array, np.ndarray]:
-    """Sum the balances that flows join, in which the flows cancel, and leave out every other row with a flow."""
-    flows, balances = p.matrix[:, grid.flows], np.flatnonzero(grid.balances)
-    ends = abs(flows[balances])
-    _, island = connected_components(ends @ ends.T, directed=False)
-    target = np.arange(len(grid.balances))
-    target[balances] = balances[np.unique(island, return_index=True)[1]][island]
-    sums, first = summing(target)
-    kept = np.diff((sums @ flows).indptr) == 0
-    return sums[kept], first[kept]
+class Sites:
+    """What is alike in a problem, once the grid is taken for one bus."""
+
+    def __init__(self, p: Problem, grid: Grid) -> None:
+        self.problem, self.grid = p, grid
+        flows = p.matrix[:, grid.flows]
+        self.on_grid = np.diff(flows.indptr) > 0
+        balances = np.flatnonzero(grid.balances & self.on_grid)
+        ends = abs(flows[balances])
+        island = connected_components(ends @ ends.T, directed=False)[1]
+        bus = np.where(self.on_grid, -1, np.arange(len(self.on_grid)))
+        bus[balances] = balances[np.unique(island, return_index=True)[1]][island]
+        # The flows cancel in the sum of an island's balances. Where they do not, the sum is left out too.
+        sums, first = summing(bus)
+        bus[np.isin(bus, first[np.diff((sums @ flows).indptr) > 0])] = -1
+        sums, first = summing(bus)
+        self._columns = np.flatnonzero(~grid.flows)
+        self._likeness = Likeness(p.columns(self._columns).summed(sums, first))
+        like = np.full(len(bus) + 1, -1)
+        like[first] = first[self._likeness.like_rows()]
+        self.like_row = like[bus]
+        """For each row, the first that is like it; −1 for the grid's own."""
+
+    def like_column(self, in_operation: bool = False) -> np.ndarray:
+        """For each column, the first that is like it; −1 for the flows."""
+        like = np.full(len(self.grid.flows), -1)
+        like[self._columns] = self._columns[self._likeness.like_columns(in_operation)]
+        return like
 
 
+@dataclass(frozen=True)
 class Pool:
     """Its rows are sums of the original's, so its duals, copied back, prove a bound on the original too."""
 
-    def __init__(self, p: Problem, grid: Grid) -> None:
-        self.original, self.grid = p, grid
-        buses, first = _one_bus(p, grid)
-        plate = p.columns(~grid.flows).summed(buses, first)
-        self.likeness = likeness = Likeness(plate)
-        copies = likeness.copies()
-        rows, first_row = summing(likeness.rows.originals(copies.rows))
-        self._columns, first_column = summing(likeness.columns.originals(copies.columns))
-        plate = replace(
-            plate,
-            lower=self._columns.T @ (self._columns @ plate.lower),
-            upper=self._columns.T @ (self._columns @ plate.upper),
-        )
-        self.problem = plate.columns(first_column).summed(rows, first_row)
-        self._rows = rows, buses
-
-    def gathered(self, values: np.ndarray) -> np.ndarray:
-        """The original's values, summed over each set of copies."""
-        return self._columns @ values[~self.grid.flows]
-
-    def shared_out(self, x: np.ndarray) -> np.ndarray:
-        """Values for the original's columns but the flows: an equal share for each copy."""
-        return self._columns.T @ (x / np.diff(self._columns.indptr))
+    problem: Problem
+    row_sums: sp.csr_array
+    column_sums: sp.csr_array
 
     def copied(self, per_row: np.ndarray) -> np.ndarray:
         """For each of the original's rows, the value of the row that it went into, or 0."""
-        for sums in self._rows:
-            per_row = sums.T @ per_row
-        return per_row
+        return self.row_sums.T @ per_row
+
+    def shared_out(self, x: np.ndarray) -> np.ndarray:
+        """Values for the original's columns, with an equal share for each copy."""
+        return self.column_sums.T @ (x / np.diff(self.column_sums.indptr))
+
+
+def _pool(p: Problem, row_target: np.ndarray, column_target: np.ndarray) -> Pool:
+    (rows, first_row), (columns, first) = summing(row_target), summing(column_target)
+    merged = replace(p.columns(first), lower=columns @ p.lower, upper=columns @ p.upper)
+    return Pool(merged.summed(rows, first_row), rows, columns)
+
+
+def on_one_bus(sites: Sites) -> Pool:
+    return _pool(sites.problem, sites.like_row, sites.like_column())
+
+
+def on_the_grid(sites: Sites) -> Pool:
+    """The grid stays, and pooled plants feed in at whichever of their buses suits the hour."""
+    p = sites.problem
+    located = np.zeros(len(p.cost), dtype=bool)
+    located[p.matrix[sites.on_grid].indices] = True
+    # Summed, the bounds of located columns would let one go negative, and carry power past the grid.
+    apart = sites.on_grid | ((np.diff(p.matrix.indptr) == 1) & p.row_maximum(located, empty=False))
+    return _pool(
+        p,
+        np.where(apart, np.arange(len(apart)), sites.like_row),
+        np.where(located, np.arange(len(located)), sites.like_column()),
+    )

@@ -21,11 +21,12 @@ def scatter(values: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 
 def summing(target: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
-    """The matrix that adds each position to its target, with a row for each target; and those targets."""
-    leads = target == np.arange(len(target))
-    row = (np.cumsum(leads, dtype=np.int32) - 1)[target]
-    ends = np.arange(len(target) + 1, dtype=np.int32)
-    return sp.csc_array((np.ones(len(row)), row, ends), (leads.sum(), len(row))).tocsr(), np.flatnonzero(leads)
+    """The matrix that adds each position to its target, unless that is −1; and the targets, one for each row."""
+    leads, added = target == np.arange(len(target)), target >= 0
+    row = (np.cumsum(leads, dtype=np.int32) - 1)[target[added]]
+    ends = np.zeros(len(target) + 1, dtype=np.int32)
+    np.cumsum(added, out=ends[1:])
+    return sp.csc_array((np.ones(len(row)), row, ends), (leads.sum(), len(target))).tocsr(), np.flatnonzero(leads)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.likeness import row_kinds
-from pypsa_hpp.solve.pooling import Pool
-from pypsa_hpp.solve.problem import Problem, scatter, summing
+from pypsa_hpp.solve.pooling import Pool, Sites
+from pypsa_hpp.solve.problem import Problem, summing
 from pypsa_hpp.solve.scaling import QUANTITY, typical_quantity
 from pypsa_hpp.solve.tidy import Tiers
 
@@ -45,23 +45,24 @@ class Flows:
 class Shares:
     """Each copy takes one share of its kind's size and dispatch, at all times: x = fixed + totals @ shares."""
 
-    def __init__(self, pool: Pool, pooled: np.ndarray) -> None:
-        series, place = pool.likeness.columns, np.flatnonzero(~pool.grid.flows)
-        kind, x = pool.likeness.copies(in_operation=True).columns, pool.shared_out(pooled)
-        sums, _ = summing(series.originals(kind))
-        total = sums.T @ (sums @ x)
-        shared = (np.bincount(kind)[kind] > 1) & (np.bincount(series.of, np.abs(total)) > 0)
-        moves, self.count = shared[series.of], int(shared.sum())
-        self.fixed = scatter(np.where(moves, 0, x), ~pool.grid.flows)
-        self.of = np.full(len(self.fixed), -1)
-        self.of[place[moves]] = (np.cumsum(shared) - 1)[series.of[moves]]
-        self.totals = sp.csr_array((total[moves], (place[moves], self.of[place[moves]])), (len(self.of), self.count))
+    def __init__(self, sites: Sites, x: np.ndarray) -> None:
+        like = sites.like_column(in_operation=True)
+        sums, _ = summing(like)
+        total, (series, _) = sums.T @ (sums @ x), pd.factorize(sites.problem.series)
+        kind = np.full(series.max() + 1, -1)
+        kind[series] = series[like]
+        has_copies = sums.T @ np.diff(sums.indptr) > 1
+        shared = np.bincount(series, np.abs(total) * has_copies) > 0
+        moves, self.count = np.flatnonzero(shared[series]), int(shared.sum())
+        self.of = np.where(shared, np.cumsum(shared) - 1, -1)[series]
+        self.fixed = np.where(self.of >= 0, 0, x)
+        self.totals = sp.csr_array((total[moves], (moves, self.of[moves])), (len(x), self.count))
         self.kinds = sp.csr_array(kind[shared] == np.unique(kind[shared])[:, None], dtype=float)
 
     def to_close(self, tiers: Tiers, cost: np.ndarray) -> list[np.ndarray]:
         """The shares of each group: the later groups first, and those that are built anyway last."""
-        ranked = (sorted(tier[::-1], key=lambda group: cost[group] @ self.fixed[group]) for tier in tiers)
-        return [self.of[group][self.of[group] >= 0] for tier in ranked for group in tier]
+        ranked = (sorted(tier, key=lambda group: -cost[group] @ self.fixed[group]) for tier in tiers)
+        return [self.of[group][self.of[group] >= 0] for tier in ranked for group in reversed(tier)]
 
 
 def _gathered(rows: Problem, shares: Shares, flows: Flows, groups: list[np.ndarray]) -> np.ndarray | None:
@@ -88,16 +89,17 @@ def _gathered(rows: Problem, shares: Shares, flows: Flows, groups: list[np.ndarr
     return found / (shares.kinds.T @ (shares.kinds @ found))
 
 
-def sited(pool: Pool, pooled: np.ndarray, tiers: Tiers) -> np.ndarray | None:
+def sited(sites: Sites, pool: Pool, pooled: np.ndarray, tiers: Tiers) -> np.ndarray | None:
     """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
 
     A row joins the search for the shares when it is first broken.
     """
-    p, shares, flows = pool.original, Shares(pool, pooled), Flows(pool.original, pool.grid.flows)
+    p = sites.problem
+    shares, flows = Shares(sites, pool.shared_out(pooled)), Flows(p, sites.grid.flows)
     unit, groups = typical_quantity(p) / QUANTITY, shares.to_close(tiers, p.cost)
     # No share can mend what the pool's own rounding leaves.
     rounding = pool.copied(pool.problem.excess(pooled))
-    bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & ((shares.of >= 0) | pool.grid.flows))
+    bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & ((shares.of >= 0) | sites.grid.flows))
     bounds = sp.eye_array(len(p.cost), format="csr")[bounded]
     p = replace(p, row_lower=p.row_lower - rounding, row_upper=p.row_upper + rounding)
     p = p.with_rows(bounds, p.lower[bounded], p.upper[bounded]) if len(bounded) else p
