@@ -14,7 +14,7 @@ from pypsa_hpp.solve.master import Master, nearest
 from pypsa_hpp.solve.presolve import Infeasible, presolve
 from pypsa_hpp.solve.problem import Answer, Problem
 from pypsa_hpp.solve.scaling import scaled
-from pypsa_hpp.solve.search import LARGEST_PENALTY, OutOfTime, Point, Search, Workshop
+from pypsa_hpp.solve.search import FIRST_STEP, LARGEST_PENALTY, OutOfTime, Point, Search, Workshop
 from pypsa_hpp.solve.split import split
 from pypsa_hpp.solve.tidy import Tiers, tidy
 
@@ -46,7 +46,7 @@ def _continuous(search: Search, groups: Tiers, cutoff: float = np.inf) -> tuple[
     plan, tolerance = None, search.shop.tolerance
     for share, gather, most in ROUNDS:
         proof = search.prove(share, cutoff if plan is None else min(cutoff, plan.cost - tolerance(plan.cost)))
-        search.proven_cuts = list(search.master.cuts)
+        search.proven_cuts = search.master.cuts
         if proof.bound >= cutoff:
             return None, proof
         if plan is None or plan.cost - proof.bound > tolerance(plan.cost):
@@ -62,14 +62,13 @@ def _continuous(search: Search, groups: Tiers, cutoff: float = np.inf) -> tuple[
 def _integer(search: Search, groups: Tiers) -> tuple[Point, Proof]:
     """Let the master choose whole numbers, solve for each choice, and stop when no choice can be better."""
     master, integer, tolerance = search.master, search.master.problem.integer, search.shop.tolerance
-    proofs, tried = [search.prove(share=100)], set()
+    rough, tried = search.prove(share=100).bound, set()
     relaxed, penalty = search.centre.y, search.penalty
     search.shop = replace(search.shop, tolerance=lambda cost: 0.7 * tolerance(cost))
     best: tuple[Point, Proof] | None = None
     while True:
-        master.restore([cut for proof in proofs for cut, _ in proof.cuts])
         with search.shop.clock("master"):
-            y, bound = master.integer_optimum(0.2 * tolerance(proofs[0].bound))
+            y, bound = master.integer_optimum(0.2 * tolerance(rough))
         search.integer_bound = bound
         if best is not None and best[0].cost - bound <= tolerance(best[0].cost):
             return best[0], replace(best[1], bound=min(bound, best[0].cost))
@@ -83,8 +82,7 @@ def _integer(search: Search, groups: Tiers) -> tuple[Point, Proof]:
             cutoff = np.inf if best is None else best[0].cost - 0.7 * tolerance(best[0].cost)
             plan, proof = _continuous(search, groups, cutoff)
         except Infeasible:
-            plan, proof = None, master.prove()
-        proofs.append(proof)
+            plan = None
         search.penalty = penalty
         if plan is not None and (best is None or plan.cost < best[0].cost):
             best = plan, proof
@@ -95,7 +93,7 @@ def _best_so_far(search: Search) -> tuple[Point, Proof]:
     search.shop = replace(search.shop, deadline=np.inf)
     master.lower, master.upper = master.problem.lower.copy(), master.problem.upper.copy()
     # Without duals, each block costs at least its cheapest bounds: that keeps the master bounded.
-    trivial = (block.cut(np.zeros(len(block.lower)), search.centre.y[block.uses]) for block in master.blocks)
+    trivial = (block.cut(np.zeros(0, dtype=int), np.zeros(0), search.centre.y[block.uses]) for block in master.blocks)
     master.add([cut for cut in trivial if cut is not None])
     proof = master.prove()
     if search.fallback is None and master.problem.integer.any():
@@ -136,7 +134,9 @@ def solve(problem: Problem, settings: Settings, memory: start.Memory | None = No
         if guess is None:
             search.restart(start.cold_start(parts, shop))
         else:
-            search.restart(start.warm_start(parts, search, guess / unit))
+            search.restart(
+                start.warm_start(parts, search, guess / unit), start.WARM_STEP if search.master.cuts else FIRST_STEP
+            )
         try:
             plan, proof = (_integer if small.integer.any() else _continuous)(search, groups)
         except OutOfTime:

@@ -11,7 +11,7 @@ from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.bounds import MovingBounds
 from pypsa_hpp.solve.scaling import PRICE
 
-State = tuple[tuple[int, ...], np.ndarray, np.ndarray, highspy.HighsBasis | None]
+State = tuple[tuple[int, ...], np.ndarray, np.ndarray, highs.Basis | None]
 """A block's shape, its active and its elastic rows, and its basis."""
 
 FEASIBLE = 1e-7
@@ -36,7 +36,9 @@ class Cut:
     block: int
     constant: float
     slope: np.ndarray
+    rows: np.ndarray
     dual: np.ndarray
+    """Of `rows`; the other rows' duals are zero."""
     at: np.ndarray
 
 
@@ -81,7 +83,7 @@ class Block:
         self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
         self.penalty = FIRST_PENALTY
         self._solver: highspy.Highs | None = None
-        self._basis: highspy.HighsBasis | None = None
+        self._basis: highs.Basis | None = None
 
     def _new_solver(self) -> highspy.Highs:
         raises = np.flatnonzero(self.elastic & np.isfinite(self.lower))
@@ -101,11 +103,11 @@ class Block:
             simplex_dual_edge_weight_strategy=1,  # Devex: steepest-edge weights cost more than they save
         )
         if self._basis is not None:
-            solver.setBasis(self._basis)
+            highs.set_basis(solver, self._basis)
         return solver
 
     def state(self) -> State:
-        return self.own.shape, self.active, self.elastic, None if self._solver is None else self._solver.getBasis()
+        return self.own.shape, self.active, self.elastic, None if self._solver is None else highs.basis(self._solver)
 
     def inherit(self, state: State) -> None:
         """Start from the basis of a block of the same shape."""
@@ -155,10 +157,10 @@ class Block:
             rows = np.flatnonzero(broken)
             highs.add_rows(solver, self._matrix[rows], lower[rows], upper[rows])
             self.active = np.r_[self.active, rows]
-        dual = np.zeros(len(lower))
-        if status == highs.Status.kOptimal:
-            dual[self.active] = highs.values(solution.row_dual)
-        if status != highs.Status.kOptimal or (cut := self.cut(dual, y)) is None:
+        if (
+            status != highs.Status.kOptimal
+            or (cut := self.cut(self.active, highs.values(solution.row_dual), y)) is None
+        ):
             raise Stalled(f"a block ended with the status {solver.modelStatusToString(status)!r}")
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
         return Dispatch(
@@ -169,22 +171,30 @@ class Block:
             cut,
         )
 
-    def cut(self, dual: np.ndarray, y: np.ndarray) -> Cut | None:
+    def _reduced_costs(self, rows: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The duals of all rows, and what they leave of the costs."""
+        full = np.zeros(len(self.lower))
+        full[rows] = dual
+        return full, self.cost - self._own_t @ full
+
+    def cut(self, rows: np.ndarray, dual: np.ndarray, y: np.ndarray) -> Cut | None:
         """The Lagrangian bound of any duals. It holds however they were found, for other data too."""
-        side = np.where(dual > 0, self.lower, self.upper)
+        side = np.where(dual > 0, self.lower[rows], self.upper[rows])
         dual = np.where(np.isfinite(side), dual, 0)
-        share, of_bounds = self.bounds.price(self.cost - self._own_t @ dual, y)
+        full, reduced = self._reduced_costs(rows, dual)
+        share, of_bounds = self.bounds.price(reduced, y)
         if np.isinf(of_bounds):
             return None
         constant = of_bounds + float((dual * np.where(dual != 0, side, 0)).sum())
-        return Cut(self.number, constant, -(self._shared_t @ dual) - self._bounds_t @ share, dual, y)
+        return Cut(self.number, constant, -(self._shared_t @ full) - self._bounds_t @ share, rows, dual, y)
 
     def row_duals(self, cuts: list[tuple[Cut, float]], of_implied: np.ndarray) -> np.ndarray:
         """The duals of all the block's rows: those behind the cuts, weighted as in the master."""
         real, share = np.zeros(len(self.lower)), of_implied.copy()
         for cut, weight in cuts:
-            real += weight * cut.dual
-            share += weight * self.bounds.price(self.cost - self._own_t @ cut.dual, cut.at)[0]
+            full, reduced = self._reduced_costs(cut.rows, cut.dual)
+            real += weight * full
+            share += weight * self.bounds.price(reduced, cut.at)[0]
         duals = np.zeros(len(self.is_bound))
         duals[~self.is_bound], duals[self.is_bound] = real, share / self.bounds.entry
         return duals

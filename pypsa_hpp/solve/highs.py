@@ -10,6 +10,9 @@ import scipy.sparse as sp
 from pypsa_hpp.solve.problem import Problem
 
 Status = highspy.HighsModelStatus
+Basis = tuple[np.ndarray, np.ndarray]
+"""The status of each column and row. HiGHS's own basis cannot be pickled."""
+_STATUSES = np.array(sorted(highspy.HighsBasisStatus.__members__.values(), key=int), dtype=object)
 FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
@@ -67,6 +70,18 @@ def run_interruptibly(h: highspy.Highs) -> highspy.HighsModelStatus:
             h.cancelSolve()
             raise
     return h.getModelStatus()
+
+
+def basis(h: highspy.Highs) -> Basis:
+    found = h.getBasis()
+    return np.fromiter(map(int, found.col_status), np.int8), np.fromiter(map(int, found.row_status), np.int8)
+
+
+def set_basis(h: highspy.Highs, statuses: Basis) -> None:
+    start = highspy.HighsBasis()
+    start.col_status, start.row_status = (_STATUSES[status].tolist() for status in statuses)
+    start.valid, start.alien = True, False
+    h.setBasis(start)
 
 
 def values(numbers: list[float]) -> np.ndarray:

@@ -15,8 +15,9 @@ from pypsa_hpp.solve.scaling import QUANTITY
 
 # A cut sums a week of costs, so the master counts in larger coins than the blocks.
 COIN = 1024.0
-# A cut that has been slack for this many solves only slows the master.
-PATIENCE = 10
+# A cut that has been slack for this many solves leaves the solver, until it is broken again.
+PATIENCE = 5
+BROKEN = 1e-6
 
 
 def tied(p: Problem, label: np.ndarray) -> tuple[Problem, sp.csr_array]:
@@ -73,8 +74,9 @@ class Master:
         self.width, self.height = len(problem.cost), problem.matrix.shape[0]
         self.spread = sp.eye_array(self.width, format="csr") if spread is None else spread
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self.cuts: list[Cut] = []
-        self._idle = np.zeros(0, dtype=int)
+        self._cuts: list[Cut] = []
+        self._rows, self._least = sp.csr_array((0, self.width + len(blocks))), np.zeros(0)
+        self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
         self._place = {block.number: place for place, block in enumerate(blocks)}
         free = np.full(len(blocks), np.inf)
         self._solver = highs.new(
@@ -102,35 +104,40 @@ class Master:
         )
         costs = sp.csr_array((np.ones(len(cuts)), (np.arange(len(cuts)), places)), (len(cuts), len(self.blocks)))
         rows = sp.hstack([slopes @ self.spread / -COIN, costs], format="csr")
-        constants = np.array([cut.constant for cut in cuts]) / COIN
-        highs.add_rows(self._solver, rows, constants, np.full(len(cuts), np.inf))
-        self.cuts += cuts
-        self._idle = np.r_[self._idle, np.zeros(len(cuts), dtype=int)]
+        self._rows = sp.vstack([self._rows, rows], format="csr")
+        self._least = np.r_[self._least, [cut.constant / COIN for cut in cuts]]
+        self._cuts += cuts
+        self._activate(np.arange(len(self._cuts) - len(cuts), len(self._cuts)))
 
-    def restore(self, cuts: Sequence[Cut]) -> None:
-        """Bring back those of the cuts that were forgotten."""
-        present = set(map(id, self.cuts))
-        self.add(list({id(cut): cut for cut in cuts if id(cut) not in present}.values()))
+    @property
+    def cuts(self) -> list[Cut]:
+        """Those that the solver holds now."""
+        return [self._cuts[number] for number in self._active]
 
-    def forget_idle(self) -> None:
+    def _activate(self, numbers: np.ndarray) -> None:
+        highs.add_rows(self._solver, self._rows[numbers], self._least[numbers], np.full(len(numbers), np.inf))
+        self._active, self._idle = np.r_[self._active, numbers], np.r_[self._idle, np.zeros_like(numbers)]
+
+    def shelve_idle(self) -> None:
         if (stale := self._idle > PATIENCE).sum() > len(stale) / 5:
             self._solver.deleteRows(int(stale.sum()), (self.height + np.flatnonzero(stale)).astype(np.int32))
-            self.cuts = [cut for cut, gone in zip(self.cuts, stale, strict=True) if not gone]
-            self._idle = self._idle[~stale]
+            self._active, self._idle = self._active[~stale], self._idle[~stale]
 
     def _solve(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
         """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded."""
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
-        status = highs.run(self._solver)
-        if status == highs.Status.kInfeasible:
-            return lower, np.inf
-        if status != highs.Status.kOptimal:
-            return lower, -np.inf
-        solution = self._solver.getSolution()
-        self._dual = highs.values(solution.row_dual)
-        self._idle[self._dual[self.height :] != 0] = 0
-        y = np.clip(highs.values(solution.col_value)[: self.width], lower, upper)
-        return y, self._solver.getObjectiveValue() * COIN + self.problem.offset
+        while (status := highs.run(self._solver)) == highs.Status.kOptimal:
+            solution = self._solver.getSolution()
+            values = highs.values(solution.col_value)
+            broken = self._rows @ values < self._least - BROKEN
+            broken[self._active] = False
+            if not broken.any():
+                self._dual = highs.values(solution.row_dual)
+                self._idle[self._dual[self.height :] != 0] = 0
+                y = np.clip(values[: self.width], lower, upper)
+                return y, self._solver.getObjectiveValue() * COIN + self.problem.offset
+            self._activate(np.flatnonzero(broken))
+        return lower, np.inf if status == highs.Status.kInfeasible else -np.inf
 
     def propose(self, centre: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, float]:
         """The cuts' optimum near the centre, and its value."""

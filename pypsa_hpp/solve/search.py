@@ -74,7 +74,7 @@ class Search:
         with self.shop.clock("blocks"):
             results = list(self.shop.pool.map(lambda block: block.solve(values, self.penalty), master.blocks))
         with self.shop.clock("master"):
-            master.forget_idle()
+            master.shelve_idle()
             master.add([result.cut for result in results])
         point = Point(
             y,

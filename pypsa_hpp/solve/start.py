@@ -1,7 +1,7 @@
 """Where a search begins: from a sample of the blocks, from a guess, or from an earlier solve."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ SAMPLE_GAP = 3e-3
 SAMPLE_ITERATIONS = 60
 # A warm start is pulled this far into the interior, since cuts made at a size of zero are weak.
 INWARDS = 0.002
+WARM_STEP = 1.0
 
 
 @dataclass(frozen=True)
@@ -26,27 +27,39 @@ class Memory:
     plan: np.ndarray
     cuts: list[Cut]
     penalty: float
-    states: list[State] = field(default_factory=list)
-
-    def __reduce__(self) -> tuple[type, tuple]:
-        return Memory, (self.shapes, self.plan, self.cuts, self.penalty)  # HiGHS's bases cannot be pickled
+    price: float
+    states: list[State]
 
 
 def _shapes(parts: Decomposition) -> list[tuple[int, ...]]:
     return [parts.master.cost.shape, *((*block.own.shape, len(block.uses)) for block in parts.blocks)]
 
 
+def _price(parts: Decomposition) -> float:
+    return sum(float(np.abs(block.cost).sum()) for block in parts.blocks) or 1.0
+
+
 def remember(parts: Decomposition, plan: np.ndarray, search: Search) -> Memory:
-    return Memory(_shapes(parts), plan, search.proven_cuts, search.penalty, [block.state() for block in parts.blocks])
+    return Memory(
+        _shapes(parts),
+        plan,
+        search.proven_cuts,
+        search.penalty,
+        _price(parts),
+        [block.state() for block in parts.blocks],
+    )
 
 
 def recall(memory: Memory | None, parts: Decomposition, search: Search) -> np.ndarray | None:
     """Restate the remembered cuts for today's data and return the plan, if the blocks still have their shapes."""
     if memory is None or memory.shapes != _shapes(parts):
         return None
-    for block, state in zip(parts.blocks, memory.states, strict=False):
+    for block, state in zip(parts.blocks, memory.states, strict=True):
         block.inherit(state)
-    cuts = search.shop.pool.map(lambda cut: parts.blocks[cut.block].cut(cut.dual, cut.at), memory.cuts)
+    dearer = _price(parts) / memory.price  # duals follow the running costs
+    cuts = search.shop.pool.map(
+        lambda cut: parts.blocks[cut.block].cut(cut.rows, dearer * cut.dual, cut.at), memory.cuts
+    )
     search.master.add([cut for cut in cuts if cut is not None])
     search.penalty = min(memory.penalty, 16 * search.penalty)
     return memory.plan
