@@ -46,7 +46,6 @@ def _continuous(search: Search, groups: Tiers, cutoff: float = np.inf) -> tuple[
     plan, tolerance = None, search.shop.tolerance
     for share, gather, most in ROUNDS:
         proof = search.prove(share, cutoff if plan is None else min(cutoff, plan.cost - tolerance(plan.cost)))
-        search.proven_cuts = search.master.cuts
         if proof.bound >= cutoff:
             return None, proof
         if plan is None or plan.cost - proof.bound > tolerance(plan.cost):
@@ -129,14 +128,13 @@ def solve(problem: Problem, settings: Settings, memory: start.Memory | None = No
     try:
         with settings.clock("blocks"):
             guess = start.recall(memory, parts, search)
+        step = FIRST_STEP if guess is None else 1.0  # restated cuts are good enough to follow all the way
         if guess is None and settings.guess is not None:
             guess = np.where(ids >= 0, settings.guess[ids], np.nan)  # budgets have no id
         if guess is None:
             search.restart(start.cold_start(parts, shop))
         else:
-            search.restart(
-                start.warm_start(parts, search, guess / unit), start.WARM_STEP if search.master.cuts else FIRST_STEP
-            )
+            search.restart(start.warm_start(parts, search, guess / unit), step)
         try:
             plan, proof = (_integer if small.integer.any() else _continuous)(search, groups)
         except OutOfTime:

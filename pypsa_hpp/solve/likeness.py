@@ -11,54 +11,50 @@ from pypsa_hpp.solve.problem import Problem
 class Series:
     """Rows or columns, grouped into series: one quantity at all times."""
 
-    def __init__(self, label: np.ndarray) -> None:
+    def __init__(self, label: np.ndarray, random: np.random.Generator) -> None:
         self.of, names = pd.factorize(label)
-        self.count = len(names)
-        self._order = np.argsort(self.of.astype(np.min_scalar_type(self.count)), kind="stable")
-        self._start = np.searchsorted(self.of[self._order], np.arange(self.count))
-        self.first = self._order[self._start]
-        self.place = np.empty(len(label), dtype=np.int32)
-        self.place[self._order] = np.arange(len(label)) - self._start[self.of[self._order]]
+        self._order = np.argsort(self.of.astype(np.min_scalar_type(len(names))), kind="stable").astype(np.int32)
+        lengths = np.bincount(self.of)
+        self._start = np.r_[0, np.cumsum(lengths)].astype(np.int32)
+        self.first = self._order[self._start[:-1]]
+        self._place = np.arange(len(label), dtype=np.int32) - np.repeat(self._start[:-1], lengths)
+        weights = random.uniform(1, 2, lengths.max(initial=0))[self._place]
+        self.probe = sp.csr_array((weights, self._order, self._start), (len(names), len(label)))
+        """Sums each series with random weights, in one order: only equal series give equal sums."""
 
     def fingerprints(self, *parts: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(mixed(self.place, *parts)[self._order], self._start)
+        sums = []
+        for part in parts:
+            sums += [self.probe @ np.where(np.isinf(part), 0, part), self.probe @ np.isinf(part)]
+        return mixed(self.probe.sum(axis=1), *sums)
 
     def originals(self, colour: np.ndarray) -> np.ndarray:
         """For each member, the one at its place in the first series of its colour."""
         _, first, group = np.unique(colour, return_index=True, return_inverse=True)
-        return self._order[self._start[first[group]][self.of] + self.place]
+        original = np.empty_like(self._order)
+        original[self._order] = self._order[np.repeat(self._start[first[group]], np.diff(self._start)) + self._place]
+        return original
 
 
 def row_kinds(p: Problem) -> np.ndarray:
     """Equal for the rows that hold the same series in the same sense."""
-    ones = np.ones(p.matrix.nnz, dtype=np.uint64)
-    return sp.csr_array((ones, p.matrix.indices, p.matrix.indptr), p.matrix.shape) @ mixed(p.series) + _sense(p)
-
-
-def _sense(p: Problem) -> np.ndarray:
-    return np.isinf(p.row_lower) + np.uint64(2) * np.isinf(p.row_upper)
+    series, names = pd.factorize(p.series)
+    pattern = sp.csr_array((np.ones(p.matrix.nnz, dtype=np.uint64), p.matrix.indices, p.matrix.indptr), p.matrix.shape)
+    return pattern @ mixed(names)[series] + np.isinf(p.row_lower) + np.uint64(2) * np.isinf(p.row_upper)
 
 
 class Likeness:
     """Colour refinement on the series: two are alike if their data are, and if they meet like series alike."""
 
     def __init__(self, p: Problem) -> None:
-        self._columns = columns = Series(p.series)
-        self._rows = rows = Series(row_kinds(p))
+        random = np.random.default_rng(0)
+        self._rows, self._columns = rows, columns = Series(row_kinds(p), random), Series(p.series, random)
         self._timed = p.rows(rows.first).row_maximum(p.step) >= 0
-
-        entries = p.matrix.tocoo()
-        pair, pairs = pd.factorize(rows.of[entries.row] * columns.count + columns.of[entries.col])
-        meeting = np.zeros(len(pairs), dtype=np.uint64)
-        places = (rows.place[entries.row].astype(np.int64) << 32) + columns.place[entries.col]
-        np.add.at(meeting, pair, mixed(places, entries.data))
-        self._meetings = sp.csr_array(
-            (meeting | np.uint64(1), np.divmod(pairs, columns.count)), (rows.count, columns.count)
-        )
+        self._meetings = rows.probe @ p.matrix @ columns.probe.T
+        self._meetings.data = mixed(self._meetings.data) | np.uint64(1)
         # Limits on sizes may differ, as land does: a larger site is still the same kind of site.
-        limit = np.where(self._timed[rows.of], np.where(np.isinf(p.row_upper), p.row_lower, p.row_upper), 0)
-        sense = _sense(p)
-        self._row_colour = rows.fingerprints(sense, limit, np.where(sense == 0, p.row_upper - p.row_lower, 0))
+        sense = mixed(np.isinf(p.row_lower[rows.first]), np.isinf(p.row_upper[rows.first]), rows.probe.sum(axis=1))
+        self._row_colour = np.where(self._timed, rows.fingerprints(p.row_lower, p.row_upper), sense)
         single = np.where(p.integer, np.arange(len(p.cost)), -1)
         self._column_colour = columns.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, single)
 

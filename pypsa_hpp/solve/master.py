@@ -109,10 +109,10 @@ class Master:
         self._cuts += cuts
         self._activate(np.arange(len(self._cuts) - len(cuts), len(self._cuts)))
 
-    @property
-    def cuts(self) -> list[Cut]:
-        """Those that the solver holds now."""
-        return [self._cuts[number] for number in self._active]
+    def cuts(self, passes: int) -> list[Cut]:
+        """Those that the solver holds now, and all those of the last passes."""
+        latest = np.arange(max(len(self._cuts) - passes * len(self.blocks), 0), len(self._cuts))
+        return [self._cuts[number] for number in np.union1d(self._active, latest)]
 
     def _activate(self, numbers: np.ndarray) -> None:
         highs.add_rows(self._solver, self._rows[numbers], self._least[numbers], np.full(len(numbers), np.inf))
@@ -139,21 +139,29 @@ class Master:
             self._activate(np.flatnonzero(broken))
         return lower, np.inf if status == highs.Status.kInfeasible else -np.inf
 
+    def _solve_feasible(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
+        """For bounds that hold a feasible point. A worn basis can make HiGHS say that they do not."""
+        y, value = self._solve(lower, upper)
+        if value < np.inf:
+            return y, value
+        self._solver.clearSolver()
+        return self._solve(lower, upper)
+
     def propose(self, centre: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, float]:
         """The cuts' optimum near the centre, and its value."""
         self._idle += 1
-        y, value = self._solve(np.maximum(self.lower, centre - reach), np.minimum(self.upper, centre + reach))
+        y, value = self._solve_feasible(np.maximum(self.lower, centre - reach), np.minimum(self.upper, centre + reach))
         if np.isinf(value):
             raise Stalled("the master has no optimum")
         return y, value
 
     def optimum(self) -> tuple[np.ndarray, float]:
-        return self._solve(self.lower, self.upper)
+        return self._solve_feasible(self.lower, self.upper)
 
     def stays_below(self, ceiling: float) -> bool:
         """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not."""
         self._solver.setOptionValue("objective_bound", (ceiling - self.problem.offset) / COIN)
-        value = self.optimum()[1]
+        value = self._solve(self.lower, self.upper)[1]
         self._solver.setOptionValue("objective_bound", np.inf)
         return bool(-np.inf < value <= ceiling)
 
@@ -162,7 +170,7 @@ class Master:
         _, bound = self.optimum()
         if np.isinf(bound):
             return Proof(-np.inf, np.zeros(self.height), [])
-        weights = zip(self.cuts, self._dual[self.height :], strict=True)
+        weights = zip((self._cuts[number] for number in self._active), self._dual[self.height :], strict=True)
         return Proof(bound, self._dual[: self.height] * COIN, [(cut, w) for cut, w in weights if w > 0])
 
     def integer_optimum(self, gap: float) -> tuple[np.ndarray, float]:

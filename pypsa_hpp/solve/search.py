@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pypsa_hpp.solve.block import FIRST_PENALTY, Cut, Stalled, slack_prices
+from pypsa_hpp.solve.block import FIRST_PENALTY, Stalled, slack_prices
 from pypsa_hpp.solve.clock import Clock
 from pypsa_hpp.solve.decomposition import Proof
 from pypsa_hpp.solve.master import Master
@@ -56,7 +56,6 @@ class Search:
         self.fallback: Point | None = None
         """The cheapest of all those that could be a plan."""
         self.iterations = 0
-        self.proven_cuts: list[Cut] = []
         self.integer_bound = -np.inf
 
     def merit(self, point: Point) -> float:

@@ -14,9 +14,8 @@ from pypsa_hpp.solve.siting import sited
 Memory = Mapping[str, start.Memory]
 """What one solve leaves for the next, from each stage that ran."""
 
-POOLS = {"one bus": pooling.on_one_bus, "grid": pooling.on_the_grid}
-# A larger pool saves too little for the risk that its plan does not fit.
-LARGEST_POOL = 0.6
+# Each pool, and the largest share of the equations at which it is worth the risk that its plan does not fit.
+POOLS = {"one bus": (pooling.on_one_bus, 0.85), "grid": (pooling.on_the_grid, 0.6)}
 
 
 def _equations(p: Problem) -> int:
@@ -29,10 +28,10 @@ def _pooled(
 ) -> Answer | None:
     with settings.clock("splitting"):
         sites = pooling.Sites(p, grid)
-    for stage, pooled in POOLS.items():
+    for stage, (pooled, largest) in POOLS.items():
         with settings.clock("splitting"):
             pool = pooled(sites)
-        if _equations(pool.problem) > LARGEST_POOL * _equations(p):
+        if _equations(pool.problem) > largest * _equations(p):
             break
         guess = None if settings.guess is None else pool.column_sums @ settings.guess
         try:

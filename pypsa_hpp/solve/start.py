@@ -16,7 +16,8 @@ SAMPLE_GAP = 3e-3
 SAMPLE_ITERATIONS = 60
 # A warm start is pulled this far into the interior, since cuts made at a size of zero are weak.
 INWARDS = 0.002
-WARM_STEP = 1.0
+# The cuts near the optimum suffice for a small change; a larger one needs those of earlier passes.
+REMEMBERED_PASSES = 24
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def remember(parts: Decomposition, plan: np.ndarray, search: Search) -> Memory:
     return Memory(
         _shapes(parts),
         plan,
-        search.proven_cuts,
+        search.master.cuts(REMEMBERED_PASSES),
         search.penalty,
         _price(parts),
         [block.state() for block in parts.blocks],

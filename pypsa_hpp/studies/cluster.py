@@ -1,6 +1,7 @@
 """The Dask client of a sweep: the user's own, one for an address, or a cluster on this machine."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from pypsa_hpp.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
+# Dask's default makes glibc hand every large array back at once, and fetching the pages again doubles a case's time.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**34, "MALLOC_MMAP_MAX_": 0, "MALLOC_TOP_PAD_": 2**26}
 
 
 def dask() -> ModuleType:
@@ -34,6 +37,22 @@ def _script_hidden() -> Iterator[None]:
 
 
 @contextmanager
+def _worker_settings() -> Iterator[None]:
+    """Dask passes its settings through this process's environment, and would leave them there."""
+    from dask import config
+
+    key, before = "distributed.nanny.pre-spawn-environ", dict(os.environ)
+    settings = config.get(key) | KEEP_MEMORY
+    try:
+        with config.set({key: settings, "distributed.worker.profile.enabled": False}):
+            yield
+    finally:
+        for name in [*settings, "PYTHONHASHSEED"]:
+            os.environ.pop(name, None)
+            os.environ.update({name: before[name]} if name in before else {})
+
+
+@contextmanager
 def connected(client: Any, workers: int) -> Iterator[Any]:
     """Yield a client, and close only what was opened here."""
     if client is None:
@@ -42,13 +61,15 @@ def connected(client: Any, workers: int) -> Iterator[Any]:
             "dashboard_address": f"{LOOPBACK}:0",
             "worker_dashboard_address": f"{LOOPBACK}:0",
         }
+        distributed = dask()
         with (
             _script_hidden(),
-            dask().LocalCluster(
+            _worker_settings(),
+            distributed.LocalCluster(
                 n_workers=workers, threads_per_worker=1, memory_limit=0, silence_logs=logging.CRITICAL,
                 scheduler_kwargs={"dashboard": False}, **here,
             ) as cluster,
-            dask().Client(cluster, set_as_default=False) as own,
+            distributed.Client(cluster, set_as_default=False) as own,
         ):  # fmt: skip
             yield own
     elif isinstance(client, str):

@@ -25,7 +25,7 @@ from pypsa_hpp.studies.axes import Point
 from pypsa_hpp.studies.folder import CaseFolder
 
 # A start holds tens of MB of cuts, so only the latest are kept.
-MOST_STARTS = 16
+MOST_STARTS = 12
 COLUMNS = ["status", "total_cost", "gap", "investment", "renewable_share", "co2", "unserved"]
 
 
