@@ -21,6 +21,7 @@ NO_RULES = {
     "thermal_carriers": ["oil"],
     "capped_carriers": [],
 }
+GAP = 1e-5
 YEAR = 8760
 # With these, a part's yearly cost is its overnight cost.
 WIND, SOLAR, CHARGER, DISCHARGER, STORE = 100_000, 60_000, 10_000, 20_000, 5_000
@@ -171,6 +172,16 @@ def solve(n, method, **options):
     plan = n.hpp.optimize(method, **length | options)
     assert plan.method == method
     return plan
+
+
+def both(make, **options):
+    """Solve whole and in blocks, and hold the blocks' cost and bound against the whole's."""
+    networks = make(), make()
+    plans = solve(networks[0], "whole"), solve(networks[1], "blocks", **options)
+    assert plans[1].gap <= GAP
+    assert plans[1].total_cost == pytest.approx(plans[0].total_cost, rel=GAP)
+    assert plans[1].total_cost * (1 - plans[1].gap) <= plans[0].total_cost * (1 + 2e-7)
+    return networks
 
 
 def failing(n):

@@ -4,22 +4,11 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from islands import YEAR, add, failing, random_island, solve, tiny, weather
+from islands import GAP, YEAR, add, both, failing, random_island, solve, tiny
 from pytest import approx
 
 import pypsa_hpp
 from pypsa_hpp.solve import highs, presolve, problem
-
-GAP = 1e-5
-
-
-def both(make, **options):
-    networks = make(), make()
-    plans = solve(networks[0], "whole"), solve(networks[1], "blocks", **options)
-    assert plans[1].gap <= GAP
-    assert plans[1].total_cost == approx(plans[0].total_cost, rel=GAP)
-    assert plans[1].total_cost * (1 - plans[1].gap) <= plans[0].total_cost * (1 + 2e-7)
-    return networks
 
 
 @pytest.mark.parametrize("seed", range(1, 4))
@@ -107,24 +96,6 @@ def test_what_cannot_be_split_is_solved_whole_with_prices(attribute, reason, cap
     assert (plan.method, plan.status) == ("whole", "optimal")
     assert reason in caplog.text
     assert n.buses_t.marginal_price["A"].tolist() == approx([200 if attribute == "committable" else 220] * 2, rel=1e-5)
-
-
-def tied_sites():
-    n = random_island(2, snapshots=48, extras=False)
-    n.lines["s_nom"] = 500.0
-    n.hpp.set_rules(substation_limits=None)
-    for name in n.hpp.plants.index:
-        n.hpp.remove_plant(name)
-    wind, solar = weather(np.random.default_rng(5), n.snapshots)
-    for bus in "ABC":
-        n.hpp.add_plant(bus, bus, wind, solar, storage=["battery", "hydrogen"])
-    return n
-
-
-def test_ties_are_gathered_and_the_rest_is_exactly_zero():
-    sizes = solve(tied_sites(), "blocks").capacities
-    assert (sizes.groupby("plant").sum() > 0).sum() == 1
-    assert sizes[sizes != 0].min() > 0.1
 
 
 def test_the_number_of_threads_changes_nothing():

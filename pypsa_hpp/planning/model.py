@@ -87,7 +87,9 @@ class Built:
 
     def grid(self) -> Grid:
         flows = np.zeros(len(self.model.variables.label_index.vlabels) + 1, dtype=bool)
-        for component in PASSIVE_BRANCHES:
+        # A grid that is itself being sized is never left out: its plan would not fit.
+        sized = any(f"{component}-s_nom" in self.model.variables for component in PASSIVE_BRANCHES)
+        for component in () if sized else PASSIVE_BRANCHES:
             for _, _, columns in self.entries(f"{component}-s"):
                 flows[columns] = True
         return Grid(flows[:-1], problem.row_values(self.model, is_balance).astype(bool))
