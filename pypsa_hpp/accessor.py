@@ -171,8 +171,7 @@ class HppAccessor:
             warm_start,
             progress,
         )
-        optimize.solve_network(self._n, options)
-        return Plan(self._n, optimize.solve_base)
+        return optimize.solved_plan(self._n, options)
 
     @property
     def plan(self) -> Plan:

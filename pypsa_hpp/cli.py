@@ -25,7 +25,6 @@ from pypsa_hpp.report import outputs, page
 from pypsa_hpp.results import wording
 from pypsa_hpp.results.verify import breaches
 from pypsa_hpp.results.verify import verify as verify_results
-from pypsa_hpp.studies import axes
 
 PATH = click.Path(path_type=Path)
 INTERRUPTED = 130
@@ -114,8 +113,7 @@ def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
         )
         return
     files.make_folder(out)
-    optimize.solve_network(n, optimize.Options(**solver, progress=True))
-    plan = optimize.plan_of(n)
+    plan = optimize.solved_plan(n, optimize.Options(**solver, progress=True))
     click.echo(f"{plan!r}\n{wording.saving(plan)}")
     outputs.write_run(n, plan, out)
     click.echo(f"The report is {out / 'report.html'}")
@@ -211,8 +209,7 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     file = StudyFile(study)
     if not file.study.sweep:
         raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
-    n = file.network()
-    table = pypsa_hpp.sweep(n, axes.checked(n, file.study.sweep), out, scheduler, gap=gap, progress=True)
+    table = pypsa_hpp.sweep(file.network(), file.study.sweep, out, scheduler, gap=gap, progress=True)
     shown = table[[*file.study.sweep, "status", "total_cost", "reason"]]
     click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": wording.euros}))
     click.echo(f"The table is {out / 'sweep.csv'}, and the plots are in {out / 'sweep.html'}")

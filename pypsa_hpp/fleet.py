@@ -12,7 +12,7 @@ import pypsa
 
 from pypsa_hpp import state
 from pypsa_hpp.errors import InputError, listing, raise_faults
-from pypsa_hpp.rules import Rules, name_faults, parse, store_rules
+from pypsa_hpp.rules import Rules, name_faults, parse, store_rules, stored_rules
 from pypsa_hpp.view import PASSIVE_BRANCHES, View, tags, views
 
 THERMAL_WORDS = {"oil", "diesel", "gas", "gasoil", "ocgt", "ccgt", "coal", "lignite", "mazut", "hfo", "lfo"}
@@ -34,8 +34,8 @@ def _where(names: pd.Index, chosen: Any) -> pd.Index:
 class Fleet:
     """The host's units on the grid, sorted by what the rules ask of them."""
 
-    def __init__(self, view: View, rules: Rules) -> None:
-        self.view, self.rules = view, rules
+    def __init__(self, view: View, rules: Rules | None = None) -> None:
+        self.view, self.rules = view, stored_rules(view.n) if rules is None else rules
         buses = view.static("Bus")
         self.grid_carriers = {"AC", *buses["carrier"].reindex(list(view.plant_buses.values())).dropna()}
         self.grid_buses = _where(buses.index, buses["carrier"].isin(self.grid_carriers))

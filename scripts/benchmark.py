@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -24,9 +25,18 @@ import pypsa_hpp
 from pypsa_hpp import plant, rhodes
 from pypsa_hpp.rhodes import reconstruct
 from pypsa_hpp.rhodes.cases import hourly_series
+from pypsa_hpp.studies import axes
 
 GAP = 1e-5
 SECURITY = {"largest_loss": True, "max_rocof": 2, "line_outages": True}
+# Changes to scenario 1, as a sweep's axes would make them.
+VARIANTS: dict[str, axes.Point] = {
+    "fuel at 1.5 times": {"thermal_cost_scale": 1.5},
+    "a cap of 0.5": {"direct_penetration": 0.5},
+    "no autonomy": {"autonomy_hours": None},
+    "a renewable share of 0.6": {"renewable_share": 0.6},
+    "all security rules": SECURITY,
+}
 
 
 def island(name: str, reference: Path) -> pypsa.Network:
@@ -62,33 +72,57 @@ def solved(label: str, n: pypsa.Network, **options: Any) -> tuple[pypsa_hpp.Plan
     return plan, seconds
 
 
-def year(name: str, reference: Path, limit: float) -> None:
-    n = island(name, reference)
+def against_building(label: str, n: pypsa.Network) -> float:
     building = timed(n.optimize.create_model, include_objective_constant=False)[1]
     del n.model
-    plan, seconds = solved(name, n)
+    plan, seconds = solved(label, n)
     agree(plan.total_cost, n.meta.get("known_cost", plan.total_cost))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
     print(f"  {seconds / building:.1f} times create_model's {building:.1f} s; peak memory {peak:.2f} GB")
-    if name == "scenario_1":
+    return seconds
+
+
+def year(name: str, reference: Path, limit: float) -> None:
+    n = island(name, reference)
+    seconds = against_building(name, n)
+    if name in rhodes.CASES:
         n.hpp.set_rules(direct_penetration=0.31)
         print(f"  {seconds / solved('  again, with a cap of 0.31', n)[1]:.1f} times faster than cold")
 
 
+def variant(name: str, *_: object) -> None:
+    n = rhodes.network()
+    axes.apply(n, VARIANTS[name])
+    against_building(f"scenario_1 with {name}", n)
+
+
+def unlike(name: str, *_: object) -> None:
+    """Scenario 1 where pooling helps less: each site has its own wind, or the grid binds."""
+    n = rhodes.network()
+    if name == "a wind for each site":
+        farms = n.generators[n.generators["p_nom_extendable"] & (n.generators["carrier"] == "wind")]
+        for lag, site in enumerate(n.hpp.plants.index):
+            for farm in farms.index[farms.index.str.startswith(site)]:
+                n.generators_t.p_max_pu[farm] = np.roll(n.generators_t.p_max_pu[farm], lag)
+    else:
+        n.hpp.set_rules(substation_limits=n.hpp.rules.substation_limits | {"Afantou": 30})
+    against_building(f"scenario_1 with {name}", n)
+
+
 def whole(name: str, reference: Path, limit: float) -> None:
-    """The whole LP, by the HiGHS method that does best on it."""
-    n, solver = island(name, reference), "simplex" if name == "ouessant_year" else "ipm"
+    """The default method, and then the whole LP by the HiGHS method that does best on it."""
+    plan, seconds = solved(name, island(name, reference))
+    solver = "simplex" if name == "ouessant_year" else "ipm"
+    options = {"method": "whole", "time_limit": limit, "solver_options": {"solver": solver}}
     try:
-        plan, _ = solved(
-            f"{name}, whole by {solver}",
-            n,
-            method="whole",
-            time_limit=limit,
-            solver_options={"solver": solver},
-        )
-        agree(plan.total_cost, n.meta.get("known_cost", plan.total_cost))
+        other, slow = solved(f"  whole by {solver}", island(name, reference), **options)
     except pypsa_hpp.SolverError as error:
-        print(f"{name}, whole by {solver}: no plan within {limit:.0f} s. {error}")
+        print(
+            f"  whole by {solver}: no plan in {limit:.0f} s, so more than {limit / seconds:.0f} times slower. {error}"
+        )
+    else:
+        agree(plan.total_cost, other.total_cost)
+        print(f"  {slow / seconds:.0f} times slower")
 
 
 def scaling(*_: object) -> None:
@@ -102,7 +136,7 @@ def scaling(*_: object) -> None:
 
 def short(*_: object) -> None:
     """Where `auto` should change its method."""
-    for hours in (168, 500):
+    for hours in (24, 48, 96, 168):
         networks = [rhodes.network(series=hourly_series().iloc[3000 : 3000 + hours]) for _ in range(2)]
         costs = [
             solved(f"{hours} h, {way}", n, method=way)[0].total_cost
@@ -111,10 +145,10 @@ def short(*_: object) -> None:
         agree(*costs)
 
 
-def secure(options: str, *_: object) -> None:
+def secure(rule: str, *_: object) -> None:
     n = rhodes.network()
-    n.hpp.set_rules(**{name: SECURITY[name] for name in options.split("+")})
-    solved(f"scenario_1 with {options}", n)
+    n.hpp.set_rules(**{rule: SECURITY[rule]})
+    solved(f"scenario_1 with {rule}", n)
 
 
 def replay(*_: object) -> None:
@@ -125,15 +159,22 @@ def replay(*_: object) -> None:
 
 
 def sweep(*_: object) -> None:
-    axes = {"direct_penetration": [0.28, 0.3, 0.32, 0.34], "thermal_cost_scale": [0.95, 1, 1.05]}
+    values = {"direct_penetration": [0.28, 0.3, 0.32, 0.34], "thermal_cost_scale": [0.95, 1, 1.05]}
     with tempfile.TemporaryDirectory() as out:
-        table, seconds = timed(pypsa_hpp.sweep, rhodes.network(), axes, out, progress=False)
-    plan, cold = solved("one cold case", rhodes.network())
-    agree(table.set_index(list(axes)).at[(0.3, 1), "total_cost"], plan.total_cost)
-    print(f"Twelve cases: {seconds:.0f} s, or {seconds / (12 * cold):.2f} of twelve times the cold case")
+        table, seconds = timed(pypsa_hpp.sweep, rhodes.network(), values, out, progress=False)
+    print(f"A sweep of twelve cases: {seconds:.0f} s", flush=True)
+    cold = 0.0
+    for point, cost in zip(axes.points(values), table["total_cost"], strict=True):
+        n = rhodes.network()
+        axes.apply(n, point)
+        plan, spent = solved(f"  cold {list(point.values())}", n)
+        agree(cost, plan.total_cost)
+        cold += spent
+    print(f"  the sweep takes {seconds / cold:.2f} of the cold runs' {cold:.0f} s")
 
 
 def weather(*_: object) -> None:
+    one = solved("scenario_1", rhodes.network())[1]
     n = rhodes.network()
     years = {str(seed): reconstruct.series(seed) for seed in (2021, 1, 2)}
     farms = n.generators["carrier"][n.generators_t.p_max_pu.columns]
@@ -141,17 +182,18 @@ def weather(*_: object) -> None:
     for scenario, series in years.items():
         for name, carrier in farms.items():
             n.generators_t.p_max_pu[scenario, name] = series[carrier]
-    solved("scenario_1 with three weather years", n)
+    print(f"  {solved('  with three weather years', n)[1] / one:.1f} times one year")
 
 
 SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "years": [(year, name) for name in ("rhodes_grid_year", "scenario_1", "scenario_2", "scenario_3", "ouessant_year")],
+    "variants": [(variant, name) for name in VARIANTS],
+    "unlike": [(unlike, name) for name in ("a wind for each site", "30 MW at Afantou's substation")],
     "whole": [(whole, "rhodes_grid_year")],
     "ouessant": [(whole, "ouessant_year")],
     "scaling": [(scaling, "")],
     "short": [(short, "")],
-    "security": [(secure, "+".join(SECURITY))],
-    "options": [(secure, name) for name in SECURITY],
+    "security": [(secure, name) for name in SECURITY],
     "replay": [(replay, "")],
     "sweep": [(sweep, "")],
     "weather": [(weather, "")],

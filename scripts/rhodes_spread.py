@@ -36,9 +36,6 @@ if __name__ == "__main__":
             climate=replace(reconstruct.FITTED, wind_deviation=deviation)
         )
     for name, series in years.items():
-        # The other five sites only tie with these two, and would take three times as long.
-        n = rhodes.network("scenario_1", series)
-        for site in n.hpp.plants.index.drop(["Afantou", "South Rhodes"]):
-            n.hpp.remove_plant(site)
-        found = comparison.quantities(n.hpp.optimize(gap=5e-5))[ROWS].to_dict() | statistics(series)
+        plan = rhodes.network("scenario_1", series).hpp.optimize()
+        found = comparison.quantities(plan)[ROWS].to_dict() | statistics(series)
         print(name, {key: round(float(value), 2) for key, value in found.items()}, flush=True)

@@ -116,8 +116,9 @@ def test_a_warm_start_reaches_the_cold_cost(change):
 def test_at_the_time_limit_the_plan_is_feasible_and_its_gap_is_true():
     best = solve(random_island(2), "whole").total_cost
     n = random_island(2)
-    with pytest.warns(UserWarning, match="stopped early"):
-        plan = solve(n, "blocks", time_limit=1e-3)
+    with pytest.warns(UserWarning, match="stopped early") as caught:
+        plan = n.hpp.optimize("blocks", block_length=6, time_limit=1e-3)
+    assert [warning.filename for warning in caught if warning.category is UserWarning] == [__file__]
     assert plan.status == "stopped early"
     assert "NOT proven" in repr(n.hpp.plan)
     assert not failing(n)
@@ -133,9 +134,11 @@ def test_a_whole_solve_that_stops_short_raises_and_changes_nothing():
     assert n.equals(before)
 
 
-def test_auto_splits_only_long_horizons():
-    assert tiny().hpp.optimize().method == "whole"
-    assert add(tiny(load=[10] * 1000), wind=0.5).hpp.optimize().method == "blocks"
+@pytest.mark.parametrize(("hours", "units", "expected"), [(1000, 1, "whole"), (1000, 6, "blocks"), (24, 250, "whole")])
+def test_auto_splits_only_large_models_of_many_snapshots(hours, units, expected):
+    n = tiny([10] * hours)
+    n.add("Generator", range(units - 1), bus="A", carrier="oil", p_nom=1, marginal_cost=100)
+    assert n.hpp.optimize().method == expected
 
 
 def test_a_solved_network_is_as_pypsa_users_know_it(method):

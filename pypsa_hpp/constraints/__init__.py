@@ -27,7 +27,6 @@ from pypsa_hpp.constraints import (
 from pypsa_hpp.constraints.scope import PREFIX, Scope
 from pypsa_hpp.errors import listing, raise_faults
 from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.view import views
 
 logger = logging.getLogger(__name__)
@@ -53,8 +52,7 @@ SIZING = (land, build_or_not)
 
 def checked_fleets(n: pypsa.Network) -> list[Fleet]:
     """One fleet for each scenario. The network may have changed since its rules were set."""
-    rules = stored_rules(n)
-    fleets = [Fleet(view, rules) for view in views(n)]
+    fleets = [Fleet(view) for view in views(n)]
     raise_faults(fault for fleet in fleets for fault in fleet.faults())
     return fleets
 

@@ -266,7 +266,7 @@ class StudyFile:
 
 def _warn_of_scale(n: pypsa.Network) -> None:
     view: View = views(n)[0]
-    fleet = Fleet(view, rules.stored_rules(n))
+    fleet = Fleet(view)
     peak, installed = fleet.bus_load.sum(axis=1).max(), fleet.units["p_nom"].sum()
     if (
         installed > 0

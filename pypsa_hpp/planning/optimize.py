@@ -38,8 +38,8 @@ logger = logging.getLogger(__name__)
 
 METHODS = ("auto", "whole", "blocks")
 BLOCK_LENGTH = 168
-# `auto` splits a model from this many snapshots, over all scenarios.
-SPLIT_FROM = 500
+# `auto` splits a model of this size. Few snapshots leave the blocks little, and the master nearly all.
+SPLIT_FROM_VARIABLES, SPLIT_FROM_SNAPSHOTS = 5000, 72
 
 # Cuts and bases of each live network's last solve. Losing them costs time only.
 memories: dict[int, Memory] = {}
@@ -89,7 +89,8 @@ def _splits(n: pypsa.Network, options: Options) -> bool:
         return options.method == "blocks"
     if options.solver_name != "highs" or options.solver_options:
         return False
-    return options.block_length is not None or len(n.snapshots) * len(views(n)) >= SPLIT_FROM
+    large = n.model.nvars >= SPLIT_FROM_VARIABLES and len(n.snapshots) * len(views(n)) >= SPLIT_FROM_SNAPSHOTS
+    return large or options.block_length is not None
 
 
 @contextmanager
@@ -180,7 +181,7 @@ def solve_network(n: pypsa.Network, options: Options) -> None:
             gap = float(np.maximum(objective - answer.bound, 0)) / years / max(abs(total), 1e-300)
             finished = answer.finished and not gap > options.gap
             store_rules(n, fleets[0].rules)
-            values = rule_values.from_duals([Fleet(view, fleets[0].rules) for view in views(n)])
+            values = rule_values.from_duals([Fleet(view) for view in views(n)])
         record.write(
             n,
             method=method,
@@ -199,6 +200,11 @@ def solve_network(n: pypsa.Network, options: Options) -> None:
         )
 
 
+def solved_plan(n: pypsa.Network, options: Options) -> Plan:
+    solve_network(n, options)
+    return Plan(n, solve_base)
+
+
 def solve_base(n: pypsa.Network) -> BaseCase:
     """Plan the island without its plants."""
     base = state.bare_copy(n)
@@ -207,12 +213,12 @@ def solve_base(n: pypsa.Network) -> BaseCase:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the plan's own solve gave them
-            solve_network(base, Options(warm_start=False, progress=False))
+            plan = solved_plan(base, Options(warm_start=False, progress=False))
     except InfeasibleError as error:
         return {"failure": f"Without the plants the island is infeasible. {error}"}
     except ValueError as error:
         return {"failure": f"The island cannot be planned without its plants. {error}"}
-    return Plan(base, solve_base).base
+    return plan.base
 
 
 def plan_of(n: pypsa.Network) -> Plan:

@@ -18,7 +18,6 @@ from pypsa_hpp.planning.model import LEVELS, Built, build, store_solution
 from pypsa_hpp.planning.optimize import plan_of
 from pypsa_hpp.results import costs, energy, wording
 from pypsa_hpp.results.verify import RULE_CHECKS, findings, physics, verify
-from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.solve import problem, rolling
 from pypsa_hpp.view import View, views
 
@@ -92,7 +91,7 @@ def _use_series(n: pypsa.Network, series: pd.DataFrame) -> None:
         if name in loads:
             n.c.loads.dynamic["p_set"][name] = values
         elif name == "load":
-            electric = loads.loc[:, view.static("Load")["bus"].isin(Fleet(view, stored_rules(n)).grid_buses)]
+            electric = loads.loc[:, view.static("Load")["bus"].isin(Fleet(view).grid_buses)]
             for load, share in (electric.sum() / electric.sum().sum()).items():
                 n.c.loads.dynamic["p_set"][load] = values * share
         elif units.empty:
@@ -236,7 +235,7 @@ def replay(
         _cut(network, snapshots)
     if series is not None:
         _use_series(run, series)
-    planned = Fleet(View(planned_network), stored_rules(n))
+    planned = Fleet(View(planned_network))
     if planned.rules.value_of_lost_load is None:
         dearest = planned.view.series("Generator", "marginal_cost").max(axis=None)
         change_rules(run, {"value_of_lost_load": LOST_LOAD_FACTOR * max(float(dearest), 150.0)})

@@ -14,7 +14,6 @@ from pypsa_hpp.results import energy
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import label
-from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.view import views
 
 NOTHING_BUILT = "Nothing is built."
@@ -42,7 +41,7 @@ class Figures:
         if (chosen := scenario or plan.worst_scenario) not in by_name:
             raise InputError(unknown("scenario", scenario, n.scenarios))
         self._view = by_name[chosen]
-        self._fleet = Fleet(self._view, stored_rules(n))
+        self._fleet = Fleet(self._view)
 
     def scenario(self, name: str) -> "Figures":
         """The same figures for another scenario."""

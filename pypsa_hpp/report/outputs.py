@@ -16,7 +16,6 @@ from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_report
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.view import views
 
 FORMAT = 1
@@ -31,7 +30,7 @@ def _dispatch(n: pypsa.Network) -> pd.DataFrame:
     """MW of load, of each generator and discharger, and MWh in each store."""
     tables = {}
     for view in views(n):
-        fleet = Fleet(view, stored_rules(n))
+        fleet = Fleet(view)
         columns = [
             fleet.bus_load.sum(axis=1).rename("load"),
             view.series("Generator", "p"),

@@ -15,7 +15,6 @@ from pypsa_hpp.results import costs, economics, energy, record, rule_values
 from pypsa_hpp.results.verify import security
 from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import build_table, headline
-from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.view import PART_KEY, views
 
 BaseCase = dict[str, Any]
@@ -43,15 +42,14 @@ class Plan:
 
     def __init__(self, n: pypsa.Network, solve_base: Callable[[pypsa.Network], BaseCase]) -> None:
         self._record, self._solve_base = record.read(n), solve_base
-        rules = stored_rules(n)
         if not self._record:
-            live = [Fleet(view, rules) for view in views(n)]
+            live = [Fleet(view) for view in views(n)]
             model = vars(n).get("_model")
             is_ours = (state.read(n, "solve") or {}).get("objective") == n.objective  # with inputs changed since
             current = model is not None and model.objective.value == n.objective and not is_ours
             self._record = {"values": rule_values.from_duals(live) if current else None}
         self._n = state.bare_copy(n)
-        self._fleets = [Fleet(view, rules) for view in views(self._n)]
+        self._fleets = [Fleet(view) for view in views(self._n)]
         gap = self._record.get("gap")
         self.gap: float = np.nan if gap is None else gap
         self.method: str = self._record.get("method", "external")

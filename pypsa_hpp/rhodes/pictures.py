@@ -15,7 +15,6 @@ from pypsa_hpp.report import places, style
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.wording import label
 from pypsa_hpp.rhodes import tables
-from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.view import View
 
 FIRST_HOUR, HOURS = 7690, 48
@@ -37,7 +36,7 @@ def _save(figure: Figure, n: pypsa.Network, title: str, path: Path) -> None:
 
 
 def year(n: pypsa.Network, path: Path) -> None:
-    fleet = Fleet(View(n), stored_rules(n))
+    fleet = Fleet(View(n))
     available = (
         (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"]).T.groupby(fleet.units["carrier"]).sum().T
     )
@@ -52,7 +51,7 @@ def year(n: pypsa.Network, path: Path) -> None:
 
 
 def grid(n: pypsa.Network, path: Path) -> None:
-    fleet = Fleet(View(n), stored_rules(n))
+    fleet = Fleet(View(n))
     at, (figure, (axis,)) = places.positions(fleet), _figure(1, 1, (6.5, 6.5))
     for ends, circuits in fleet.view.static("Line").groupby(["bus0", "bus1"]):
         axis.plot(*at.loc[list(ends)].T.to_numpy(), color=style.MUTED, linewidth=1.3 * len(circuits) ** 1.5)
@@ -109,7 +108,7 @@ def sizes(n: pypsa.Network, plan: Plan, scenario: int, path: Path) -> None:
 
 
 def two_days(n: pypsa.Network, path: Path) -> None:
-    fleet = Fleet(View(n), stored_rules(n))
+    fleet = Fleet(View(n))
     view, first = fleet.view, max(0, min(FIRST_HOUR, len(n.snapshots) - HOURS))
     hours, links = np.arange(len(n.snapshots))[first : first + HOURS], view.named("charger", "discharger")
     figure, (top, bottom) = _figure(2, 1, (10, 5.5), sharex=True, height_ratios=[1, 2])

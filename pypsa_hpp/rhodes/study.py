@@ -6,11 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_hpp import files
-from pypsa_hpp.planning.optimize import Options, solve_base, solve_network
+from pypsa_hpp.planning.optimize import Options, solved_plan
 from pypsa_hpp.report.outputs import write_run
 from pypsa_hpp.report.page import write_comparison
 from pypsa_hpp.results import wording
-from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rhodes import comparison, pictures
 from pypsa_hpp.rhodes.cases import CASES, network
 
@@ -31,9 +30,8 @@ def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, 
         n = networks[case] = network(case, series)
         files.make_folder(out / case)
         say(f"\n{n.name}: {len(n.snapshots):,} snapshots")
-        solve_network(n, options)
+        plan = plans[case] = solved_plan(n, options)
         del n.model
-        plan = plans[case] = Plan(n, solve_base)
         say(f"\n{plan!r}\n{wording.saving(plan)}\n")
         write_run(n, plan, out / case)
         with files.staged(out / "figures") as scratch:

@@ -14,7 +14,7 @@ from pypsa_hpp import rules
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.fleet import Fleet, change_rules
 from pypsa_hpp.plant import FOM
-from pypsa_hpp.rules import Rules, stored_rules
+from pypsa_hpp.rules import Rules
 from pypsa_hpp.targets import set_co2_limit
 from pypsa_hpp.view import SIZED_PARTS, views
 
@@ -85,7 +85,7 @@ def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
 def apply(n: pypsa.Network, point: Point) -> None:
     change_rules(n, {name: value for name, value in point.items() if name in Rules.model_fields})
     view = views(n)[0]
-    fleet, loads = Fleet(view, stored_rules(n)), view.static("Load")
+    fleet, loads = Fleet(view), view.static("Load")
     for name, value in point.items():
         if name == "discount_rate":
             _set_discount_rate(n, value)

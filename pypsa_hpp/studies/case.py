@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from pypsa_hpp.errors import InfeasibleError
-from pypsa_hpp.planning.optimize import Options, keep_memory, memories, solve_base, solve_network
+from pypsa_hpp.planning.optimize import Options, keep_memory, memories, solved_plan
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.rule_values import POINT
 from pypsa_hpp.studies import axes
@@ -44,8 +44,7 @@ def run(
             axes.apply(n, point)
             if start is not None:
                 keep_memory(n, pickle.loads(start))
-            solve_network(n, options)
-            return _result(Plan(n, solve_base)), pickle.dumps(memories[id(n)]) if id(n) in memories else None
+            return _result(solved_plan(n, options)), pickle.dumps(memories[id(n)]) if id(n) in memories else None
     except InfeasibleError as error:
         return failed("infeasible", error), None
     except Exception as error:  # whatever it is, it is this case's alone
