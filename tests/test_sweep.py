@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -16,7 +17,8 @@ from islands import WIND, YEAR, add, random_island, tiny
 from pytest import approx
 
 import pypsa_hpp
-from pypsa_hpp.studies import axes
+from pypsa_hpp.planning.optimize import Options
+from pypsa_hpp.studies import axes, case
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +48,14 @@ def test_each_axis_changes_what_it_names():
     direct.hpp.add_plant("P", "A", wind=0.5, discount_rate=0.09)
     axes.apply(swept, {"discount_rate": 0.09})
     pd.testing.assert_frame_equal(swept.generators, direct.generators)
+
+
+def test_cases_that_share_a_model_leave_no_trace_in_it():
+    network = pickle.dumps(island())
+    for cap, fuel, lost_load in [(0.2, 1.5, 100), (0.4, 1.5, None), (0.4, 1, None)]:
+        point = {"direct_penetration": cap, "thermal_cost_scale": fuel, "value_of_lost_load": lost_load}
+        result, _ = case.run(network, point, Options(), None)
+        assert result["total_cost"] == approx(cost(cap, fuel if lost_load is None else lost_load / 200))
 
 
 @pytest.mark.parametrize(

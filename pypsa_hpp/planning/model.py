@@ -104,19 +104,30 @@ class Built:
         return paid
 
 
-def build(n: pypsa.Network, extra: ExtraFunctionality | None = None, bonus: float = priority.RELATIVE_BONUS) -> Built:
-    """PyPSA's model with the rules, and the user's own additions."""
+def create_model(n: pypsa.Network) -> None:
+    """PyPSA's own model, which no rule bears on."""
     try:
         n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
-        model = n.optimize.create_model(include_objective_constant=False, consistency_check=False)
+        n.optimize.create_model(include_objective_constant=False, consistency_check=False)
     except ValueError as error:
         raise InputError(f"PyPSA cannot build a model of this network: {error}") from error
+
+
+def build(
+    n: pypsa.Network,
+    extra: ExtraFunctionality | None = None,
+    bonus: float = priority.RELATIVE_BONUS,
+    has_model: bool = False,
+) -> Built:
+    """PyPSA's model with the rules, and the user's own additions."""
+    if not has_model:
+        create_model(n)
     scopes = add_rules(n, n.snapshots)
     if extra is not None:
         extra(n, n.snapshots)
     for scope in scopes:
         priority.add(scope, bonus)
-    return Built(model, [scope.fleet for scope in scopes], bonus)
+    return Built(n.model, [scope.fleet for scope in scopes], bonus)
 
 
 def store_solution(n: pypsa.Network) -> None:

@@ -67,6 +67,8 @@ class Options:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     warm_start: bool = True
     progress: bool | None = None
+    has_model: bool = False
+    """`n.model` is fresh from `model.create_model`, so only the rules are left to add."""
 
     def faults(self) -> Iterator[str]:
         if self.method not in METHODS:
@@ -156,7 +158,8 @@ def solve_network(n: pypsa.Network, options: Options) -> None:
         with clock("building"):
             fleets = checked_fleets(n)
             quick_checks.run(fleets, custom=options.extra_functionality is not None)
-            built = build(n, options.extra_functionality, min(priority.RELATIVE_BONUS, options.gap / 20))
+            bonus = min(priority.RELATIVE_BONUS, options.gap / 20)
+            built = build(n, options.extra_functionality, bonus, options.has_model)
             years = fleets[0].view.years
             fixed = sum(fleet.view.probability * costs.fixed_costs(fleet.view).sum() for fleet in fleets)
         settings = benders.Settings(

@@ -61,6 +61,13 @@ def points(axes: Mapping[str, list]) -> list[Point]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
+def network_changes(point: Point) -> Point:
+    """The values that may change PyPSA's own model. `thermal_cost_scale` acts on what the rules call thermal."""
+    if "thermal_carriers" in point:
+        return point
+    return {name: value for name, value in point.items() if name not in Rules.model_fields}
+
+
 def _scale(n: pypsa.Network, component: str, attribute: str, names: pd.Index, factor: float) -> None:
     c = n.components[component]
     c.static[attribute] = c.static[attribute] * np.where(c.static.index.get_level_values(-1).isin(names), factor, 1)

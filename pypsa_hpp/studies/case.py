@@ -1,11 +1,17 @@
 """One case of a sweep, as a worker runs it. All that it needs comes in its arguments."""
 
+import json
 import logging
 import pickle
 import warnings
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
+import pypsa
+
 from pypsa_hpp.errors import InfeasibleError
+from pypsa_hpp.planning.model import create_model
 from pypsa_hpp.planning.optimize import Options, keep_memory, memories, solved_plan
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.rule_values import POINT
@@ -31,6 +37,19 @@ def _result(plan: Plan) -> dict[str, Any]:
     return row | {"capacities": [[*key, size] for key, size in plan.capacities.items()]}
 
 
+@lru_cache(maxsize=1)
+def _modelled(network: bytes, changes: str) -> pypsa.Network:
+    """Cases that differ only in their rules share PyPSA's model, which takes a fifth of a case to build."""
+    n = pickle.loads(network)
+    axes.apply(n, json.loads(changes))
+    create_model(n)
+    return n
+
+
+def release() -> None:
+    _modelled.cache_clear()
+
+
 def run(
     network: bytes, point: axes.Point, options: Options, start: bytes | None
 ) -> tuple[dict[str, Any], bytes | None]:
@@ -40,11 +59,13 @@ def run(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the sweep gives the network's own once
-            n = pickle.loads(network)
-            axes.apply(n, point)
+            changes = axes.network_changes(point)
+            n = _modelled(network, json.dumps(changes)).copy()
+            axes.apply(n, {name: value for name, value in point.items() if name not in changes})
             if start is not None:
                 keep_memory(n, pickle.loads(start))
-            return _result(solved_plan(n, options)), pickle.dumps(memories[id(n)]) if id(n) in memories else None
+            plan = solved_plan(n, replace(options, has_model=True))
+            return _result(plan), pickle.dumps(memories[id(n)]) if id(n) in memories else None
     except InfeasibleError as error:
         return failed("infeasible", error), None
     except Exception as error:  # whatever it is, it is this case's alone

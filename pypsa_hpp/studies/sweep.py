@@ -40,6 +40,25 @@ def _distance(a: Point, b: Point, axes: Mapping[str, list]) -> float:
     return total
 
 
+def _next(
+    todo: Mapping[int, Point], solved: Mapping[int, Point], last: Point, axes: Mapping[str, list]
+) -> tuple[int, int]:
+    """The case to run next, and its nearest solved neighbour.
+
+    Other rules on the same network count as nearest: the cuts still hold, and the free worker has the model.
+    """
+
+    def differs(a: Point, b: Point) -> bool:
+        return axis_kinds.network_changes(a) != axis_kinds.network_changes(b)
+
+    pairs = [
+        (differs(point, last), differs(point, near), _distance(point, near, axes), new, old)
+        for new, point in list(todo.items())[:500]
+        for old, near in solved.items()
+    ]
+    return min(pairs)[-2:]
+
+
 def _run(
     client: Any,
     network: bytes,
@@ -52,14 +71,15 @@ def _run(
     points, tries = dict(todo), Counter[int]()
     starts: dict[int, bytes] = {}
     running: dict[Any, int] = {}
+    last: Point = {}
     finished = cluster.dask().as_completed(loop=client.loop)
     try:
         while todo or running:
             while todo and len(running) < max(1, sum(client.nthreads().values())):
-                pairs = [
-                    (_distance(todo[new], points[old], axes), new, old) for new in list(todo)[:500] for old in starts
-                ]
-                _, number, neighbour = min(pairs, default=(0, list(todo)[-1 if running else 0], -1))
+                if starts:
+                    number, neighbour = _next(todo, {old: points[old] for old in starts}, last, axes)
+                else:
+                    number, neighbour = list(todo)[-1 if running else 0], -1
                 with warnings.catch_warnings():
                     # Dask advises scattering large arguments, but what is scattered dies with its worker.
                     warnings.filterwarnings("ignore", "Sending large graph")
@@ -71,6 +91,7 @@ def _run(
             future = next(finished)
             number = running.pop(future)
             tries[number] += 1
+            last = points[number]
             try:
                 result, start = future.result()
             except Exception as error:  # the case's own errors are results; this is the cluster's
@@ -84,8 +105,9 @@ def _run(
             if start is not None:
                 starts = dict([*starts.items(), (number, start)][-MOST_STARTS:])
     finally:
-        if running and client.status == "running":
+        if client.status == "running":
             client.cancel(list(running))
+            client.run(case.release, on_error="ignore")
 
 
 def _table(points: list[Point], results: list[dict]) -> pd.DataFrame:
