@@ -105,7 +105,7 @@ def unlike(name: str, *_: object) -> None:
             for farm in farms.index[farms.index.str.startswith(site)]:
                 n.generators_t.p_max_pu[farm] = np.roll(n.generators_t.p_max_pu[farm], lag)
     else:
-        n.hpp.set_rules(substation_limits=n.hpp.rules.substation_limits | {"Afantou": 30})
+        n.hpp.set_rules(substation_limits=n.hpp.rules.substation_limits | {"South Rhodes": 40})
     against_building(f"scenario_1 with {name}", n)
 
 
@@ -188,7 +188,7 @@ def weather(*_: object) -> None:
 SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "years": [(year, name) for name in ("rhodes_grid_year", "scenario_1", "scenario_2", "scenario_3", "ouessant_year")],
     "variants": [(variant, name) for name in VARIANTS],
-    "unlike": [(unlike, name) for name in ("a wind for each site", "30 MW at Afantou's substation")],
+    "unlike": [(unlike, name) for name in ("a wind for each site", "40 MW at South Rhodes's substation")],
     "whole": [(whole, "rhodes_grid_year")],
     "ouessant": [(whole, "ouessant_year")],
     "scaling": [(scaling, "")],

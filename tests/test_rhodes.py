@@ -25,7 +25,7 @@ def test_the_series_meet_the_totals_and_look_like_rhodes(seed):
     assert (load.sum(), load.max()) == (approx(806_650), approx(213))
     assert load.idxmax().month in (7, 8)
     assert load.groupby(index.hour).mean().idxmax() in (19, 20)
-    assert load[index.dayofweek == 6].mean() < load[index.dayofweek < 5].mean()
+    assert load[index.day_of_week == 6].mean() < load[index.day_of_week < 5].mean()
     assert series["solar"][(index.hour < 4) | (index.hour > 20)].max() == 0
     assert series["wind"].autocorr() > 0.8
 

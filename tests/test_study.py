@@ -163,7 +163,7 @@ def test_alignment_keeps_energy_and_matches_calendar_days():
     assert aligned(fine, HOURS[:2], "x").tolist() == approx([2.5, 8.5])
     days = pd.date_range("2019-01-01", "2019-12-31")
     leap = aligned(
-        pd.Series(days.dayofyear.astype(float), days), pd.date_range("2020-02-28", periods=6, freq="12h"), "x"
+        pd.Series(days.day_of_year.astype(float), days), pd.date_range("2020-02-28", periods=6, freq="12h"), "x"
     )
     assert leap.tolist() == [59, 59, 59, 59, 60, 60]
     with pytest.raises(InputError, match="lacks 46 snapshots"):

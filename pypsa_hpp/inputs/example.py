@@ -15,7 +15,7 @@ SHIPPED = ("study.yaml", "buses.csv", "lines.csv", "units.csv")
 
 def _series() -> tuple[pd.DataFrame, pd.DataFrame]:
     hours, random = pd.date_range("2023-01-01", periods=8760, freq="h", name="time"), np.random.default_rng(0)
-    summer, hour = -np.cos(2 * np.pi * (hours.dayofyear.to_numpy() - 25) / 365), hours.hour.to_numpy() + 0.5
+    summer, hour = -np.cos(2 * np.pi * (hours.day_of_year.to_numpy() - 25) / 365), hours.hour.to_numpy() + 0.5
 
     def spells() -> np.ndarray:
         return signal.lfilter([0.28], [1, -0.96], random.standard_normal(len(hours)))

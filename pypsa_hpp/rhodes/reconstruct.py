@@ -16,7 +16,7 @@ HOURS = pd.date_range("2021-01-01", periods=8760, freq="h", name="time")
 LATITUDE, LONGITUDE, UTC_OFFSET = 36.2, 28.0, pd.Timedelta(hours=2)
 LOAD_GWH, PEAK_MW = 806.65, 213.0
 EXISTING_FARMS_GWH = 135.95
-DAY, HOUR = HOURS.dayofyear.to_numpy(), HOURS.hour.to_numpy() + 0.5
+DAY, HOUR = HOURS.day_of_year.to_numpy(), HOURS.hour.to_numpy() + 0.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def load(random: np.random.Generator) -> np.ndarray:
     season = _bump(DAY, 218, 50, 365)
     evening = _bump(HOUR, 19.3 + 0.9 * season, 2.0, 24)
     daily = 0.70 + (0.26 + 0.16 * season) * _bump(HOUR, 12 + 1.5 * season, 3.6, 24) + 0.42 * evening
-    weekend = 1 - np.select([HOURS.dayofweek == 5, HOURS.dayofweek == 6], [0.03, 0.07]) * (1 - 0.7 * season)
+    weekend = 1 - np.select([HOURS.day_of_week == 5, HOURS.day_of_week == 6], [0.03, 0.07]) * (1 - 0.7 * season)
     heat_wave = 0.15 * _bump(DAY, 216, 5, 365)  # the year's peak is set by a few hot days
     rhythm = daily * weekend * (1 + heat_wave + 0.035 * _spells(random, 72) + 0.01 * _spells(random, 2))
 

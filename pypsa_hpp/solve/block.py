@@ -11,7 +11,7 @@ from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.bounds import MovingBounds
 from pypsa_hpp.solve.scaling import PRICE
 
-State = tuple[tuple[int, ...], np.ndarray, np.ndarray, highs.Basis | None]
+State = tuple[tuple[int, ...], np.ndarray, np.ndarray, np.ndarray | None]
 """A block's shape, its active and its elastic rows, and its basis."""
 
 FEASIBLE = 1e-7
@@ -83,7 +83,7 @@ class Block:
         self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
         self.penalty = FIRST_PENALTY
         self._solver: highspy.Highs | None = None
-        self._basis: highs.Basis | None = None
+        self._basis: np.ndarray | None = None
 
     def _new_solver(self) -> highspy.Highs:
         raises = np.flatnonzero(self.elastic & np.isfinite(self.lower))

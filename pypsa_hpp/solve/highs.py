@@ -10,9 +10,6 @@ import scipy.sparse as sp
 from pypsa_hpp.solve.problem import Problem
 
 Status = highspy.HighsModelStatus
-Basis = tuple[np.ndarray, np.ndarray]
-"""The status of each column and row. HiGHS's own basis cannot be pickled."""
-_STATUSES = np.array(sorted(highspy.HighsBasisStatus.__members__.values(), key=int), dtype=object)
 FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
@@ -72,14 +69,21 @@ def run_interruptibly(h: highspy.Highs) -> highspy.HighsModelStatus:
     return h.getModelStatus()
 
 
-def basis(h: highspy.Highs) -> Basis:
-    found = h.getBasis()
-    return np.fromiter(map(int, found.col_status), np.int8), np.fromiter(map(int, found.row_status), np.int8)
+def basis(h: highspy.Highs) -> np.ndarray | None:
+    """The basic columns, and the basic rows as −1 − row. HiGHS's own basis is slow to read and cannot be pickled."""
+    status, basic = h.getBasicVariables()  # type: ignore[attr-defined]
+    return basic if status == highspy.HighsStatus.kOk else None
 
 
-def set_basis(h: highspy.Highs, statuses: Basis) -> None:
+def set_basis(h: highspy.Highs, basic: np.ndarray) -> None:
+    def statuses(count: int, members: np.ndarray) -> list[highspy.HighsBasisStatus]:
+        found = np.full(count, highspy.HighsBasisStatus.kNonbasic, dtype=object)  # HiGHS picks the bound
+        found[members] = highspy.HighsBasisStatus.kBasic
+        return found.tolist()
+
     start = highspy.HighsBasis()
-    start.col_status, start.row_status = (_STATUSES[status].tolist() for status in statuses)
+    start.col_status = statuses(h.getNumCol(), basic[basic >= 0])
+    start.row_status = statuses(h.getNumRow(), -1 - basic[basic < 0])
     start.valid, start.alien = True, False
     h.setBasis(start)
 

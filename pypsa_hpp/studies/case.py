@@ -15,6 +15,7 @@ from pypsa_hpp.planning.model import create_model
 from pypsa_hpp.planning.optimize import Options, keep_memory, memories, solved_plan
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.rule_values import POINT
+from pypsa_hpp.rules import stored_rules
 from pypsa_hpp.studies import axes
 
 FIGURES = ("status", "total_cost", "gap", "investment", "load", "renewable_share", "co2")
@@ -24,12 +25,12 @@ def failed(status: str, reason: object) -> dict[str, Any]:
     return {"status": status, "reason": " ".join(str(reason).split())}
 
 
-def _result(plan: Plan) -> dict[str, Any]:
+def _result(plan: Plan, has_target: bool) -> dict[str, Any]:
     row = {name: getattr(plan, name) for name in FIGURES} | {
         "unserved": float(plan.unserved.sum()),
         "reason": "",
     }
-    worth = plan.rule_values["worth"].groupby("rule").sum(min_count=1)
+    worth = plan.rule_values["worth"].groupby("rule").sum(min_count=1) if has_target else {}
     if "renewable_share" in worth:
         row["marginal_eur_per_mwh"] = worth["renewable_share"] / (POINT * plan.load)
     if "emission_limits" in worth:
@@ -65,7 +66,8 @@ def run(
             if start is not None:
                 keep_memory(n, pickle.loads(start))
             plan = solved_plan(n, replace(options, has_model=True))
-            return _result(plan), pickle.dumps(memories[id(n)]) if id(n) in memories else None
+            has_target = stored_rules(n).renewable_share is not None or not n.global_constraints.empty
+            return _result(plan, has_target), pickle.dumps(memories[id(n)]) if id(n) in memories else None
     except InfeasibleError as error:
         return failed("infeasible", error), None
     except Exception as error:  # whatever it is, it is this case's alone

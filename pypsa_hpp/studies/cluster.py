@@ -1,5 +1,6 @@
 """The Dask client of a sweep: the user's own, one for an address, or a cluster on this machine."""
 
+import gc
 import logging
 import os
 import sys
@@ -14,6 +15,12 @@ LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 # Dask's default makes glibc hand every large array back at once, and fetching the pages again doubles a case's time.
 KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 2**34, "MALLOC_MMAP_MAX_": 0, "MALLOC_TOP_PAD_": 2**26}
+# Dask's watch on itself takes a seventh of a core, for a dashboard that nobody sees.
+UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+}
 
 
 def dask() -> ModuleType:
@@ -44,12 +51,17 @@ def _worker_settings() -> Iterator[None]:
     key, before = "distributed.nanny.pre-spawn-environ", dict(os.environ)
     settings = config.get(key) | KEEP_MEMORY
     try:
-        with config.set({key: settings, "distributed.worker.profile.enabled": False}):
+        with config.set({key: settings, **UNWATCHED}):
             yield
     finally:
         for name in [*settings, "PYTHONHASHSEED"]:
             os.environ.pop(name, None)
             os.environ.update({name: before[name]} if name in before else {})
+
+
+def _spare_imports() -> None:
+    """Each full garbage collection would walk all that a worker has imported to run this."""
+    gc.freeze()
 
 
 @contextmanager
@@ -71,6 +83,7 @@ def connected(client: Any, workers: int) -> Iterator[Any]:
             ) as cluster,
             distributed.Client(cluster, set_as_default=False) as own,
         ):  # fmt: skip
+            own.run(_spare_imports)
             yield own
     elif isinstance(client, str):
         try:
