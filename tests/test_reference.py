@@ -20,9 +20,9 @@ def test_small_cases_and_their_variants(name, first):
         assert plan.total_cost == approx(variant["total_cost"], rel=2e-5)
 
 
-def test_a_real_year():
-    """scripts/benchmark.py checks the other, rhodes_grid_year, which takes too long for here."""
-    n, case = reference("ouessant_year")
+@pytest.mark.parametrize("name", ["ouessant_year", "rhodes_grid_year"])
+def test_a_real_year(name):
+    n, case = reference(name)
     plan = n.hpp.optimize()
     assert (plan.method, plan.status) == ("blocks", "optimal")
     assert plan.total_cost == approx(case["total_cost"], rel=2e-5)
