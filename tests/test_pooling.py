@@ -1,13 +1,15 @@
 """Like sites are planned as one, and the plan is then sited. Whatever stage ends the solve, the optimum is the same."""
 
+import linopy
 import numpy as np
+import pandas as pd
 import pytest
 from islands import WIND, YEAR, add, both, failing, random_island, solve, tiny, two_buses, weather
 from pytest import approx
 
 from pypsa_hpp.planning.model import build
 from pypsa_hpp.planning.optimize import memories
-from pypsa_hpp.solve import highs, pooling
+from pypsa_hpp.solve import highs, pooling, problem, siting
 
 
 def stages(n):
@@ -40,6 +42,18 @@ def test_sites_of_unlike_land_share_one_pool():
     _, n = both(lambda: like_sites(land=[0.05, 0.1, 0.15]))
     assert stages(n) == ["one bus"]
     assert n.hpp.plan.capacities.groupby("plant").sum().gt(0).all()
+
+
+def test_the_rounding_of_a_years_sum_is_no_breach():
+    hours = pd.RangeIndex(100_000, name="snapshot")
+    model = linopy.Model()
+    power = model.add_variables(coords=[hours], name="power")
+    model.add_objective(power.sum())
+    model.add_constraints(power.sum() == 1_010_000)
+    model.add_constraints(power.sum() <= 1_009_999.999)
+    p, x = problem.read(model, hours), np.full(len(hours), 10.1)
+    assert p.excess(x)[0] > 1e-7
+    assert siting.broken_rows(p, x, 1e-7).to_dict() == {1: approx(0.001, rel=0.01)}
 
 
 def test_a_plant_goes_where_the_line_lets_it():

@@ -89,6 +89,16 @@ def _gathered(rows: Problem, shares: Shares, flows: Flows, groups: list[np.ndarr
     return found / (shares.kinds.T @ (shares.kinds @ found))
 
 
+def broken_rows(p: Problem, x: np.ndarray, tolerance: float) -> pd.Series:
+    """The excess of the rows that x breaks, by more than the rounding of their sums, which a year's terms pile up."""
+    excess = p.excess(x)
+    rows = np.flatnonzero(~(excess <= tolerance))
+    terms = abs(p.matrix[rows])
+    rounding = np.finfo(float).eps * np.diff(terms.indptr) * (terms @ np.abs(x))
+    rows = rows[~(excess[rows] <= tolerance + rounding)]
+    return pd.Series(excess[rows], rows)
+
+
 def sited(sites: Sites, pool: Pool, pooled: np.ndarray, tiers: Tiers) -> np.ndarray | None:
     """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
 
@@ -113,10 +123,9 @@ def sited(sites: Sites, pool: Pool, pooled: np.ndarray, tiers: Tiers) -> np.ndar
             return None
         x = shares.fixed + shares.totals @ found
         flows.settle(x)
-        excess = p.excess(x)
-        if not len(broken := np.flatnonzero(~(excess <= FEASIBLE * unit))):
+        if (broken := broken_rows(p, x, FEASIBLE * unit)).empty:
             return x
-        worst = pd.Series(excess[broken], broken).groupby(row_kinds(p.rows(broken))).idxmax().to_numpy()
+        worst = broken.groupby(row_kinds(p.rows(broken.index.to_numpy()))).idxmax().to_numpy()
         if np.isin(worst, watched).all():
             return None
         watched = np.union1d(watched, flows.with_their_hours(worst))
