@@ -7,6 +7,7 @@ from islands import add, round_costs, tiny, two_buses
 
 import pypsa_hpp
 from pypsa_hpp import InfeasibleError, InputError
+from pypsa_hpp.planning import diagnosis
 
 HOURS = pd.date_range("2021-01-01", periods=2, freq="h")
 
@@ -123,6 +124,32 @@ def test_an_impossible_island_is_put_in_words(island, message, cheap_checks):
     with pytest.raises(InfeasibleError, match=message):
         n.hpp.optimize(extra_functionality=None if cheap_checks else lambda n, snapshots: None)
     assert n.equals(before)
+
+
+def test_must_run_units_alone_can_put_a_share_out_of_reach():
+    n = add(tiny(load=(40, 60), must_run=1, renewable_share=0.61), wind=0.5)  # 40 % of 50 MW, in 50 MW of load
+    with pytest.raises(InfeasibleError, match=r"alone make 40\.00% of the load.*0\.61"):
+        n.hpp.optimize()
+    n.hpp.set_rules(renewable_share=0.6)
+    assert n.hpp.optimize().renewable_share == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("largest_whole", [0, np.inf], ids=["in blocks", "whole"])
+@pytest.mark.parametrize(
+    ("load", "message"),
+    [
+        # Without wind, oil makes 20 of the 40 MWh, where the target allows 4.
+        ((10, 10, 10, 10), r"give:\nrenewable_share: .* 16 MWh missing[^\n]*$"),
+        # No lower target would help here.
+        ((10, 10, 10, 57), r"firm capacity at 'A'.* 7 MW missing at 2021-01-01 03:00"),
+    ],
+)
+def test_a_target_is_blamed_alone_only_if_that_is_enough(load, message, largest_whole, monkeypatch):
+    monkeypatch.setattr(diagnosis, "LARGEST_WHOLE", largest_whole)
+    n = tiny(load=load, renewable_share=0.9)
+    add(n, wind=pd.Series([0.5, 0, 0.5, 0], n.snapshots))
+    with pytest.raises(InfeasibleError, match=message):
+        n.hpp.optimize("blocks", extra_functionality=lambda n, snapshots: None)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from islands import GAP, YEAR, add, both, failing, random_island, solve, tiny
 from pytest import approx
 
 import pypsa_hpp
-from pypsa_hpp.solve import highs, presolve, problem
+from pypsa_hpp.solve import benders, highs, presolve, problem
 
 
 @pytest.mark.parametrize("seed", range(1, 4))
@@ -96,6 +96,11 @@ def test_what_cannot_be_split_is_solved_whole_with_prices(attribute, reason, cap
     assert (plan.method, plan.status) == ("whole", "optimal")
     assert reason in caplog.text
     assert n.buses_t.marginal_price["A"].tolist() == approx([200 if attribute == "committable" else 220] * 2, rel=1e-5)
+
+
+def test_a_plan_that_cannot_be_tidied_is_still_proven_in_blocks(monkeypatch):
+    monkeypatch.setattr(benders, "tidy", lambda *_: None)
+    both(lambda: random_island(2, snapshots=12))
 
 
 def test_the_number_of_threads_changes_nothing():

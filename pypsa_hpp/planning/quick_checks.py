@@ -56,10 +56,30 @@ def _most_supply(fleet: Fleet, buses: pd.Index, island: str) -> pd.Series:
     return most.loc[:, ~most.columns.isin(fleet.direct)].sum(axis=1) + direct
 
 
+def _forced_output(fleet: Fleet) -> pd.DataFrame:
+    forced = chosen_units(fleet) * fleet.units["p_nom"][fleet.thermal] * fleet.rules.minimum
+    forced.loc[:, fleet.units["p_nom_extendable"][fleet.thermal].astype(bool)] = 0.0
+    return forced
+
+
+def _share_out_of_reach(fleet: Fleet) -> Iterator[str]:
+    view, share, counted = fleet.view, fleet.rules.renewable_share, fleet.units.index.drop(fleet.renewable)
+    floors = [view.series("Generator", "p_min_pu")[counted], view.series("Link", "p_min_pu")[fleet.fuel_links]]
+    if share is None or not fleet.rules.must_run or any((floor < 0).any(axis=None) for floor in floors):
+        return
+    hours = view.n.snapshot_weightings["generators"]
+    forced, load = hours @ _forced_output(fleet).filter(counted).sum(axis=1), hours @ fleet.bus_load.sum(axis=1)
+    if 0 < (1 - share + 1e-6) * load < forced <= load:
+        where = f" in {view.scenario!r}" if view.scenario else ""
+        yield (
+            f"renewable_share{where}: the must-run units alone make {forced / load:.2%} of the load, so a share of "
+            f"{share:g} is out of reach. Lower renewable_share, must_run or technical_minimum."
+        )
+
+
 def _shortfalls(fleet: Fleet) -> Iterator[tuple[str, str, pd.Series]]:
     rules, giving, taking = fleet.rules, _open_buses(fleet, True), _open_buses(fleet, False)
-    forced = chosen_units(fleet) * fleet.units["p_nom"][fleet.thermal] * rules.minimum
-    forced.loc[:, fleet.units["p_nom_extendable"][fleet.thermal].astype(bool)] = 0.0
+    forced = _forced_output(fleet)
     for island, members in fleet.islands.groupby(fleet.islands, sort=False):
         buses, load = members.index, fleet.island_load[island]
         if rules.must_run and taking.isdisjoint(buses):
@@ -90,5 +110,6 @@ def run(fleets: list[Fleet], custom: bool) -> None:
         for rule, where, amount in _shortfalls(fleet):
             if (amount > tolerance).any():
                 found.append(sentence(rule, place(where, fleet.view.scenario), amount[amount > tolerance]))
+        found += _share_out_of_reach(fleet)
     if found:
         raise InfeasibleError("\n".join(found))

@@ -34,6 +34,8 @@ class Settings:
     constant: float = 0.0
     """What the cost that the gap refers to holds beyond the objective."""
     groups: Tiers = ()
+    rough: bool = False
+    """Stop at the proof. The point is not tidied, and may use slack that is worth about as much as the gap."""
     guess: np.ndarray | None = None
     progress: Callable[[float], None] = lambda gap: None
     price_level: float = 1.0
@@ -55,7 +57,12 @@ def _continuous(search: Search, groups: Tiers, cutoff: float = np.inf) -> tuple[
                 plan = found
         if plan is not None and plan.cost - proof.bound <= tolerance(plan.cost):
             return plan, proof
-    raise Stalled("no plan without slack came within the gap")
+    # Sizes that cost nothing all look like specks, and no tidy plan may be found. An untidy one is as cheap.
+    search.restart(search.centre.y)
+    plan = search.settle(proof.bound + tolerance(proof.bound), np.inf, most)
+    if plan is None or plan.cost - proof.bound > tolerance(plan.cost):
+        raise Stalled("no plan without slack came within the gap")
+    return plan, proof
 
 
 def _integer(search: Search, groups: Tiers) -> tuple[Point, Proof]:
@@ -85,6 +92,11 @@ def _integer(search: Search, groups: Tiers) -> tuple[Point, Proof]:
         search.penalty = penalty
         if plan is not None and (best is None or plan.cost < best[0].cost):
             best = plan, proof
+
+
+def _rough(search: Search, groups: Tiers) -> tuple[Point, Proof]:
+    proof = search.prove(share=0.5)
+    return search.centre, proof
 
 
 def _best_so_far(search: Search) -> tuple[Point, Proof]:
@@ -136,7 +148,8 @@ def solve(problem: Problem, settings: Settings, memory: start.Memory | None = No
         else:
             search.restart(start.warm_start(parts, search, guess / unit), step)
         try:
-            plan, proof = (_integer if small.integer.any() else _continuous)(search, groups)
+            finish = _integer if small.integer.any() else _rough if settings.rough else _continuous
+            plan, proof = finish(search, groups)
         except OutOfTime:
             (plan, proof), finished = _best_so_far(search), False
     finally:
