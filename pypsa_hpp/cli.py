@@ -210,8 +210,10 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     if not file.study.sweep:
         raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
     table = pypsa_hpp.sweep(file.network(), file.study.sweep, out, scheduler, gap=gap, progress=True)
-    shown = table[[*file.study.sweep, "status", "total_cost", "reason"]]
+    shown = table[[*file.study.sweep, "status", "total_cost"]]
     click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": wording.euros}))
+    for reason in table["reason"][table["reason"] != ""].unique():
+        click.echo(reason)
     click.echo(f"The table is {out / 'sweep.csv'}, and the plots are in {out / 'sweep.html'}")
     if (table["status"] == "failed").any():
         raise SolverError("Some cases failed. A rerun tries them again.")

@@ -18,7 +18,7 @@ from pytest import approx
 
 import pypsa_hpp
 from pypsa_hpp.planning.optimize import Options
-from pypsa_hpp.studies import axes, case
+from pypsa_hpp.studies import axes, case, plots
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +68,15 @@ def test_bad_axes_are_refused_before_any_work(tmp_path, given, message):
     assert not (tmp_path / "out").exists()
 
 
+def test_the_plots_are_held_at_a_case_that_has_a_plan(tmp_path):
+    given = {"renewable_share": [0.5, 0.9, 1.0], "load_scale": [1, 2]}
+    table = pd.DataFrame(axes.points(given)).assign(total_cost=[1, 2, None, None, None, None], investment=0, co2=0)
+    plots.write_plots(island(), given, table.assign(status="", reason=""), tmp_path / "sweep.html")
+    page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert "What matters most (at renewable share 0.5, load scale 1)" in page
+    assert page.count('"text":"no plan"') == 2 + 4  # on the share's line, and in the heat map
+
+
 def test_on_a_scheduler(client, tmp_path):
     """In one test, since starting the workers takes longer than all the solves."""
     n = island()
@@ -77,7 +86,8 @@ def test_on_a_scheduler(client, tmp_path):
     assert table["total_cost"][::3].tolist() == approx([cost(0.2), cost(0.6)])
     assert "must_run" in table.at[1, "reason"]
     assert pd.read_csv(tmp_path / "sweep.csv")["status"].tolist() == table["status"].tolist()
-    assert all(words in (tmp_path / "sweep.html").read_text("utf-8") for words in ("two axes", "Cost against must run"))
+    page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert all(words in page for words in ("two axes", "Cost against must run", "must run 1: must_run at"))
 
     # A rerun reads what is saved, so a forged result shows; with other inputs it is not used.
     for path in (tmp_path / "cases").iterdir():

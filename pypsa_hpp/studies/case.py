@@ -55,8 +55,8 @@ def run(
     network: bytes, point: axes.Point, options: Options, start: bytes | None
 ) -> tuple[dict[str, Any], bytes | None]:
     """Return the case's result, and what a neighbour can start from."""
-    for name in ("pypsa", "linopy", "pypsa_hpp"):
-        logging.getLogger(name).setLevel(logging.WARNING)
+    for name, level in [("pypsa", logging.ERROR), ("linopy", logging.ERROR), ("pypsa_hpp", logging.WARNING)]:
+        logging.getLogger(name).setLevel(level)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the sweep gives the network's own once

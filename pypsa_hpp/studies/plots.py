@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pypsa
@@ -15,6 +16,7 @@ from pypsa_hpp.results.wording import label
 from pypsa_hpp.rules import stored_rules
 
 COST = "EUR a year"
+NO_PLAN = {"text": "no plan", "showarrow": False}
 MARGINALS = {
     "renewable_share": ("marginal_eur_per_mwh", "EUR for one more MWh of renewables"),
     "co2_limit": ("marginal_eur_per_t", "EUR for one tonne less"),
@@ -34,10 +36,13 @@ class _Cases:
             pd.MultiIndex.from_product([range(len(v)) for v in axes.values()], names=list(axes))
         )
         own = stored_rules(n).model_dump() | {name: 1 for name in axes if name.endswith("_scale")}
-        self.centre = {
-            name: values.index(own[name]) if name in own and own[name] in values else len(values) // 2
+        middle = [
+            values.index(own[name]) if name in own and own[name] in values else len(values) // 2
             for name, values in axes.items()
-        }
+        ]
+        planned = self.table.index[self.table["total_cost"].notna()]
+        nearest = min(planned, key=lambda position: np.abs(np.subtract(position, middle)).sum(), default=middle)
+        self.centre = dict(zip(axes, nearest, strict=True))
 
     def through_centre(self, *free: str) -> pd.DataFrame:
         table = self.table
@@ -65,6 +70,8 @@ def _line(cases: _Cases, name: str) -> go.Figure:
         rows, ticks = rows.iloc[pd.Index(ticks).argsort()], sorted(ticks)
     figure = style.figure(COST).update_xaxes(title_text=text(label(name)), type="linear" if is_numeric else "category")
     figure.add_scatter(x=ticks, y=rows["total_cost"], name="total cost", mode="lines+markers", line_color=style.INK)
+    for place in np.flatnonzero(rows["total_cost"].isna()):
+        figure.add_annotation(x=ticks[place] if is_numeric else place, y=0, yref="paper", yanchor="bottom", **NO_PLAN)
     column, title = MARGINALS.get(name, ("", ""))
     if column in rows:
         figure.add_scatter(
@@ -83,6 +90,7 @@ def _line(cases: _Cases, name: str) -> go.Figure:
                 "showgrid": False,
                 "automargin": True,
                 "rangemode": "tozero",
+                "tickmode": "auto",
             }
         )
     return figure
@@ -94,10 +102,14 @@ def _heat_map(cases: _Cases, rows: str, columns: str) -> go.Figure:
     figure = style.figure(text(label(rows)), 380).add_heatmap(
         z=cost, x=x, y=y, colorscale="Blues", texttemplate="%{z:.4s}", colorbar_title_text=COST
     )
-    return figure.update_xaxes(title_text=text(label(columns)), type="category").update_yaxes(type="category")
+    for row, column in np.argwhere(pd.isna(cost)):
+        figure.add_annotation(x=column, y=row, **NO_PLAN)
+    plain = {"type": "category", "showgrid": False}
+    return figure.update_xaxes(title_text=text(label(columns)), **plain).update_yaxes(**plain)
 
 
-def _tornado(cases: _Cases, centre: float, names: list[str]) -> go.Figure:
+def _tornado(cases: _Cases, names: list[str]) -> go.Figure:
+    centre = cases.through_centre()["total_cost"].iloc[0]
     swings = {name: cases.through_centre(name)["total_cost"].reset_index(drop=True) - centre for name in names}
     order = sorted(swings, key=lambda name: swings[name].max() - swings[name].min())
     figure = style.figure(height=130 + 40 * len(order), barmode="overlay")
@@ -108,7 +120,8 @@ def _tornado(cases: _Cases, centre: float, names: list[str]) -> go.Figure:
         at = {name: pick(swings[name]) for name in order}
         figure.add_bar(
             y=[text(label(name)) for name in order], x=[swings[name][at[name]] for name in order], orientation="h",
-            text=[text(_shown(cases.axes[name][at[name]])) for name in order], name=side, marker_color=colour,
+            text=[text(_shown(cases.axes[name][at[name]])) for name in order], textangle=0, name=side,
+            marker_color=colour,
         )  # fmt: skip
     return figure.update_xaxes(title_text=f"{COST}, against the central case")
 
@@ -123,8 +136,8 @@ def write_plots(n: pypsa.Network, axes: Mapping[str, list], table: pd.DataFrame,
             ] = _line(cases, name)
         if len(varied) > 1:
             charts[f"Cost against two axes{cases.held(*varied[:2])}"] = _heat_map(cases, *varied[:2])
-        if varied and pd.notna(centre := cases.through_centre()["total_cost"].iloc[0]):
-            charts[f"What matters most{cases.held()}"] = _tornado(cases, centre, varied)
+        if varied:
+            charts[f"What matters most{cases.held()}"] = _tornado(cases, varied)
     rows = [
         row
         | {
