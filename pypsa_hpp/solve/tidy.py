@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pypsa_hpp.solve.block import Stalled
 from pypsa_hpp.solve.master import Master
 from pypsa_hpp.solve.presolve import Infeasible
 from pypsa_hpp.solve.search import Point, Search
@@ -52,7 +53,7 @@ def tidy(search: Search, tiers: Tiers, bound: float, give_up: float, most: int) 
             start, _ = master.optimum()
         search.restart(start, step=0.5)
         return search.settle(bound + tolerance, give_up, most)
-    except Infeasible:  # too much was closed
+    except (Infeasible, Stalled):  # too much was closed, or what is left is too narrow for the master's precision
         return search.best
     finally:
         master.upper, search.centre, search.step = upper, min(centre, search.centre, key=search.merit), step
