@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pypsa
 
-from pypsa_hpp import plant
-from pypsa_hpp.fleet import change_rules
+from pypsa_hpp.island import plants
+from pypsa_hpp.island.profiles import Profile
+from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import optimize
 from pypsa_hpp.planning.model import ExtraFunctionality
-from pypsa_hpp.planning.price_to_build import price_to_build
+from pypsa_hpp.planning.options import Options
+from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import Replay, replay
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.results.verify import verify
-from pypsa_hpp.rules import Rules, stored_rules
+from pypsa_hpp.results.solved import verified
+from pypsa_hpp.rules import Rules
+from pypsa_hpp.rules.stored import change_rules, keeping_rules, stored_rules
 
 if TYPE_CHECKING:
     from pypsa_hpp.report.figures import Figures
@@ -32,10 +35,10 @@ class HppAccessor:
         self,
         name: str,
         bus: str,
-        wind: plant.Profile | None = None,
-        solar: plant.Profile | None = None,
+        wind: Profile | None = None,
+        solar: Profile | None = None,
         land_km2: float | None = None,
-        storage: plant.Storage | None = None,
+        storage: plants.Storage | None = None,
         costs: pd.DataFrame | None = None,
         discount_rate: float = 0.05,
         optional: Sequence[str] | None = None,
@@ -69,18 +72,19 @@ class HppAccessor:
         InputError
             With every fault found. The network is then unchanged.
         """
-        plant.add_plant(
-            self._n, name, bus, wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging
-        )
+        with keeping_rules(self._n):
+            plants.add_plant(
+                self._n, name, bus, wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging
+            )
 
     def remove_plant(self, name: str) -> None:
         """Undo `add_plant`."""
-        plant.remove_plant(self._n, name)
+        plants.remove_plant(self._n, name)
 
     @property
     def plants(self) -> pd.DataFrame:
         """The candidate plants: their bus, land, sources and storage technologies."""
-        return plant.plant_table(self._n)
+        return plants.plant_table(views(self._n)[0])
 
     def set_rules(self, **rules: Any) -> None:
         """Change the given rules and leave the others. None switches a rule off.
@@ -159,7 +163,7 @@ class HppAccessor:
         InputError, InfeasibleError, SolverError
             The network is then unchanged.
         """
-        options = optimize.Options(
+        options = Options(
             method,
             gap,
             block_length,
@@ -183,11 +187,11 @@ class HppAccessor:
 
         Returns a row for each, with `holds`, `worst_violation`, its `unit`, `where` and `when`.
         """
-        return verify(self._n)
+        return verified(self._n)[1]
 
     def price_to_build(self, extra_functionality: ExtraFunctionality | None = None) -> pd.Series:
         """For each technology not built, the share by which its prices must fall. It takes a solve each."""
-        return price_to_build(self._n, optimize.Options(extra_functionality=extra_functionality))
+        return price_falls(self._n, self.plan, Options(extra_functionality=extra_functionality))
 
     def replay(
         self,
@@ -216,14 +220,14 @@ class HppAccessor:
 
         plan = self.plan
         optimize.keep_base(self._n, plan)
-        return write_report(self._n, plan, Path(path), self.price_to_build() if price_to_build else None)
+        return write_report(plan, Path(path), price_falls(self._n, plan, Options()) if price_to_build else None)
 
     @property
     def plot(self) -> "Figures":
         """The report's figures, each a method that returns a plotly figure."""
         from pypsa_hpp.report.figures import Figures
 
-        return Figures(self._n, self.plan)
+        return Figures(self.plan)
 
     def __repr__(self) -> str:
         return f"Hybrid power plants: {', '.join(self.plants.index) or 'none'}\nRules: {self.rules}"

@@ -12,19 +12,22 @@ import click
 import pypsa
 from tqdm import tqdm
 
-import pypsa_hpp
 from pypsa_hpp import files
-from pypsa_hpp.constraints import checked_fleets, tell_carriers
 from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
-from pypsa_hpp.inputs.example import write_example
-from pypsa_hpp.inputs.study import StudyFile, load_study
-from pypsa_hpp.planning import optimize, quick_checks
-from pypsa_hpp.planning.price_to_build import price_to_build
+from pypsa_hpp.inputs.series.reader import read_series
+from pypsa_hpp.inputs.study.example import write_example
+from pypsa_hpp.inputs.study.study_file import StudyFile, load_study
+from pypsa_hpp.planning import checks, optimize
+from pypsa_hpp.planning.options import METHODS, Options
+from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import replay as replay_plan
 from pypsa_hpp.report import outputs, page
 from pypsa_hpp.results import wording
+from pypsa_hpp.results.solved import verified
 from pypsa_hpp.results.verify import breaches
-from pypsa_hpp.results.verify import verify as verify_results
+from pypsa_hpp.rhodes import CASES
+from pypsa_hpp.rules.stored import understand
+from pypsa_hpp.studies.sweep import sweep as run_sweep
 
 PATH = click.Path(path_type=Path)
 INTERRUPTED = 130
@@ -64,7 +67,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(pypsa_hpp.__version__, prog_name="pypsa-hpp")
+@click.version_option(package_name="pypsa-hpp", prog_name="pypsa-hpp")
 def main() -> None:
     """Plan hybrid power plants for islands."""
 
@@ -74,7 +77,7 @@ def _solver_options(command: Callable) -> Callable:
         click.option("--time-limit", type=float, help="Seconds after which the best plan so far is kept."),
         click.option("--threads", type=int, help="Cores to use.  [default: all]"),
         click.option("--gap", default=1e-5, help="The relative distance from the optimum to prove."),
-        click.option("--method", type=click.Choice(optimize.METHODS), default="auto"),
+        click.option("--method", type=click.Choice(METHODS), default="auto"),
     ]:
         command = option(command)
     return command
@@ -104,23 +107,21 @@ def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
     """Plan an island, and write its results and report."""
     n = load_study(source) if _is_study(source) else files.read_network(source)
     if check:
-        fleets = checked_fleets(n)
-        tell_carriers(fleets[0])
-        quick_checks.run(fleets, custom=False)
-        peak, plants = fleets[0].bus_load.sum(axis=1).max(), len(fleets[0].view.plant_buses)
+        checks.check(island := understand(n))
+        peak, plants = island.fleet.bus_load.sum(axis=1).max(), len(island.view.plant_buses)
         click.echo(
             f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
         )
         return
     files.make_folder(out)
-    plan = optimize.solved_plan(n, optimize.Options(**solver, progress=True))
-    click.echo(f"{plan!r}\n{wording.saving(plan)}")
+    plan = optimize.solved_plan(n, Options(**solver))
+    click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}")
     outputs.write_run(n, plan, out)
     click.echo(f"The report is {out / 'report.html'}")
 
 
 @main.command()
-@click.option("--case", type=click.Choice([*pypsa_hpp.rhodes.CASES, "all"]), default="scenario_1")
+@click.option("--case", type=click.Choice([*CASES, "all"]), default="scenario_1")
 @_out("results")
 @click.option("--series", type=PATH, help="Measured series: load in MW, wind and solar per unit.")
 @_solver_options
@@ -128,8 +129,8 @@ def rhodes(case: str, out: Path, series: Path | None, **solver: Any) -> None:
     """Plan the paper's Rhodes cases, and compare them with its results."""
     from pypsa_hpp.rhodes import study
 
-    cases = pypsa_hpp.rhodes.CASES if case == "all" else [case]
-    study.run(cases, series, out, optimize.Options(**solver, progress=True), click.echo)
+    cases = CASES if case == "all" else [case]
+    study.run(cases, series, out, Options(**solver), click.echo)
     click.echo(f"\nThe results are in {out}")
 
 
@@ -137,7 +138,7 @@ def rhodes(case: str, out: Path, series: Path | None, **solver: Any) -> None:
 @click.argument("network", metavar="NETWORK.nc", type=PATH)
 def verify(network: Path) -> None:
     """Recompute every rule and balance from a solved network."""
-    table = verify_results(files.read_network(network))
+    table = verified(files.read_network(network))[1]
     click.echo(
         table.astype(object).fillna("").rename_axis(None).to_string(formatters={"worst_violation": "{:.3g}".format})
     )
@@ -157,7 +158,8 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
         out /= "report.html" if len(loaded) == 1 else "comparison.html"
     if len(loaded) == 1:
         n = loaded[networks[0]]
-        page.write_report(n, optimize.plan_of(n), out, price_to_build(n, optimize.Options()) if falls else None)
+        plan = optimize.plan_of(n)
+        page.write_report(plan, out, price_falls(n, plan, Options()) if falls else None)
     elif falls:
         raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
     else:
@@ -186,13 +188,7 @@ def replay(
     """Run a plan day by day with whole units. Exits with 1 if load or a rule falls short."""
     n, out = files.read_network(network), out or network.parent
     files.make_folder(out)
-    result = replay_plan(
-        n,
-        slice(start, end),
-        None if series is None else pypsa_hpp.read_series(series),
-        scenario,
-        progress=True,
-    )
+    result = replay_plan(n, slice(start, end), None if series is None else read_series(series), scenario)
     click.echo(repr(result))
     outputs.write_replay(result, out)
     if len(result.shortfalls) or not result.checks["holds"].all():
@@ -209,7 +205,7 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     file = StudyFile(study)
     if not file.study.sweep:
         raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
-    table = pypsa_hpp.sweep(file.network(), file.study.sweep, out, scheduler, gap=gap, progress=True)
+    table = run_sweep(file.network(), file.study.sweep, out, scheduler, gap=gap)
     shown = table[[*file.study.sweep, "status", "total_cost"]]
     click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": wording.euros}))
     for reason in table["reason"][table["reason"] != ""].unique():

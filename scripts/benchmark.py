@@ -22,7 +22,7 @@ import pandas as pd
 import pypsa
 
 import pypsa_hpp
-from pypsa_hpp import plant, rhodes
+from pypsa_hpp import rhodes
 from pypsa_hpp.rhodes import reconstruct
 from pypsa_hpp.rhodes.cases import hourly_series
 from pypsa_hpp.studies import axes
@@ -49,7 +49,7 @@ def island(name: str, reference: Path) -> pypsa.Network:
     costs = pypsa_hpp.costs(int(Path(case["costs"]).stem.removeprefix("costs_")))
     for candidate in case["plants"]:
         sources = {source: candidate[source] and profiles[candidate[source]] for source in ("wind", "solar")}
-        plant.add_plant(n, **candidate | sources, costs=costs)
+        n.hpp.add_plant(**candidate | sources, costs=costs)
     n.hpp.set_rules(**case["rules"])
     n.meta["known_cost"] = case["total_cost"]
     return n

@@ -1,9 +1,9 @@
 import gc
 
 import pytest
-from islands import random_island
+from islands import solved_whole
 
-from pypsa_hpp import state
+from pypsa_hpp.island import state
 
 # PyPSA makes and drops objects by the million, and the collector would walk every import each time.
 gc.freeze()
@@ -15,14 +15,7 @@ def method(request):
     return request.param
 
 
-@pytest.fixture(scope="session")
-def _solved_once():
-    n = random_island(1)
-    n.hpp.optimize()
-    return n
-
-
 @pytest.fixture
-def solved(_solved_once):
+def solved():
     """A solved island that a test may spoil."""
-    return state.bare_copy(_solved_once)
+    return state.bare_copy(solved_whole(1))

@@ -1,6 +1,7 @@
 """Small islands for the tests."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,12 @@ import pypsa_hpp
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the outside data in ../shared is absent")
+
+
+def slow(*values):
+    """A further variant of a parametrised test."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
 
 NO_RULES = {
     "direct_penetration": None,
@@ -174,14 +181,22 @@ def solve(n, method, **options):
     return plan
 
 
-def both(make, **options):
+def both(make, whole=None, **options):
     """Solve whole and in blocks, and hold the blocks' cost and bound against the whole's."""
-    networks = make(), make()
-    plans = solve(networks[0], "whole"), solve(networks[1], "blocks", **options)
+    networks = whole or make(), make()
+    plans = whole.hpp.plan if whole else solve(networks[0], "whole"), solve(networks[1], "blocks", **options)
     assert plans[1].gap <= GAP
     assert plans[1].total_cost == pytest.approx(plans[0].total_cost, rel=GAP)
     assert plans[1].total_cost * (1 - plans[1].gap) <= plans[0].total_cost * (1 + 2e-7)
     return networks
+
+
+@cache
+def solved_whole(seed):
+    """A random island's optimum, shared by the tests that only read it."""
+    n = random_island(seed)
+    solve(n, "whole")
+    return n
 
 
 def failing(n):

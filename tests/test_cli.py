@@ -3,9 +3,14 @@
 import csv
 import json
 import logging
+import os
+import pty
+import shutil
 import signal
 import subprocess
 import sys
+import termios
+from collections import Counter
 
 import pandas as pd
 import pypsa
@@ -14,9 +19,12 @@ from click.testing import CliRunner
 from islands import ROOT, WIND, YEAR, add, tiny
 from pytest import approx
 
-from pypsa_hpp import rhodes
+from pypsa_hpp import load_study, rhodes
 from pypsa_hpp.cli import main
+from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.report import outputs
+from pypsa_hpp.results import verify
+from pypsa_hpp.rules import constraints
 
 FILES = {"network.nc", "summary.json", "capacities.csv", "costs.csv", "dispatch.csv", "report.html"}
 
@@ -91,15 +99,47 @@ def test_a_mistake_gets_a_message_and_status_2(command, tmp_path, line, message)
     assert message in command(line, 2)
 
 
-def test_the_example_study_runs_as_it_is(command, tmp_path):
+def test_the_example_study_is_valid(command, tmp_path):
     command("init island")
     assert "nothing is overwritten" in command("init island", 2)
     assert "is valid" in command("run island/study.yaml --check")
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.slow
+def test_the_example_study_runs_as_it_is(command, tmp_path):
+    command("init island")
     output = command("run island/study.yaml")
     assert all(words in output for words in ("Ridge", "optimal within", "made up"))
     assert "Warning" not in output
     assert set(contents(tmp_path / "results")) == FILES
+
+
+@pytest.mark.parametrize("quadratic", [0.0, 1.0])
+def test_a_redirected_log_has_no_banner_and_no_progress_line(command, capfd, quadratic):
+    n = tiny()
+    n.generators["marginal_cost_quadratic"] = quadratic
+    n.export_to_netcdf("n.nc")
+    log = command("run n.nc --method whole") + "".join(capfd.readouterr())
+    assert "Total cost" in log
+    assert [noise for noise in ("HiGHS", "Building", "\r") if noise in log] == []
+
+
+def test_a_run_works_out_and_verifies_the_island_once(command, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "samples" / "format_1", "study")
+    n = load_study("study/study.yaml")
+    n.hpp.remove_plant("P")  # or its base case would be a second solve
+    n.export_to_netcdf("n.nc")
+    calls = Counter()
+
+    def counted(name, function):
+        return lambda *arguments: calls.update([name]) or function(*arguments)
+
+    monkeypatch.setattr(Fleet, "__init__", counted("understand", Fleet.__init__))
+    monkeypatch.setattr(constraints, "faults", counted("check", constraints.faults))
+    monkeypatch.setattr(verify, "ALL_CHECKS", (counted("verify", lambda _: []), *verify.ALL_CHECKS))
+    command("run n.nc")
+    assert calls == {"understand": 1, "check": 1, "verify": 1}
 
 
 def test_rhodes_on_a_measured_series(command, tmp_path):
@@ -120,9 +160,16 @@ def test_rhodes_on_a_measured_series(command, tmp_path):
 def test_ctrl_c_stops_the_script_and_leaves_no_file(tmp_path):
     script = [sys.executable, ROOT / "scripts" / "run_rhodes.py", "--out", tmp_path]
     listens = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
-    with subprocess.Popen(script, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **listens) as run:
-        assert any("Building" in line for line in run.stderr)
+    screen, terminal = pty.openpty()  # progress is shown in a terminal only
+    termios.tcsetwinsize(terminal, (24, 80))
+    with subprocess.Popen(script, stdout=subprocess.DEVNULL, stderr=terminal, **listens) as run:
+        os.close(terminal)
+        shown = b""
+        while b"Building" not in shown:
+            shown += os.read(screen, 4096)
         run.send_signal(signal.SIGINT)
-        assert "Traceback" not in run.communicate(timeout=60)[1]
+        run.wait(timeout=60)
+    assert b"Traceback" not in shown + os.read(screen, 2**16)
+    os.close(screen)
     assert run.returncode == 130
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == []

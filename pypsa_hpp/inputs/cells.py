@@ -3,12 +3,11 @@
 import csv
 import datetime as dt
 import io
-import json
 import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +27,8 @@ MOST_CELLS = 30_000_000
 SEPARATORS = ("\t", ";", "|", ",")
 # Runs of blanks part the cells, but not a date from its time, nor a quoted name.
 SPACED_CELL = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\S+(?: [AP]M)?|\S+)')
+JsonRows = Callable[[str, str], list[list]]
+"""From a JSON file's name and text to rows of values."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,9 @@ def _grid(name: str, rows: Iterable[tuple[int, list[str]]]) -> pd.DataFrame:
             raise _too_large(name, f"{MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
     if not kept:
         raise InputError(f"{name} is empty. Give a file with data.")
-    return pd.DataFrame(kept, index=lines, dtype=object).fillna("").astype("str")
+    for row in kept:
+        row += [""] * (width - len(row))
+    return pd.DataFrame(kept, index=lines, dtype=object).astype("str")
 
 
 def _separator(lines: list[str]) -> str:
@@ -149,24 +152,9 @@ def _rows_of_data(worksheet: openpyxl.worksheet._read_only.ReadOnlyWorksheet) ->
     return len(data) if worksheet.sheet_state == "visible" else 0
 
 
-def _download(name: str, text: str) -> Grid:
-    """The JSON of PVGIS or Renewables.ninja, laid out as their CSV is."""
-    try:
-        content = json.loads(text)
-        if "outputs" in content:
-            records = content["outputs"].get("hourly") or content["outputs"]["tmy_hourly"]
-            peak = content["inputs"].get("pv_module", {}).get("peak_power")
-            title = "PVGIS" + (f" Nominal power (kWp): {peak}" if peak else "")
-        else:
-            records = [{"time": time} | row for time, row in content["data"].items()]
-            title = f"Renewables.ninja {json.dumps(content.get('metadata', {}).get('params', {}))}"
-        rows = [[title], list(records[0]), *([_cell(row.get(key)) for key in records[0]] for row in records)]
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{name} is not the JSON of PVGIS or Renewables.ninja. Download it as CSV.") from error
-    return Grid(name, _grid(name, enumerate(rows, 1)), None)
-
-
-def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None) -> Grid:
+def read_grid(
+    path: Path, encoding: str | None = None, sheet: str | None = None, from_json: JsonRows | None = None
+) -> Grid:
     data = read_bytes(path, MOST_BYTES)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(path.name, data, sheet)
@@ -176,7 +164,10 @@ def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None)
     if text.count("\n") > MOST_ROWS:
         raise _too_large(path.name, f"{MOST_ROWS:,} rows")
     if text.lstrip().startswith("{"):
-        return _download(path.name, text)
+        if from_json is None:
+            raise InputError(f"{path.name} is JSON. Save the table as CSV or .xlsx.")
+        rows = ([_cell(value) for value in row] for row in from_json(path.name, text))
+        return Grid(path.name, _grid(path.name, enumerate(rows, 1)), None)
     if stated := re.match(r'"?sep=(.)"?.*\n', text):
         separator, text = stated[1], text[stated.end() :]
     else:

@@ -7,8 +7,8 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.alignment import step_of
 from pypsa_hpp.errors import InputError, unknown
+from pypsa_hpp.inputs.series.alignment import step_of
 
 DEFAULT_TURBINE = "E-82/2300"
 

@@ -1,29 +1,32 @@
 """Why a model is infeasible: the least easing of rules and balances that would make it feasible."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
-import linopy
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.constraints.scope import is_balance, rule_of
 from pypsa_hpp.errors import InfeasibleError, SolverError
-from pypsa_hpp.planning.model import Built
-from pypsa_hpp.planning.shortfall import WORDS, place, sentence
-from pypsa_hpp.solve import benders, highs, problem, staged
-from pypsa_hpp.solve.block import Stalled
-from pypsa_hpp.solve.clock import Clock
-from pypsa_hpp.solve.hashing import mixed
-from pypsa_hpp.solve.likeness import row_kinds
-from pypsa_hpp.solve.pooling import Grid
-from pypsa_hpp.solve.presolve import Infeasible
-from pypsa_hpp.solve.search import OutOfTime
+from pypsa_hpp.island.names import ConstraintName
+from pypsa_hpp.island.view import View
+from pypsa_hpp.planning.model import PlanningModel
+from pypsa_hpp.rules import emission_limits, firm_capacity, rule_behind
+from pypsa_hpp.rules.core.rule import TARGET_BLAME, Infeasibility
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders.algorithm import Settings
+from pypsa_hpp.solve.model import linopy_io
+from pypsa_hpp.solve.model.hashing import mixed, row_kinds
+from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.outcomes import Infeasible, OutOfTime, Stalled
+from pypsa_hpp.solve.pools import stages
+from pypsa_hpp.solve.pools.aggregation import Grid
+from pypsa_hpp.solve.stopwatch import Stopwatch
 
 MOST_SENTENCES = 6
 LARGEST_WHOLE = 100_000  # columns
-ROUGH_GAP = 1e-3
+# The causes need not be exact: gaps for a search in blocks, and for one with whole numbers.
+ROUGH_GAP, INTEGER_GAP = 1e-3, 0.05
+USERS_OWN = Infeasibility("it cannot be kept", "too far", "Loosen it", TARGET_BLAME)
 HOST_CONFLICT = (
     "The network's own limits contradict each other, whatever the rules. Check minima against maxima "
     "(p_min_pu, p_nom_min, e_nom_min), set points, ramps and initial store levels."
@@ -31,22 +34,20 @@ HOST_CONFLICT = (
 
 
 def _is_target(constraint: str) -> bool:
-    return rule_of(constraint) == "renewable_share" or constraint.startswith("GlobalConstraint-")
+    return (rule := rule_behind(constraint)) is not None and rule.is_target
 
 
-def _price(constraint: str, components: set[str], snapshots: int) -> float:
-    """Breaking a rule is cheaper than breaking a balance, so that the rule gets the blame."""
-    if is_balance(constraint):
-        return 4.0
-    if _is_target(constraint):
-        return 0.5
-    if (rule := rule_of(constraint)) is not None:
-        # Land is blamed only where a km² would mend more than 10 MW all year.
-        return {"land_km2": 40.0 * snapshots, "max_rocof": 0.1}.get(rule, float(rule in WORDS))
-    return 0.0 if constraint.split("-")[0] in components else 0.5
+def _blame(constraint: str, view: View) -> float:
+    """The price of breaking a constraint by one unit. The components' own limits are never broken."""
+    if (rule := rule_behind(constraint)) is None:
+        components = {"Kirchhoff", *view.n.components.keys(), *(c.name for c in view.n.components.values())}
+        return 0.0 if ConstraintName(constraint).component in components else USERS_OWN.blame
+    if (words := rule.infeasibility) is None:
+        return 0.0
+    return words.blame * (len(view.snapshots) if words.blame_each_snapshot else 1)
 
 
-def _eased(arrays: problem.Problem, price: np.ndarray) -> problem.Problem:
+def _eased(arrays: Problem, price: np.ndarray) -> Problem:
     """The problem whose only cost is that of breaking rows. Each rule's slack is a series, so that it pools."""
     eased, rows = replace(arrays, cost=0 * arrays.cost).softened(price)
     sign = eased.matrix[:, len(arrays.cost) :].sum(axis=0)
@@ -54,22 +55,20 @@ def _eased(arrays: problem.Problem, price: np.ndarray) -> problem.Problem:
     return replace(eased, series=np.r_[arrays.series, series])
 
 
-def _least_easing(
-    eased: problem.Problem, grid: Grid, settings: benders.Settings, last_resort: bool
-) -> tuple[np.ndarray, float] | None:
+def _least_easing(eased: Problem, grid: Grid, settings: Settings, last_resort: bool) -> tuple[np.ndarray, float] | None:
     """The values, and how much of their cost may be needless; None if no easing is enough."""
     if len(eased.cost) > LARGEST_WHOLE and not eased.integer.any():
         grid = replace(grid, flows=np.pad(grid.flows, (0, len(eased.cost) - len(grid.flows))))
-        rough = replace(settings, gap=ROUGH_GAP, constant=0, guess=None, groups=(), rough=True, clock=Clock())
+        rough = replace(settings, gap=ROUGH_GAP, constant=0, guess=None, groups=(), rough=True, stopwatch=Stopwatch())
         try:
-            answer = staged.solve(eased, grid, rough, {})[0]
+            answer = stages.solve(eased, grid, rough, {})[0]
             return answer.x, answer.objective - answer.bound
         except Infeasible:  # the blocks' word is no proof
             if not last_resort:
                 return None
         except (Stalled, OutOfTime):
             pass
-    h = highs.of_problem(eased, mip_rel_gap=0.05)
+    h = highs.of_problem(eased, mip_rel_gap=INTEGER_GAP)
     status = highs.run_interruptibly(h)
     if status == highs.Status.kInfeasible:
         return None
@@ -78,55 +77,63 @@ def _least_easing(
     return highs.values(h.getSolution().col_value), 0.0
 
 
-def _sentences(
-    model: linopy.Model, by_row: np.ndarray, price: Callable[[str], float], tolerance: float, emission_limits: pd.Index
-) -> Iterator[tuple[float, str]]:
+def _first_easing(
+    planning: PlanningModel, problem: Problem, prices: list[np.ndarray], settings: Settings
+) -> tuple[np.ndarray, float]:
+    """By how much each row must give, under the first of the price lists that allows a plan."""
+    for price in prices:
+        eased = _eased(problem, price)
+        if (easing := _least_easing(eased, planning.grid, settings, last_resort=price is prices[-1])) is not None:
+            x, needless = easing
+            return eased.matrix[:, len(problem.cost) :] @ x[len(problem.cost) :], needless
+    raise InfeasibleError(HOST_CONFLICT)
+
+
+def _words(constraint: str, too_low: bool, view: View) -> tuple[str, Infeasibility]:
+    """What to call a broken constraint, and what to say of it."""
+    name, rule = ConstraintName(constraint), rule_behind(constraint)
+    if name.is_balance and not too_low:
+        return "surplus", firm_capacity.SURPLUS
+    if name.global_constraint is not None:
+        is_emission = name.global_constraint in emission_limits.limit_names(view)
+        return ("emission limit", emission_limits.TOO_LOW) if is_emission else (constraint, USERS_OWN)
+    return (rule.name, rule.infeasibility) if rule and rule.infeasibility else (constraint, USERS_OWN)
+
+
+def _sentences(planning: PlanningModel, by_row: np.ndarray) -> Iterator[tuple[float, str]]:
     """Each breach in words, after what it costs."""
+    model, view = planning.model, planning.island.view
     by_label = pd.Series(by_row, model.constraints.label_index.clabels)
-    by_label = by_label[by_label.abs() > tolerance]
-    for name, constraint in model.constraints.items():
-        first, end = constraint.range
+    by_label = by_label[by_label.abs() > planning.island.fleet.negligible_power]
+    for constraint, rows in model.constraints.items():
+        first, end = rows.range
         own = by_label[(by_label.index >= first) & (by_label.index < end)]
         if own.empty:
             continue
-        labels = constraint.labels
+        name, labels = ConstraintName(constraint), rows.labels
         positions = np.unravel_index(own.index - first, labels.shape) if labels.ndim else ()
-        found = pd.DataFrame({"amount": own.to_numpy(), "name": "", "scenario": name.partition("@")[2]})
+        found = pd.DataFrame({"amount": own.abs().to_numpy(), "name": "", "scenario": name.scenario})
         for dimension, position in zip(labels.dims, positions, strict=True):
             found[dimension] = labels.get_index(dimension)[position]
-        found["rule"] = rule_of(name) or name
-        if (limit := name.removeprefix("GlobalConstraint-")) in emission_limits:
-            found["rule"], found["name"] = "emission limit", limit
-        if is_balance(name):
-            found["rule"] = np.where(found["amount"] > 0, "firm capacity", "surplus")
-        for (rule, where, scenario), rows in found.groupby(["rule", "name", "scenario"]):
-            amount = rows["amount"].abs()
-            amounts = amount.groupby(rows["snapshot"]).sum() if "snapshot" in rows else amount.sum()
-            yield price(name) * amount.sum(), sentence(rule, place(where, scenario), amounts)
+        if name.global_constraint in emission_limits.limit_names(view):
+            found["name"] = name.global_constraint
+        found["too_low"] = (own.to_numpy() > 0) | (not name.is_balance)
+        for (too_low, *places), part in found.groupby(["too_low", "name", "scenario"]):
+            label, words = _words(constraint, too_low, view)
+            amounts = part["amount"].groupby(part["snapshot"]).sum() if "snapshot" in part else part["amount"].sum()
+            yield _blame(constraint, view) * part["amount"].sum(), words.sentence(label, amounts, *places)
 
 
-def explain(built: Built, settings: benders.Settings, certain: bool) -> None:
+def explain(planning: PlanningModel, settings: Settings, certain: bool) -> None:
     """Raise InfeasibleError with the causes. Unless `certain`, return if the model proves feasible."""
-    model, view = built.model, built.fleets[0].view
-    components = {"Kirchhoff", *view.n.components.keys(), *(c.name for c in view.n.components.values())}
-    price = partial(_price, components=components, snapshots=len(view.snapshots))
-    arrays, prices = built.read(), problem.row_values(model, price)
-    tolerance = 1e-6 * built.fleets[0].bus_load.abs().sum(axis=1).max() + 1e-7
-    limits = view.static("GlobalConstraint")
-    limits = limits.index[limits["type"] == "primary_energy"]
+    model, problem = planning.model, planning.problem
+    prices = linopy_io.row_values(model, lambda name: _blame(name, planning.island.view))
     # Yearly targets are the likeliest cause, and easing them alone is much the smaller problem.
-    targets = prices * problem.row_values(model, _is_target)
-    for integer in (np.zeros_like(arrays.integer), arrays.integer)[: 1 + arrays.integer.any()]:
-        for allowed in [targets, prices] if targets.any() else [prices]:
-            eased = _eased(replace(arrays, integer=integer), allowed)
-            if (easing := _least_easing(eased, built.grid(), settings, allowed is prices)) is not None:
-                break
-        else:
-            raise InfeasibleError(HOST_CONFLICT)
-        x, needless = easing
-        slack = eased.matrix[:, len(arrays.cost) :] @ x[len(arrays.cost) :]
-        ranked = sorted(_sentences(model, slack, price, tolerance, limits), reverse=True)
-        if found := [text for cost, text in ranked if cost > needless]:
+    targets = prices * linopy_io.row_values(model, _is_target)
+    price_lists = [targets, prices] if targets.any() else [prices]
+    for version in [problem.relaxed(), problem] if problem.integer.any() else [problem]:
+        by_row, needless = _first_easing(planning, version, price_lists, settings)
+        if found := [text for cost, text in sorted(_sentences(planning, by_row), reverse=True) if cost > needless]:
             more = [f"And {len(found) - MOST_SENTENCES} smaller ones."] * (len(found) > MOST_SENTENCES)
             lines = found[:MOST_SENTENCES] + more
             raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *lines]))

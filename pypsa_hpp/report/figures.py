@@ -3,18 +3,15 @@
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-import pypsa
 
 from pypsa_hpp.errors import InputError, unknown
-from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.plant import FOOTPRINT, LAND
+from pypsa_hpp.island.plants import FOOTPRINT, LAND
 from pypsa_hpp.report import places, style
 from pypsa_hpp.report.style import along, colours, text
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import label
-from pypsa_hpp.view import views
 
 NOTHING_BUILT = "Nothing is built."
 
@@ -35,17 +32,16 @@ def _stacked_bars(table: pd.DataFrame, title: str) -> go.Figure:
 class Figures:
     """Plotly figures of a solved network. With scenarios, they show the dearest unless one is named."""
 
-    def __init__(self, n: pypsa.Network, plan: Plan, scenario: str | None = None) -> None:
-        self._n, self._plan = n, plan
-        by_name = {view.scenario: view for view in views(n)}
+    def __init__(self, plan: Plan, scenario: str | None = None) -> None:
+        self._n, self._plan = plan.solved.island.n, plan
+        by_name = {fleet.view.scenario: fleet for fleet in plan.solved.island.fleets}
         if (chosen := scenario or plan.worst_scenario) not in by_name:
-            raise InputError(unknown("scenario", scenario, n.scenarios))
-        self._view = by_name[chosen]
-        self._fleet = Fleet(self._view)
+            raise InputError(unknown("scenario", scenario, self._n.scenarios))
+        self._fleet, self._view = by_name[chosen], by_name[chosen].view
 
     def scenario(self, name: str) -> "Figures":
         """The same figures for another scenario."""
-        return Figures(self._n, self._plan, name)
+        return Figures(self._plan, name)
 
     def _supply(self) -> pd.DataFrame:
         supply = energy.supply(self._fleet)

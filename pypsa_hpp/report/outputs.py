@@ -9,14 +9,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp import files
-from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.island.island import Island
 from pypsa_hpp.planning.optimize import keep_base
 from pypsa_hpp.planning.replay import Replay
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_report
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.view import views
+from pypsa_hpp.rules.stored import understand
 
 FORMAT = 1
 
@@ -26,11 +26,11 @@ def _write_json(content: dict[str, Any], path: Path) -> None:
     path.write_text(json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def _dispatch(n: pypsa.Network) -> pd.DataFrame:
+def _dispatch(island: Island) -> pd.DataFrame:
     """MW of load, of each generator and discharger, and MWh in each store."""
     tables = {}
-    for view in views(n):
-        fleet = Fleet(view)
+    for fleet in island.fleets:
+        view = fleet.view
         columns = [
             fleet.bus_load.sum(axis=1).rename("load"),
             view.series("Generator", "p"),
@@ -47,7 +47,7 @@ def _dispatch(n: pypsa.Network) -> pd.DataFrame:
     return tables[None] if None in tables else pd.concat(tables, names=["scenario"])
 
 
-def write_run(n: pypsa.Network, plan: Plan, folder: Path, price_falls: pd.Series | None = None) -> None:
+def write_run(n: pypsa.Network, plan: Plan, folder: Path) -> None:
     """Write every file, and replace those of an earlier run only once all are complete."""
     keep_base(n, plan)
     figures = (
@@ -72,8 +72,8 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, price_falls: pd.Series
         _write_json(summary | {"versions": versions()}, scratch / "summary.json")
         files.write_csv(plan.capacities.to_frame().assign(unit=units), scratch / "capacities.csv")
         files.write_csv(plan.costs, scratch / "costs.csv")
-        files.write_csv(_dispatch(n), scratch / "dispatch.csv")
-        write_report(n, plan, scratch / "report.html", price_falls)
+        files.write_csv(_dispatch(plan.solved.island), scratch / "dispatch.csv")
+        write_report(plan, scratch / "report.html")
 
 
 def write_replay(replay: Replay, folder: Path) -> None:
@@ -82,4 +82,4 @@ def write_replay(replay: Replay, folder: Path) -> None:
     with files.staged(folder) as scratch:
         _write_json(summary | {"assumptions": replay.assumptions}, scratch / "replay.json")
         files.write_csv(replay.shortfalls, scratch / "replay_shortfalls.csv")
-        files.write_csv(_dispatch(replay.network), scratch / "replay_dispatch.csv")
+        files.write_csv(_dispatch(understand(replay.network)), scratch / "replay_dispatch.csv")

@@ -4,16 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
-import pypsa
 
-from pypsa_hpp.plant import plant_table
+from pypsa_hpp.island.plants import plant_table
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.results import costs, wording
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.results.verify import verify
-from pypsa_hpp.rules import stored_rules
-from pypsa_hpp.view import views
+from pypsa_hpp.rules.stored import in_force
 
 
 def _rule_text(value: object) -> str:
@@ -24,29 +21,20 @@ def _rule_text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _rules_in_force(n: pypsa.Network) -> dict[str, str]:
-    rules = stored_rules(n)
-    idle = [] if rules.largest_loss else ["renewable_loss", "reserve_hours"]
-    idle += [] if rules.max_rocof else ["frequency"]
-    shown = rules.model_dump(exclude=set(idle), exclude_none=True) | (
-        {"inertia_constants": rules.inertia} if rules.max_rocof else {}
-    )
-    return {name: _rule_text(value) for name, value in shown.items()}
-
-
-def write_report(n: pypsa.Network, plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
+def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
+    island, n = plan.solved.island, plan.solved.island.n
     return write_page(
         "report.html",
         path,
         title=n.name if n.name not in ("", "Unnamed Network") else "Hybrid power plants",
         plan=plan,
         built=wording.build_table(plan.capacities),
-        proof=wording.proof(plan),
-        plot=Figures(n, plan),
-        checks=verify(n),
-        candidates=plant_table(n),
-        prices=costs.prices(views(n)[0]),
-        rules=_rules_in_force(n),
+        proof=wording.proof(plan.status, plan.gap, plan.method),
+        plot=Figures(plan),
+        checks=plan.solved.checks,
+        candidates=plant_table(island.view),
+        prices=costs.prices(island.view),
+        rules={name: _rule_text(value) for name, value in in_force(island.rules).items()},
         snapshots=n.snapshots,
         price_falls=price_falls,
     )
@@ -63,7 +51,7 @@ def write_comparison(plans: Mapping[str, Plan], path: Path) -> Path:
         path,
         title="Plans compared",
         plans=plans,
-        proofs={name: wording.proof(plan) for name, plan in plans.items()},
+        proofs={name: wording.proof(plan.status, plan.gap, plan.method) for name, plan in plans.items()},
         sizes=sizes[sizes.sum(axis=1) > 0],
         costs=compared(
             by_case({name: plan.costs.groupby("item", sort=False).sum() for name, plan in plans.items()}),

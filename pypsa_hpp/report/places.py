@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.view import PASSIVE_BRANCHES
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.view import PASSIVE_BRANCHES
 
 
 def branches(fleet: Fleet) -> pd.DataFrame:

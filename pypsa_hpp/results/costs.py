@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from pypsa.costs import annuity
 
-from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.plant import FOM
-from pypsa_hpp.view import NOMINAL, SIZED_PARTS, View, tags
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.names import tags
+from pypsa_hpp.island.plants import FOM
+from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View
 
 DISPATCH = {"Generator": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch", "Process": "p"}
 # What else PyPSA charges by the hour: (component, price, quantity).
@@ -85,9 +86,8 @@ def _running(view: View) -> Iterator[tuple[str, float]]:
         if (static := view.static(component)).empty:
             continue
         power = view.series(component, attribute)
-        price = view.series(component, "marginal_cost") + view.series(component, "marginal_cost_piecewise_opt").fillna(
-            0
-        )
+        piecewise = view.series(component, "marginal_cost_piecewise_opt").fillna(0)
+        price = view.series(component, "marginal_cost") + piecewise
         cost = hours @ (power * (price + power * view.series(component, "marginal_cost_quadratic")))
         if "committable" in static and static["committable"].any():
             switching = hours @ (view.series(component, "status") * view.series(component, "stand_by_cost"))
@@ -115,7 +115,7 @@ def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str
             continue
         extendable = static[f"{nominal}_extendable"].astype(bool)
         size = view.size(component).replace(np.inf, 0)
-        host = size.where(~static.index.isin(tags(static).index), 0)
+        host = size.where(~static.index.isin(list(tags(static))), 0)
         for carrier, amount in _by_carrier(view, component, (host * static["fom_cost"])[~extendable]):
             yield "existing", carrier, amount, False
         expansion = (host * unit_prices(view, component))[extendable] / view.years

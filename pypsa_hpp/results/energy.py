@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.island.fleet import Fleet
 
 UNSERVED, OTHER = "unserved", "other storage and links"
 

@@ -1,6 +1,7 @@
 """The plan: everything that a planner reads off a solved network."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -9,13 +10,14 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_hpp import state
-from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.results import costs, economics, energy, record, rule_values
+from pypsa_hpp.island import state
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.view import PART_KEY
+from pypsa_hpp.results import costs, economics, energy, rule_values, solved
+from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.results.verify import security
 from pypsa_hpp.results.verify.margins import Results
-from pypsa_hpp.results.wording import build_table, headline
-from pypsa_hpp.view import PART_KEY, views
+from pypsa_hpp.results.wording import build_table, euros, megawatt_hours, number, proof
 
 BaseCase = dict[str, Any]
 
@@ -40,16 +42,13 @@ class Plan:
         Notes on inputs that are assumed or reconstructed.
     """
 
-    def __init__(self, n: pypsa.Network, solve_base: Callable[[pypsa.Network], BaseCase]) -> None:
-        self._record, self._solve_base = record.read(n), solve_base
-        if not self._record:
-            live = [Fleet(view) for view in views(n)]
-            model = vars(n).get("_model")
-            is_ours = (state.read(n, "solve") or {}).get("objective") == n.objective  # with inputs changed since
-            current = model is not None and model.objective.value == n.objective and not is_ours
-            self._record = {"values": rule_values.from_duals(live) if current else None}
-        self._n = state.bare_copy(n)
-        self._fleets = [Fleet(view) for view in views(self._n)]
+    def __init__(
+        self, n: pypsa.Network, solve_base: Callable[[pypsa.Network], BaseCase], *, just_solved: Solved | None = None
+    ) -> None:
+        found = just_solved or solved.read(n)
+        self.solved = replace(found, island=found.island.copy())
+        """For the package's own pages and files; not a promised name."""
+        self._fleets, self._record, self._solve_base = self.solved.island.fleets, found.record, solve_base
         gap = self._record.get("gap")
         self.gap: float = np.nan if gap is None else gap
         self.method: str = self._record.get("method", "external")
@@ -163,7 +162,7 @@ class Plan:
     @cached_property
     def rule_values(self) -> pd.DataFrame:
         """By (rule, where): `hours_binding` a year, and the `worth` in EUR a year of the `change`."""
-        return rule_values.table(self._n, self._fleets[0].rules, self._record.get("values"))
+        return rule_values.table(self.solved.island, self._record.get("values"))
 
     @cached_property
     def base(self) -> BaseCase:
@@ -177,7 +176,7 @@ class Plan:
             return self._record["base"]
         if self._record.get("custom"):
             return {"failure": "The plan has its own extra_functionality, which cannot be applied without the plants."}
-        return self._solve_base(self._n)
+        return self._solve_base(self.solved.island.n)
 
     @property
     def saving(self) -> float:
@@ -207,14 +206,32 @@ class Plan:
             found |= {"irr": economics.internal_rate(flows["net"]), "payback": economics.payback(flows)}
         return pd.Series(found, ["npv", "irr", "payback", "years", "discount_rate"], dtype=float)
 
+    def _headline(self) -> dict[str, str]:
+        per_mwh = f" ({number(self.total_cost / self.load, 4)} EUR/MWh)" if self.load else ""
+        facts = {
+            "Total cost": f"{euros(self.total_cost)} a year{per_mwh}",
+            "Investment": euros(self.investment),
+            "Renewable share": f"{self.renewable_share:.1%}",
+            "Curtailed": f"{megawatt_hours(self.curtailment.sum())} a year",
+            "CO2": f"{number(self.co2)} t a year, from the fuel burnt",
+        }
+        if (missing := self.unserved.sum()) > 1e-6:
+            facts["Unserved"] = f"{megawatt_hours(missing)} a year, most at {self.unserved.idxmax()}"
+        if worst := self.worst_scenario:
+            each = ", ".join(f"{name} {euros(cost)}" for name, cost in self.scenarios["total_cost"].items())
+            facts["Scenarios"] = f"{each}; the worst is {worst}"
+        if self.unsecurable_lines:
+            facts["Not securable"] = ", ".join(self.unsecurable_lines)
+        return facts | {"Proof": proof(self.status, self.gap, self.method)}
+
     def __repr__(self) -> str:
         table = build_table(self.capacities)
         built = table.to_string(index=False) if len(table) else "Nothing is built."
-        facts = [f"{label:<17}{value}" for label, value in headline(self).items()]
+        facts = [f"{label:<17}{value}" for label, value in self._headline().items()]
         return "\n".join([built, "", *facts, *(f"Assumed: {note}" for note in self.assumptions)])
 
     def _repr_html_(self) -> str:
         table = build_table(self.capacities)
         built = table.to_html(index=False, border=0) if len(table) else "<p>Nothing is built.</p>"
-        facts = pd.Series(headline(self)).to_frame().to_html(header=False, border=0)
+        facts = pd.Series(self._headline()).to_frame().to_html(header=False, border=0)
         return facts + built + "".join(f"<p><i>Assumed: {escape(note)}</i></p>" for note in self.assumptions)

@@ -1,87 +1,27 @@
 """What a solve knows and the network's tables do not: its gap, its method, its duals' worth."""
 
-import hashlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pypsa
 
-from pypsa_hpp import state
-from pypsa_hpp.rules import stored_rules
-from pypsa_hpp.view import NOMINAL, PASSIVE_BRANCHES, View, views
-
-# What PyPSA itself rewrites, and what does not bear on the optimum.
-_IGNORED = {"name", "control", "sub_network", "color", "nice_name", "unit", "location", "geometry"}
+from pypsa_hpp.island import state
+from pypsa_hpp.island.fingerprint import fingerprint
+from pypsa_hpp.island.island import Island
 
 
-def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd.Series]]:
-    """Each input that is not at its default, the user's own columns and the plants' marks among them."""
-    static, c = view.static(component), view.n.components[component]
-    outputs = c.defaults.index[~c.defaults["status"].str.startswith("Input")]
-    derived = {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
-    # With scenarios, a netCDF file comes back sorted by name.
-    order = static.index if view.scenario is None else static.index.sort_values()
-    yield "names", order.to_series()
-    for name in sorted(set(static.columns) - set(outputs) - _IGNORED - derived):
-        values = static[name][order]
-        if values.dtype.kind not in "biuf":
-            if (text := values.fillna("").astype(str)).ne("").any():
-                yield name, text
-            continue
-        if name in c.dynamic and not c.dynamic[name].empty:
-            values = view.series(component, name)[order]
-        default = np.broadcast_to(float(c.defaults["default"].get(name, np.nan)), values.shape)
-        if not np.array_equal(values.to_numpy(dtype=float), default, equal_nan=True):
-            yield name, values
+def write(island: Island, **facts: Any) -> dict[str, Any]:
+    """Store the record, and return it as a file would give it back."""
+    state.write(island.n, "solve", {"inputs": fingerprint(island), "objective": island.n.objective, **facts})
+    return state.read(island.n, "solve")
 
 
-def fingerprint(n: pypsa.Network) -> str:
-    """A digest of every input of a solve. It ignores defaults, so it outlives files and upgrades."""
-    digest = hashlib.sha256(stored_rules(n).model_dump_json(exclude_defaults=True).encode())
-
-    def add(label: str, values: Any) -> None:
-        array = np.asarray(values)
-        if array.dtype.kind in "biuf":  # rounded, since a CSV folder may lose the last bits
-            mantissa, exponent = np.frexp(np.nan_to_num(array.astype(float), nan=-1.5e300) + 0.0)
-            digest.update(label.encode() + np.ldexp(np.round(mantissa * 2**31), exponent - 32).tobytes())
-        else:
-            digest.update(repr([label, *map(str, array.ravel())]).encode())
-
-    add(
-        "snapshots",
-        n.snapshots.as_unit("s").asi8 % 10**8 if isinstance(n.snapshots, pd.DatetimeIndex) else [],
-    )
-    add("weightings", n.snapshot_weightings[["objective", "stores", "generators"]])
-    add("risk", list((n.risk_preference or {}).values()))
-    for view in sorted(views(n), key=lambda view: view.scenario or ""):
-        add(view.scenario or "", view.probability)
-        for component in ("Bus", "Carrier", "Load", "GlobalConstraint", *NOMINAL):
-            if not view.static(component).empty:
-                for name, values in _inputs(view, component):
-                    add(f"{component} {name}", values)
-            for name, curve in sorted(n.components[component].piecewise.items()):
-                if not curve.empty:
-                    add(f"{component} {name} curve", curve)
-    return digest.hexdigest()
-
-
-def write(n: pypsa.Network, **facts: Any) -> None:
-    state.write(n, "solve", {"inputs": fingerprint(n), "objective": n.objective, **facts})
-
-
-def amend(n: pypsa.Network, **facts: Any) -> None:
-    state.write(n, "solve", {**state.read(n, "solve"), **facts})
-
-
-def read(n: pypsa.Network) -> dict[str, Any]:
+def read(island: Island) -> dict[str, Any]:
     """The record, if it is of the stored results and today's inputs."""
-    found = state.read(n, "solve") or {}
+    found = state.read(island.n, "solve") or {}
     if (
         found
-        and np.isclose(found["objective"], n.objective or 0, rtol=1e-12, atol=0)
-        and found["inputs"] == fingerprint(n)
+        and np.isclose(found["objective"], island.n.objective or 0, rtol=1e-12, atol=0)
+        and found["inputs"] == fingerprint(island)
     ):
         return found
     return {}

@@ -1,12 +1,9 @@
 """Results in words and round numbers, for the console, notebooks and the report."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
-
-if TYPE_CHECKING:
-    from pypsa_hpp.results.plan import Plan
 
 PART_TITLES = {
     "direct": "direct MW",
@@ -57,38 +54,19 @@ def build_table(capacities: pd.Series) -> pd.DataFrame:
     return table.sort_values(["plant", "order"], kind="stable").drop(columns="order")
 
 
-def proof(plan: "Plan") -> str:
-    if plan.status == "optimal":
-        within = "" if np.isnan(plan.gap) else f" within {plan.gap:.1e}"
-        return f"optimal{within}, by the method '{plan.method}'"
-    if plan.status == "stopped early":
-        how_far = f"up to {plan.gap:.2%} above the optimum" if np.isfinite(plan.gap) else "at an unknown gap"
+def proof(status: str, gap: float, method: str) -> str:
+    if status == "optimal":
+        within = "" if np.isnan(gap) else f" within {gap:.1e}"
+        return f"optimal{within}, by the method '{method}'"
+    if status == "stopped early":
+        how_far = f"up to {gap:.2%} above the optimum" if np.isfinite(gap) else "at an unknown gap"
         return f"NOT proven optimal: the solver stopped early, {how_far}"
     return "none: these results are not from n.hpp.optimize() on today's inputs"
 
 
-def headline(plan: "Plan") -> dict[str, str]:
-    per_mwh = f" ({number(plan.total_cost / plan.load, 4)} EUR/MWh)" if plan.load else ""
-    facts = {
-        "Total cost": f"{euros(plan.total_cost)} a year{per_mwh}",
-        "Investment": euros(plan.investment),
-        "Renewable share": f"{plan.renewable_share:.1%}",
-        "Curtailed": f"{megawatt_hours(plan.curtailment.sum())} a year",
-        "CO2": f"{number(plan.co2)} t a year, from the fuel burnt",
-    }
-    if (missing := plan.unserved.sum()) > 1e-6:
-        facts["Unserved"] = f"{megawatt_hours(missing)} a year, most at {plan.unserved.idxmax()}"
-    if worst := plan.worst_scenario:
-        each = ", ".join(f"{name} {euros(cost)}" for name, cost in plan.scenarios["total_cost"].items())
-        facts["Scenarios"] = f"{each}; the worst is {worst}"
-    if plan.unsecurable_lines:
-        facts["Not securable"] = ", ".join(plan.unsecurable_lines)
-    return facts | {"Proof": proof(plan)}
-
-
-def saving(plan: "Plan") -> str:
-    if "failure" in plan.base:
-        return f"There is no base case to compare with. {plan.base['failure']}"
-    base = plan.base["total_cost"]
-    share = f" ({plan.saving / base:.1%})" if base else ""
-    return f"Saving: {euros(plan.saving)} a year{share} against the base case's {euros(base)}."
+def saving(base: dict[str, Any], total_cost: float) -> str:
+    if "failure" in base:
+        return f"There is no base case to compare with. {base['failure']}"
+    before = base["total_cost"]
+    share = f" ({(before - total_cost) / before:.1%})" if before else ""
+    return f"Saving: {euros(before - total_cost)} a year{share} against the base case's {euros(before)}."

@@ -7,15 +7,15 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pypsa
 
-from pypsa_hpp import state
-from pypsa_hpp.alignment import aligned, step_of
-from pypsa_hpp.cost_tables import costs
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
-from pypsa_hpp.fleet import change_rules
-from pypsa_hpp.inputs.series import read_series
-from pypsa_hpp.plant import COLOURS, add_plant
+from pypsa_hpp.inputs.series.alignment import aligned, step_of
+from pypsa_hpp.inputs.series.reader import read_series
+from pypsa_hpp.island import state
+from pypsa_hpp.island.plants import COLOURS, add_plant
+from pypsa_hpp.island.prices import costs
 from pypsa_hpp.rhodes import tables
 from pypsa_hpp.rhodes.tables import table
+from pypsa_hpp.rules.stored import change_rules
 
 Series: TypeAlias = pd.DataFrame | str | PathLike[str]
 ANYWHERE = {"battery": None, "hydrogen": None}

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 import pandas as pd
 import pypsa
 
-from pypsa_hpp import state
-from pypsa_hpp.cost_tables import STORAGE_PARTS, costs
-from pypsa_hpp.fleet import change_rules
+from pypsa_hpp.island import state
+from pypsa_hpp.island.prices import STORAGE_PARTS, costs
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify import verify
 from pypsa_hpp.rhodes.tables import table
+from pypsa_hpp.rules.stored import change_rules
 
 SCENARIOS = ("scenario_1", "scenario_2", "scenario_3")
 # How near a size must come to count as the paper's.
@@ -109,8 +109,7 @@ def findings(plans: Mapping[str, Plan], uncapped: pypsa.Network) -> pd.DataFrame
     """Each of the paper's findings, whether we find it too, and the evidence. `uncapped` is one_site_no_cap, solved."""
 
     def breach(plans: Mapping[str, Plan]) -> tuple[bool, str]:
-        judged = state.bare_copy(uncapped)
-        change_rules(judged, {"direct_penetration": 0.3})
+        judged = change_rules(state.bare_copy(uncapped), {"direct_penetration": 0.3})
         cap, less = (
             verify(judged).loc["direct_penetration"],
             plans["scenario_3"].total_cost - plans["one_site_no_cap"].total_cost,

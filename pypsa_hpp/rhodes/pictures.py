@@ -8,14 +8,13 @@ import pypsa
 from matplotlib.dates import DateFormatter
 from matplotlib.figure import Figure
 
-from pypsa_hpp import state
-from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.plant import COLOURS
+from pypsa_hpp.island import state
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.plants import COLOURS
 from pypsa_hpp.report import places, style
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.wording import label
 from pypsa_hpp.rhodes import tables
-from pypsa_hpp.view import View
 
 FIRST_HOUR, HOURS = 7690, 48
 
@@ -35,8 +34,8 @@ def _save(figure: Figure, n: pypsa.Network, title: str, path: Path) -> None:
     figure.savefig(path)
 
 
-def year(n: pypsa.Network, path: Path) -> None:
-    fleet = Fleet(View(n))
+def year(fleet: Fleet, path: Path) -> None:
+    n = fleet.view.n
     available = (
         (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"]).T.groupby(fleet.units["carrier"]).sum().T
     )
@@ -50,8 +49,8 @@ def year(n: pypsa.Network, path: Path) -> None:
     _save(figure, n, "The load, and what the existing farms could give (Figure 4)", path)
 
 
-def grid(n: pypsa.Network, path: Path) -> None:
-    fleet = Fleet(View(n))
+def grid(fleet: Fleet, path: Path) -> None:
+    n = fleet.view.n
     at, (figure, (axis,)) = places.positions(fleet), _figure(1, 1, (6.5, 6.5))
     for ends, circuits in fleet.view.static("Line").groupby(["bus0", "bus1"]):
         axis.plot(*at.loc[list(ends)].T.to_numpy(), color=style.MUTED, linewidth=1.3 * len(circuits) ** 1.5)
@@ -107,8 +106,8 @@ def sizes(n: pypsa.Network, plan: Plan, scenario: int, path: Path) -> None:
     _save(figure, n, f"Scenario {scenario}: what is built at each node (Figures {first} to {first + 2})", path)
 
 
-def two_days(n: pypsa.Network, path: Path) -> None:
-    fleet = Fleet(View(n))
+def two_days(fleet: Fleet, path: Path) -> None:
+    n = fleet.view.n
     view, first = fleet.view, max(0, min(FIRST_HOUR, len(n.snapshots) - HOURS))
     hours, links = np.arange(len(n.snapshots))[first : first + HOURS], view.named("charger", "discharger")
     figure, (top, bottom) = _figure(2, 1, (10, 5.5), sharex=True, height_ratios=[1, 2])
@@ -133,11 +132,12 @@ def two_days(n: pypsa.Network, path: Path) -> None:
     _save(figure, n, "Scenario 1: two days at Afantou (Figure 14)", path)
 
 
-def draw(case: str, n: pypsa.Network, plan: Plan, folder: Path) -> None:
+def draw(case: str, plan: Plan, folder: Path) -> None:
     """Draw the figures that belong to this case."""
+    fleet = plan.solved.island.fleet
     if case == "scenario_1":
-        year(n, folder / "year.png")
-        grid(n, folder / "grid.png")
-        two_days(n, folder / "two_days.png")
+        year(fleet, folder / "year.png")
+        grid(fleet, folder / "grid.png")
+        two_days(fleet, folder / "two_days.png")
     if case.startswith("scenario_"):
-        sizes(n, plan, int(case[-1]), folder / f"{case}.png")
+        sizes(fleet.view.n, plan, int(case[-1]), folder / f"{case}.png")

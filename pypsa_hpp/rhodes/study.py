@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_hpp import files
-from pypsa_hpp.planning.optimize import Options, solved_plan
+from pypsa_hpp.planning.optimize import solved_plan
+from pypsa_hpp.planning.options import Options
 from pypsa_hpp.report.outputs import write_run
 from pypsa_hpp.report.page import write_comparison
 from pypsa_hpp.results import wording
@@ -32,10 +33,10 @@ def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, 
         say(f"\n{n.name}: {len(n.snapshots):,} snapshots")
         plan = plans[case] = solved_plan(n, options)
         del n.model
-        say(f"\n{plan!r}\n{wording.saving(plan)}\n")
+        say(f"\n{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n")
         write_run(n, plan, out / case)
         with files.staged(out / "figures") as scratch:
-            pictures.draw(case, n, plan, scratch)
+            pictures.draw(case, plan, scratch)
         own = comparison.beside_published({case: plan})
         say(_printed(own.loc[case] if len(cases) > 1 else own.loc[case].head(6)))
         with files.staged(out / case) as scratch:

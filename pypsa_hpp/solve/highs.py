@@ -1,4 +1,4 @@
-"""The little that the decomposition asks of HiGHS."""
+"""The little that our solvers ask of HiGHS."""
 
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -7,10 +7,12 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_hpp.solve.problem import Problem
+from pypsa_hpp.solve.model.problem import Problem
 
 Status = highspy.HighsModelStatus
-FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+# HiGHS's own default: a row broken by less than this counts as kept.
+PRIMAL_TOLERANCE = 1e-7
+DEVEX = 1  # the pricing rule: steepest-edge weights cost more than they save
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
 
@@ -67,6 +69,16 @@ def run_interruptibly(h: highspy.Highs) -> highspy.HighsModelStatus:
             h.cancelSolve()
             raise
     return h.getModelStatus()
+
+
+def has_point(h: highspy.Highs) -> bool:
+    return h.getInfo().primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+
+
+def knows(option: str) -> bool:
+    h = highspy.Highs()
+    h.silent()
+    return h.getOptionValue(option)[0] == highspy.HighsStatus.kOk
 
 
 def basis(h: highspy.Highs) -> np.ndarray | None:

@@ -9,14 +9,14 @@ import scipy.sparse as sp
 
 from pypsa_hpp.errors import SolverError
 from pypsa_hpp.solve import highs
-from pypsa_hpp.solve.problem import Problem
+from pypsa_hpp.solve.model.problem import Problem
 
-# A node limit, unlike a time limit, gives the same answer on every machine.
+# A node limit, unlike a time limit, gives the same solution on every machine.
 SEARCH = {"mip_max_nodes": 20, "mip_allow_restart": False}
 
 
 @dataclass(frozen=True)
-class Guide:
+class TerminalConditions:
     """What a window knows of the time after it."""
 
     reference: np.ndarray
@@ -29,15 +29,17 @@ class Guide:
     """Which columns measure a shortfall."""
 
 
-def _window(p: Problem, rows: np.ndarray, columns: np.ndarray, known: np.ndarray, guide: Guide, last: int) -> Problem:
+def _window(
+    p: Problem, rows: np.ndarray, columns: np.ndarray, known: np.ndarray, future: TerminalConditions, last: int
+) -> Problem:
     part, outside = p.rows(rows), known.copy()
     outside[columns] = 0
     shift = part.matrix @ outside
     part = replace(part, row_lower=part.row_lower - shift, row_upper=part.row_upper - shift).columns(columns)
-    ends = np.flatnonzero((part.step == last) & (guide.shortfall_price[columns] > 0))
+    ends = np.flatnonzero((part.step == last) & (future.shortfall_price[columns] > 0))
     select = sp.csr_array((np.ones(len(ends)), (np.arange(len(ends)), ends)), shape=(len(ends), len(columns)))
-    part = part.with_rows(select, guide.reference[columns[ends]], np.full(len(ends), np.inf))
-    return part.softened(np.r_[np.zeros(len(rows)), guide.shortfall_price[columns[ends]]])[0]
+    part = part.with_rows(select, future.reference[columns[ends]], np.full(len(ends), np.inf))
+    return part.softened(np.r_[np.zeros(len(rows)), future.shortfall_price[columns[ends]]])[0]
 
 
 def _dispatch(window: Problem, breach: np.ndarray, gap: float) -> tuple[highspy.Highs, bool]:
@@ -46,10 +48,10 @@ def _dispatch(window: Problem, breach: np.ndarray, gap: float) -> tuple[highspy.
     def attempt(problem: Problem) -> tuple[highspy.Highs, bool]:
         h = highs.of_problem(problem, mip_rel_gap=gap, **SEARCH)
         highs.run_interruptibly(h)
-        return h, h.getInfo().primal_solution_status == highs.FEASIBLE
+        return h, highs.has_point(h)
 
     h, found = attempt(window)
-    if found and highs.values(h.getSolution().col_value)[breach].max(initial=0) > 1e-7:
+    if found and highs.values(h.getSolution().col_value)[breach].max(initial=0) > highs.PRIMAL_TOLERANCE:
         upper = window.upper.copy()
         upper[breach] = 0
         strict, kept = attempt(replace(window, upper=upper))
@@ -59,17 +61,17 @@ def _dispatch(window: Problem, breach: np.ndarray, gap: float) -> tuple[highspy.
 
 
 def solve(
-    p: Problem, guide: Guide, keep: int, look_ahead: int, gap: float, progress: Callable[[int], object]
+    p: Problem, future: TerminalConditions, keep: int, look_ahead: int, gap: float, progress: Callable[[int], object]
 ) -> tuple[np.ndarray, float]:
     """Return the values, and the largest gap that a window was left with."""
-    steps, x, worst = int(p.step.max()) + 1, guide.reference.copy(), 0.0
-    row_step = np.where(guide.long_rows, -1, p.row_maximum(p.step))
+    steps, x, worst = int(p.step.max()) + 1, future.reference.copy(), 0.0
+    row_step = np.where(future.long_rows, -1, p.row_maximum(p.step))
     for first in range(0, steps, keep):
         end = min(first + keep + look_ahead, steps)
         rows = np.flatnonzero((row_step < 0) | ((row_step >= first) & (row_step < end)))
         columns = np.flatnonzero((p.step < 0) | ((p.step >= first) & (p.step < end)))
-        breach = np.flatnonzero(guide.breach[columns] & (p.step[columns] >= 0))
-        h, found = _dispatch(_window(p, rows, columns, x, guide, end - 1), breach, gap)
+        breach = np.flatnonzero(future.breach[columns] & (p.step[columns] >= 0))
+        h, found = _dispatch(_window(p, rows, columns, x, future, end - 1), breach, gap)
         if not found:
             raise SolverError(
                 f"No dispatch was found for snapshots {first} to {end - 1} "

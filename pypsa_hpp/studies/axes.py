@@ -10,13 +10,12 @@ import pandas as pd
 import pypsa
 from pypsa.costs import annuity
 
-from pypsa_hpp import rules
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.fleet import Fleet, change_rules
-from pypsa_hpp.plant import FOM
+from pypsa_hpp.island.plants import FOM
+from pypsa_hpp.island.view import SIZED_PARTS, views
 from pypsa_hpp.rules import Rules
-from pypsa_hpp.targets import set_co2_limit
-from pypsa_hpp.view import SIZED_PARTS, views
+from pypsa_hpp.rules.emission_limits import set_co2_limit
+from pypsa_hpp.rules.stored import change_rules, parse, plain
 
 PRICE = "_price_scale"
 MOST_CASES = 100_000
@@ -35,7 +34,7 @@ def _faults(name: str, values: list) -> Iterator[str]:
         if value in values[:position]:
             yield f"The axis {name} has {value!r} twice. Keep one."
         elif name in Rules.model_fields:
-            yield from rules.parse({name: value})[1]
+            yield from parse({name: value})[1]
         elif not (value is None and name == "co2_limit"):
             most = 1 if name == "discount_rate" else np.inf
             if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < most):
@@ -45,7 +44,7 @@ def _faults(name: str, values: list) -> Iterator[str]:
 def checked(n: pypsa.Network, axes: Mapping[str, Any]) -> dict[str, list]:
     if not isinstance(axes, Mapping) or not axes:
         raise InputError("A sweep needs axes, such as {'autonomy_hours': [2, 4]}.")
-    listed = {name: v if isinstance(v, list) else [v] for name, v in rules.plain(axes).items()}
+    listed = {name: v if isinstance(v, list) else [v] for name, v in plain(axes).items()}
     known = _names(n)
     raise_faults(
         fault
@@ -90,9 +89,8 @@ def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
 
 
 def apply(n: pypsa.Network, point: Point) -> None:
-    change_rules(n, {name: value for name, value in point.items() if name in Rules.model_fields})
-    view = views(n)[0]
-    fleet, loads = Fleet(view), view.static("Load")
+    fleet = change_rules(n, {name: value for name, value in point.items() if name in Rules.model_fields}).fleet
+    view, loads = fleet.view, fleet.view.static("Load")
     for name, value in point.items():
         if name == "discount_rate":
             _set_discount_rate(n, value)

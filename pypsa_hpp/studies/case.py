@@ -4,18 +4,21 @@ import json
 import logging
 import pickle
 import warnings
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError
-from pypsa_hpp.planning.model import create_model
-from pypsa_hpp.planning.optimize import Options, keep_memory, memories, solved_plan
+from pypsa_hpp.planning import warm_starts
+from pypsa_hpp.planning.model import prepare
+from pypsa_hpp.planning.optimize import solved_plan
+from pypsa_hpp.planning.options import Options
+from pypsa_hpp.results import rule_values
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.results.rule_values import POINT
-from pypsa_hpp.rules import stored_rules
+from pypsa_hpp.rules import RULES
+from pypsa_hpp.rules.core.duals import POINT
+from pypsa_hpp.rules.stored import understand
 from pypsa_hpp.studies import axes
 
 FIGURES = ("status", "total_cost", "gap", "investment", "load", "renewable_share", "co2")
@@ -25,12 +28,14 @@ def failed(status: str, reason: object) -> dict[str, Any]:
     return {"status": status, "reason": " ".join(str(reason).split())}
 
 
-def _result(plan: Plan, has_target: bool) -> dict[str, Any]:
+def _result(plan: Plan) -> dict[str, Any]:
     row = {name: getattr(plan, name) for name in FIGURES} | {
         "unserved": float(plan.unserved.sum()),
         "reason": "",
     }
-    worth = plan.rule_values["worth"].groupby("rule").sum(min_count=1) if has_target else {}
+    targets = [rule for rule in RULES.values() if rule.is_target]
+    values = rule_values.table(plan.solved.island, plan.solved.record["values"], targets)
+    worth = values["worth"].groupby("rule").sum(min_count=1)
     if "renewable_share" in worth:
         row["marginal_eur_per_mwh"] = worth["renewable_share"] / (POINT * plan.load)
     if "emission_limits" in worth:
@@ -43,7 +48,7 @@ def _modelled(network: bytes, changes: str) -> pypsa.Network:
     """Cases that differ only in their rules share PyPSA's model, which takes a fifth of a case to build."""
     n = pickle.loads(network)
     axes.apply(n, json.loads(changes))
-    create_model(n)
+    prepare(understand(n))
     return n
 
 
@@ -64,10 +69,9 @@ def run(
             n = _modelled(network, json.dumps(changes)).copy()
             axes.apply(n, {name: value for name, value in point.items() if name not in changes})
             if start is not None:
-                keep_memory(n, pickle.loads(start))
-            plan = solved_plan(n, replace(options, has_model=True))
-            has_target = stored_rules(n).renewable_share is not None or not n.global_constraints.empty
-            return _result(plan, has_target), pickle.dumps(memories[id(n)]) if id(n) in memories else None
+                warm_starts.keep(n, pickle.loads(start))
+            result = _result(solved_plan(n, options))
+            return result, pickle.dumps(left) if (left := warm_starts.of(n)) else None
     except InfeasibleError as error:
         return failed("infeasible", error), None
     except Exception as error:  # whatever it is, it is this case's alone

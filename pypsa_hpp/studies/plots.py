@@ -8,12 +8,12 @@ import pandas as pd
 import plotly.graph_objects as go
 import pypsa
 
-from pypsa_hpp import state
+from pypsa_hpp.island import state
 from pypsa_hpp.report import style
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.style import text
 from pypsa_hpp.results.wording import label
-from pypsa_hpp.rules import stored_rules
+from pypsa_hpp.rules.stored import stored_rules
 
 COST = "EUR a year"
 NO_PLAN = {"text": "no plan", "showarrow": False}

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
-from tqdm.auto import tqdm
 
-from pypsa_hpp import files, state
-from pypsa_hpp.constraints import checked_fleets, tell_carriers
+from pypsa_hpp import files
 from pypsa_hpp.errors import raise_faults
-from pypsa_hpp.planning.optimize import Options, cores
-from pypsa_hpp.results import record
+from pypsa_hpp.island import state
+from pypsa_hpp.island.fingerprint import fingerprint
+from pypsa_hpp.planning.options import Options, cores
+from pypsa_hpp.progress import progress_bar
+from pypsa_hpp.rules.constraints import check_rules
+from pypsa_hpp.rules.stored import understand
 from pypsa_hpp.studies import axes as axis_kinds
 from pypsa_hpp.studies import case, cluster
 from pypsa_hpp.studies.axes import Point
@@ -26,6 +28,8 @@ from pypsa_hpp.studies.folder import CaseFolder
 
 # A start holds tens of MB of cuts, so only the latest are kept.
 MOST_STARTS = 12
+# The next case is chosen among so many, so that choosing stays quick in a large sweep.
+MOST_CANDIDATES = 500
 COLUMNS = ["status", "total_cost", "gap", "investment", "renewable_share", "co2", "unserved"]
 
 
@@ -47,13 +51,12 @@ def _next(
 
     Other rules on the same network count as nearest: the cuts still hold, and the free worker has the model.
     """
-
-    def differs(a: Point, b: Point) -> bool:
-        return axis_kinds.network_changes(a) != axis_kinds.network_changes(b)
-
+    candidates = dict(list(todo.items())[:MOST_CANDIDATES])
+    changes = {number: axis_kinds.network_changes(point) for number, point in {**candidates, **solved}.items()}
+    modelled = axis_kinds.network_changes(last)
     pairs = [
-        (differs(point, last), differs(point, near), _distance(point, near, axes), new, old)
-        for new, point in list(todo.items())[:500]
+        (changes[new] != modelled, changes[new] != changes[old], _distance(point, near, axes), new, old)
+        for new, point in candidates.items()
         for old, near in solved.items()
     ]
     return min(pairs)[-2:]
@@ -160,18 +163,13 @@ def sweep(
     options, out = Options(method, gap, threads=1, progress=False), Path(out)
     raise_faults(options.faults())
     values = axis_kinds.checked(n, axes)
-    tell_carriers(checked_fleets(n)[0])
-    points, folder = axis_kinds.points(values), CaseFolder(out, record.fingerprint(n), gap)
+    check_rules(island := understand(n))
+    points, folder = axis_kinds.points(values), CaseFolder(out, fingerprint(island), gap)
     results = [folder.read(point) for point in points]
     if todo := {number: point for number, point in enumerate(points) if results[number] is None}:
         workers = min(cores(), len(todo))
         options = options if client is not None else replace(options, threads=cores() // workers)
-        bar = tqdm(
-            total=len(points),
-            initial=len(points) - len(todo),
-            desc="Cases",
-            disable=None if progress is None else not progress,
-        )
+        bar = progress_bar(progress, total=len(points), initial=len(points) - len(todo), desc="Cases")
 
         def done(number: int, result: dict) -> None:
             folder.write(points[number], result)

@@ -1,22 +1,22 @@
-"""Judge stored results against today's rules. Nothing here is shared with the constraints."""
+"""Judge stored results against the rules' settings. It imports nothing from `rules`, so it shares no constraint."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.fleet import Fleet
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.view import View
 from pypsa_hpp.results.verify import operator_rules, physics, security
 from pypsa_hpp.results.verify.margins import Margins, Results
-from pypsa_hpp.rules import Rules, name_faults, stored_rules
-from pypsa_hpp.view import View, views
 
 # Relative to the peak load, and on top of it what a solver's own tolerance lets through.
 RELATIVE_TOLERANCE, SOLVER_TOLERANCE = 1e-6, 5e-7
 RULE_CHECKS = (*operator_rules.CHECKS, *security.CHECKS)
+ALL_CHECKS = (*RULE_CHECKS, *physics.CHECKS)
+Check = Callable[[Results], Iterable[Margins]]
 COLUMNS = ["holds", "worst_violation", "unit", "where", "when"]
 
 
@@ -44,9 +44,9 @@ class Finding:
         return row | {"where": f"{room.columns[where]}{scenario}", "when": room.index[when]}
 
 
-def findings(n: pypsa.Network, rules: Rules, checks: tuple = (*RULE_CHECKS, *physics.CHECKS)) -> Iterator[Finding]:
-    for view in views(n):
-        results = Results(Fleet(view, rules))
+def findings(island: Island, checks: Sequence[Check]) -> Iterator[Finding]:
+    for fleet in island.fleets:
+        results = Results(fleet)
         for check in checks:
             try:
                 found = list(check(results))
@@ -54,30 +54,19 @@ def findings(n: pypsa.Network, rules: Rules, checks: tuple = (*RULE_CHECKS, *phy
                 found = [Margins(pd.Series({str(error): np.nan}))]
             for margins in found:
                 scale = results.peak if margins.scale is None else margins.scale
-                yield Finding(check.__name__, view, margins, RELATIVE_TOLERANCE * scale + SOLVER_TOLERANCE)
+                yield Finding(check.__name__, fleet.view, margins, RELATIVE_TOLERANCE * scale + SOLVER_TOLERANCE)
 
 
-def require_solved(n: pypsa.Network) -> None:
-    if not n.is_solved:
-        raise InputError("The network is not solved. Call n.hpp.optimize() first, or run 'pypsa-hpp run'.")
-
-
-def verify(n: pypsa.Network) -> pd.DataFrame:
-    require_solved(n)
+def verify(island: Island | None, faults: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each check. Rules with `faults` cannot be judged by, so only the physics then are."""
     rows: dict[str, dict] = {}
-    try:
-        rules = stored_rules(n)
-        faults = list(name_faults(rules, views(n)[0]))
-    except InputError as error:
-        rules, faults = Rules(), error.faults
     if faults:
         rows["rules"] = {"holds": False, "worst_violation": np.inf, "unit": "", "where": " ".join(faults)}
-    if not n.has_investment_periods:
-        for finding in findings(n, rules, physics.CHECKS) if faults else findings(n, rules):
-            new = finding.worst()
-            rows[finding.check] = max(
-                rows.get(finding.check, new), new, key=lambda row: (not row["holds"], row["worst_violation"])
-            )
+    for finding in findings(island, physics.CHECKS if faults else ALL_CHECKS) if island else []:
+        new = finding.worst()
+        rows[finding.check] = max(
+            rows.get(finding.check, new), new, key=lambda row: (not row["holds"], row["worst_violation"])
+        )
     return pd.DataFrame.from_dict(rows, orient="index").reindex(columns=COLUMNS).rename_axis("check")
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_hpp.fleet import Fleet
-from pypsa_hpp.view import PASSIVE_BRANCHES
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.view import PASSIVE_BRANCHES
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Results:
 
     @cached_property
     def branches(self) -> pd.DataFrame:
-        return pd.concat({component: self.static(component) for component in PASSIVE_BRANCHES})
+        return self.view.branches()
 
     def branch_series(self, attribute: str) -> pd.DataFrame:
         frames = [self.series(component, attribute) for component in PASSIVE_BRANCHES]
@@ -89,18 +89,10 @@ class Results:
     def unserved(self) -> pd.DataFrame:
         return self.series("Bus", "p_unserved") * (self.rules.value_of_lost_load is not None)
 
-    def committed(self, component: str) -> pd.DataFrame:
-        """MW of nominal power that is switched on."""
-        static, size = self.static(component), self.view.size(component)
-        step = static["p_nom_mod"].where(static["committable"] & (static["p_nom_mod"] > 0), size)
-        status = self.series(component, "status").copy()
-        status.loc[:, ~static["committable"].astype(bool)] = 1.0
-        return status * step
-
     @cached_property
     def online(self) -> pd.DataFrame:
         """MW of each thermal unit that is online."""
-        stored = self.series("Generator", "p_online") if self.rules.tracks_online else self.committed("Generator")
+        stored = self.series("Generator", "p_online") if self.rules.tracks_online else self.view.committed("Generator")
         return stored[self.fleet.thermal]
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.plant import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
+from pypsa_hpp.island.plants import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
 
 

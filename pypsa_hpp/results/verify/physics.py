@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island.view import NOMINAL
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
-from pypsa_hpp.view import NOMINAL
 
 
 def nodal_balance(r: Results) -> Iterator[Margins]:
@@ -54,7 +54,7 @@ def _between(value: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, unit: s
 
 def dispatch_limits(r: Results) -> Iterator[Margins]:
     for component, power in [("Generator", "p"), ("Link", "p0"), ("StorageUnit", "p")]:
-        size = r.view.size(component) if component == "StorageUnit" else r.committed(component)
+        size = r.view.size(component) if component == "StorageUnit" else r.view.committed(component)
         low, high = r.series(component, "p_min_pu") * size, r.series(component, "p_max_pu") * size
         if "maintainable" in (static := r.static(component)):
             low.loc[:, static["maintainable"].astype(bool)] = low.clip(upper=0)
@@ -89,7 +89,7 @@ def redistribution(r: Results, susceptance: np.ndarray) -> np.ndarray:
 def line_flows(r: Results) -> Iterator[Margins]:
     if r.branches.empty:
         return
-    names = r.branches.index.get_level_values(1)
+    names = r.branches["name"]
     flow = (r.branch_series("p0") - r.branch_series("p1")) / 2
     yield Margins((r.branch_limit - flow.abs()).set_axis(names, axis=1))
     shifted = r.series("Transformer", "phase_shift_opt").to_numpy().any()

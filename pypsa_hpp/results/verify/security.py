@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.errors import InputError
 from pypsa_hpp.results.verify.margins import Margins, Results
 from pypsa_hpp.results.verify.physics import reactance, redistribution
 
@@ -13,13 +14,38 @@ def online_units(r: Results) -> Iterator[Margins]:
     if r.rules.tracks_online:
         output, available = r.output[r.fleet.thermal], r.series("Generator", "p_max_pu")[r.fleet.thermal]
         yield Margins(np.minimum(output - r.rules.minimum * r.online, available * r.online - output))
-        yield Margins(r.committed("Generator")[r.fleet.thermal] - r.online)
+        yield Margins(r.view.committed("Generator")[r.fleet.thermal] - r.online)
+
+
+def _loss(r: Results) -> pd.Series:
+    """MW that each island with load or units must be able to lose."""
+    units = r.static("Generator").loc[r.fleet.thermal]
+    units = units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
+    units = units.assign(
+        island=units["bus"].map(r.island),
+        cost=r.series("Generator", "marginal_cost")[units.index].mean(),
+        most=r.series("Generator", "p_max_pu")[units.index].max() * units["p_nom"] * r.rules.usable,
+    )
+    live = [island for island in r.islands if r.load[island].any() or (units["island"] == island).any()]
+    if r.rules.largest_loss and r.rules.largest_loss is not True:
+        return pd.Series(r.rules.largest_loss, live, dtype=float)
+    losses = pd.Series(0.0, live)
+    for island in live:
+        merit_order, covered = units[units["island"] == island].sort_values("cost", kind="stable"), 0.0
+        unknown = merit_order.empty
+        for unit in merit_order.itertuples():
+            if covered < r.load[island].max() * (1 - 1e-9):
+                losses[island], covered = max(losses[island], unit.most), covered + unit.most
+                unknown |= unit.p_nom_extendable
+        if unknown:
+            raise InputError(f"The largest loss on the island of {island!r} cannot be inferred. Give it in MW.")
+    return losses
 
 
 def largest_loss(r: Results) -> Iterator[Margins]:
     if not r.rules.largest_loss:
         return
-    loss, thermal = r.fleet.largest_loss, r.fleet.thermal
+    loss, thermal = _loss(r), r.fleet.thermal
     headroom = r.online * r.series("Generator", "p_max_pu")[thermal] - r.output[thermal]
     own = headroom.T.groupby(r.static("Generator")["bus"].map(r.island)).max().T
     spare = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"] - r.discharge
@@ -39,11 +65,11 @@ def max_rocof(r: Results) -> Iterator[Margins]:
         return (output / rules.minimum).clip(upper=size, axis=1) if rules.minimum else 0 * output + size
 
     carriers = r.static("Generator")["carrier"][fleet.thermal]
-    stored = r.generators_by_island(r.online * [fleet.inertia_of(carrier, "thermal") for carrier in carriers])
+    stored = r.generators_by_island(r.online * [rules.inertia_of(carrier, "thermal") for carrier in carriers])
     for component, output in [("Generator", "p"), ("StorageUnit", "p_dispatch")]:
         hydro = fleet.hydro(component)
         running = spinning(r.series(component, output)[hydro.index], r.view.size(component)[hydro.index])
-        stored += r.by_island(running * [fleet.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"])
+        stored += r.by_island(running * [rules.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"])
     size, technology = r.dischargers["size"], r.dischargers["technology"]
     seconds = technology.map(rules.inertia).astype(float).fillna(0)
     energy = np.minimum(
@@ -52,7 +78,7 @@ def max_rocof(r: Results) -> Iterator[Margins]:
     turbines = technology.index[technology.isin(["pumped_hydro", "caes"])]
     energy[turbines] = (spinning(r.discharge, size) * seconds)[turbines]
     stored += r.by_island(energy, r.dischargers["bus"])
-    loss = fleet.largest_loss
+    loss = _loss(r)
     left = stored[loss.index] - rules.inertia["thermal"] * loss / rules.usable
     yield Margins(left - rules.frequency * loss / (2 * rules.max_rocof), "MWs", scale=25 * r.peak)
 
@@ -62,7 +88,7 @@ def _outages(r: Results) -> Iterator[tuple[str, np.ndarray, bool]]:
     asked, rank = r.rules.line_outages, np.linalg.matrix_rank
     for line in r.static("Line").index:
         if asked is True or (isinstance(asked, list) and line in asked):
-            left = np.array([branch != ("Line", line) for branch in r.branches.index])
+            left = ((r.branches["component"] != "Line") | (r.branches["name"] != line)).to_numpy()
             yield line, left, bool(left.any()) and rank(r.incidence[left]) == rank(r.incidence)
 
 

@@ -1,0 +1,1 @@
+"""Time series: the known downloads, and the general reader for any other file."""

@@ -1,0 +1,1 @@
+"""The study file and its tables, from YAML to a network."""

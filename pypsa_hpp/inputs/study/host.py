@@ -1,0 +1,143 @@
+"""The island as it stands, from a study's tables: buses, lines and thermal units."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_hpp.errors import InputError, raise_faults, unknown
+from pypsa_hpp.inputs.study import schema
+from pypsa_hpp.inputs.study.tables import Layout, read_table
+from pypsa_hpp.island import prices
+
+BUSES = Layout(
+    ("name",),
+    ("v_nom", "x", "y"),
+    ("name",),
+    {"bus": "name", "voltage": "v_nom", "longitude": "x", "latitude": "y"},
+)
+LINES = Layout(
+    ("name", "bus0", "bus1"),
+    ("x", "r", "s_nom", "length", "s_max_pu"),
+    ("bus0", "bus1", "x", "s_nom"),
+    {
+        "line": "name",
+        "from": "bus0",
+        "to": "bus1",
+        "reactance": "x",
+        "resistance": "r",
+        "limit": "s_nom",
+        "capacity": "s_nom",
+    },
+)
+UNITS = Layout(
+    ("name", "bus", "carrier"),
+    (
+        "p_nom", "marginal_cost", "efficiency", "fom_cost", "p_min_pu", "p_max_pu",
+        "start_up_cost", "min_up_time", "min_down_time", "ramp_limit_up", "ramp_limit_down",
+    ),
+    ("name", "p_nom", "marginal_cost"),
+    {"unit": "name", "capacity": "p_nom", "power": "p_nom", "fuel": "carrier", "cost": "marginal_cost"},
+)  # fmt: skip
+COSTS = Layout(tuple(prices.KEY), tuple(prices.COLUMNS), (*prices.KEY, "overnight_cost", "lifetime"))
+DEFAULT_FUEL = "oil"
+SHARES = ("efficiency", "p_min_pu", "p_max_pu")
+SIGNED = ("marginal_cost", "x", "y")
+
+
+def _inline(rows: list[dict], layout: Layout) -> pd.DataFrame:
+    table, known = (
+        pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object),
+        (*layout.text, *layout.numeric),
+    )
+    faults = [unknown("key", key, known) for key in table if key not in known]
+    for key in table:
+        given = table[key]
+        table[key] = (
+            pd.to_numeric(given, errors="coerce") if key in layout.numeric else given.map(str, na_action="ignore")
+        )
+        faults += [
+            f"row {row}: {key} is {value!r}. Give a number."
+            for row, value in given[given.notna() & table[key].isna()].items()
+        ]
+    raise_faults(faults)
+    return table
+
+
+def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, str]]:
+    for name in layout.required:
+        yield from (
+            (row, f"{name} is empty. Fill it in.") for row in table.index[table.reindex(columns=[name])[name].isna()]
+        )
+    for name in table.columns.intersection(layout.numeric):
+        for row, value in table[name].dropna().items():
+            if not np.isfinite(value) or (value < 0 and name not in SIGNED):
+                yield row, f"{name} is {value:g}. Give a number of 0 or more."
+            elif name in SHARES and (value > 1 or (name == "efficiency" and value == 0)):
+                yield row, f"{name} is {value:g}. Give a share up to 1, as 0.4 for 40 %."
+            elif layout is LINES and name == "x" and value <= 0:
+                yield row, f"x is {value:g}. Give the line's reactance in ohms, above 0."
+    if "name" in table:
+        for row, name in table["name"][table["name"].duplicated() & table["name"].notna()].items():
+            yield row, f"the name {name!r} is used twice. Give each row its own."
+
+
+def table_of(source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None) -> pd.DataFrame:
+    """A table from its file or its rows, with the defaults filled in and every row checked."""
+    defaults = _inline([source.defaults], layout).iloc[0].to_dict() if source.defaults else {}
+    if source.file is None:
+        table, where = _inline(source.rows or [], layout), "row"
+    else:
+        options = {"decimal": source.decimal, "encoding": source.encoding, "sheet": source.sheet}
+        path = folder / source.file.replace("\\", "/")
+        table = read_table(path, layout, source.columns, tuple(defaults), source.only, **options)  # type: ignore[arg-type]
+        where = f"{path.name}, line"
+    if layout is UNITS:
+        defaults = (
+            {"carrier": DEFAULT_FUEL} | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {}) | defaults
+        )
+    for name, value in defaults.items():
+        table[name] = table[name].fillna(value) if name in table else value
+    faults = list(_value_faults(table, layout))
+    for column in [name for name in layout.text if name.startswith("bus") and buses is not None]:
+        for row, bus in table.reindex(columns=[column])[column].items():
+            if pd.isna(bus):
+                faults.append((row, f"{column} is empty. Fill it in."))
+            elif buses is not None and bus not in buses:
+                faults.append((row, unknown("bus", bus, buses)))
+    raise_faults(f"{where} {row}: {text}" for row, text in sorted(faults)[:50])
+    return table
+
+
+def add_table(n: pypsa.Network, component: str, table: pd.DataFrame) -> None:
+    """Add a component for each row; an empty cell takes PyPSA's default."""
+    if component == "Line":
+        ends = table["bus0"] + "-" + table["bus1"]
+        circuit = ends.groupby(ends).cumcount().map(lambda count: f" {count + 1}" if count else "")
+        table = table.assign(name=table["name"].fillna(ends + circuit) if "name" in table else ends + circuit)
+    c = n.components[component]
+    if taken := [name for name in table["name"] if name in c.static.index]:
+        raise InputError(f"The network already has a {component} {taken[0]!r}. Choose another name.")
+    values = table.drop(columns="name")
+    values = values.fillna({name: c.defaults.at[name, "default"] for name in values})
+    n.add(component, list(table["name"]), **values.to_dict("list"))
+
+
+def cost_table(costs: schema.Costs, folder: Path) -> pd.DataFrame:
+    table = prices.costs(costs.year)
+    if costs.table is not None:
+        own = prices.normalised(table_of(costs.table, COSTS, folder))
+        table = pd.concat([table.drop(own.index, errors="ignore"), own])
+    for technology, parts in costs.overrides.items():
+        for part, row in parts.items():
+            changes = row.model_dump(exclude_none=True)
+            if (technology, part) not in table.index and not {"overnight_cost", "lifetime"} <= set(changes):
+                known = [" ".join(key) for key in table.index]
+                raise InputError(
+                    f"{unknown('row', f'{technology} {part}', known)} A new one needs overnight_cost and lifetime."
+                )
+            for column, value in changes.items():
+                table.loc[(technology, part), column] = value
+    return table

@@ -1,0 +1,239 @@
+"""The study file's keys. docs/study-file.md describes each."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args
+
+import pydantic
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from pypsa_hpp.errors import unknown
+from pypsa_hpp.inputs.study.yaml_file import Place
+from pypsa_hpp.inputs.weather import DEFAULT_TURBINE
+
+FORMAT = 1
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class Section(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True
+    )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {str(key): value for key, value in values.items() if value is not None or key not in cls.model_fields}
+
+
+class File(Section):
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class TableFile(File):
+    file: str | None = None
+    rows: list[dict[str, Any]] | None = None
+    columns: dict[str, str] = {}
+    only: dict[str, Names] = {}
+    defaults: dict[str, float | str] = {}
+
+    @pydantic.model_validator(mode="after")
+    def _has_one_source(self) -> "TableFile":
+        if (self.file is None) == (self.rows is None):
+            raise ValueError("give either a file or a list of rows")
+        return self
+
+
+def _table(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else {"rows": value} if isinstance(value, list) else value
+
+
+Table = Annotated[TableFile, BeforeValidator(_table)]
+
+
+class SeriesFile(File):
+    file: Names
+    clock: str | None = None
+    label: Literal["start", "end"] | None = None
+    dayfirst: bool | None = None
+    max_gap: str = "6h"
+    repeats: Literal["first", "last", "mean"] | None = None
+    start: str | None = None
+    step: str = "1h"
+    year: int | None = None
+
+
+class Load(SeriesFile):
+    name: str | None = None
+    column: str | None = None
+    unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"] | None = None
+    scale: Amount = 1
+    bus: str | None = None
+    shares: dict[str, Amount] | None = None
+
+
+class Output(SeriesFile):
+    column: str | None = None
+    unit: Literal["pu", "%", "W/kWp", "kW/kWp", "W", "kW", "MW"] | None = None
+    capacity: Positive | None = None
+
+
+class Wind(SeriesFile):
+    wind_speed: str
+    height: Positive = 10
+    hub_height: Positive = 80
+    turbine: str | dict[float, float] = DEFAULT_TURBINE
+    shear: Share = 1 / 7
+    losses: Share = 0.1
+
+
+class Solar(SeriesFile):
+    irradiance: Names
+    on_plane: bool | None = None
+    temperature: str | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    tilt: Annotated[float, Field(ge=0, le=90)] = 30
+    azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    losses: Share = 0.14
+
+
+def _kind_of_profile(value: Any) -> str:
+    keys = set(value) if isinstance(value, dict) else set()
+    if keys & (set(Solar.model_fields) - set(Wind.model_fields)):
+        return "[solar]"
+    return "[wind]" if keys & (set(Wind.model_fields) - set(Output.model_fields)) else "[output]"
+
+
+Profile = Annotated[
+    Annotated[Output, Tag("[output]")] | Annotated[Wind, Tag("[wind]")] | Annotated[Solar, Tag("[solar]")],
+    Discriminator(_kind_of_profile),
+]
+
+
+class Grid(Section):
+    network: str | None = None
+    buses: Table | None = None
+    lines: Table | None = None
+
+
+class Farm(Section):
+    name: str
+    carrier: str
+    p_nom: Amount
+    profile: str | None = None
+    bus: str | None = None
+    fom_cost: Amount = 0
+    marginal_cost: float = 0
+
+
+class Plant(Section):
+    name: str
+    bus: str | None = None
+    wind: str | None = None
+    solar: str | None = None
+    land_km2: Amount | None = None
+    storage: Annotated[
+        dict[str, tuple[Amount | None, float | None] | None],
+        BeforeValidator(lambda value: value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))),
+    ] = {}
+    optional: Names = []
+    grid_charging: pydantic.StrictBool | Share = False
+
+
+class CostRow(Section):
+    overnight_cost: Amount | None = None
+    fom_cost: Amount | None = None
+    lifetime: Positive | None = None
+    efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
+    km2_per_mw: Amount | None = None
+
+
+class Costs(Section):
+    year: int = 2030
+    table: Table | None = None
+    discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    overrides: dict[str, dict[Literal["generator", "charger", "discharger", "store"], CostRow]] = {}
+
+
+class WeatherYear(Section):
+    weight: Positive = 1
+    year: int | None = None
+    profiles: dict[str, Profile] = {}
+
+
+def _weather_years(value: Any) -> Any:
+    return {str(year): {"year": year} for year in value} if isinstance(value, list) else value
+
+
+class Study(Section):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    name: str = "Island"
+    assumptions: Names = []
+    timezone: str | None = None
+    step: str = "1h"
+    grid: Grid = Grid()
+    units: Table | None = None
+    co2_emissions: dict[str, Amount] = {}
+    co2_limit: Amount | None = None
+    loads: Annotated[list[Load], BeforeValidator(_listed)] = []
+    profiles: dict[str, Profile] = {}
+    renewables: list[Farm] = []
+    plants: list[Plant] = []
+    costs: Costs = Costs()
+    rules: dict[str, Any] = {}
+    weather_years: Annotated[dict[str, WeatherYear], BeforeValidator(_weather_years)] = {}
+    sweep: dict[str, Annotated[list[Any], BeforeValidator(_listed)]] = {}
+
+
+def _sections(annotation: Any) -> list[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return [annotation]
+    return [section for inner in get_args(annotation) for section in _sections(inner)]
+
+
+def _keys_at(place: Place) -> list[str]:
+    sections: list[type[Section]] = [Study]
+    for step in place:
+        inner = [
+            s
+            for section in sections
+            if step in section.model_fields
+            for s in _sections(section.model_fields[str(step)].annotation)
+        ]
+        sections = inner or sections
+    return list(dict.fromkeys(key for section in sections for key in section.model_fields))
+
+
+def faults(error: pydantic.ValidationError) -> Iterator[tuple[Place, str]]:
+    """Each of pydantic's findings as a place and a sentence."""
+    for found in error.errors():
+        place = tuple(
+            step
+            for step in found["loc"]
+            if "[" not in str(step) and step not in ("bool", "str", "float", "constrained-float")
+        )
+        if found["type"] == "extra_forbidden":
+            yield place, unknown("key", place[-1], _keys_at(place[:-1]))
+        elif found["type"] == "missing":
+            yield place[:-1], f"The key {place[-1]!r} is missing. Add it."
+        elif found["type"] in ("model_type", "dict_type"):
+            yield (
+                place,
+                f"{found['input']!r:.60} stands where keys and values belong. Write them as 'key: value'.",
+            )
+        else:
+            wanted = found["msg"].removeprefix("Value error, ")
+            yield place, f"{wanted[0].upper()}{wanted[1:]}, not {found['input']!r:.60}."

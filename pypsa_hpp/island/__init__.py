@@ -1,0 +1,1 @@
+"""What a network means: its tables, units, plants, prices and stored state."""

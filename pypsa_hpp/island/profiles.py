@@ -1,0 +1,56 @@
+"""Check a plant's wind or solar profile, and put it on the network's snapshots."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_hpp.errors import InputError, listing
+
+Profile: TypeAlias = pd.Series | pd.DataFrame | Sequence[float] | np.ndarray | float
+
+
+def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
+    """The profile on the snapshots, in one column or in one for each scenario."""
+    snapshots = n.snapshots
+    if not isinstance(profile, pd.Series | pd.DataFrame):
+        values = np.asarray(profile)
+        if values.shape not in ((), (len(snapshots),)):
+            raise InputError(f"{source} has {values.size} values for {len(snapshots)} snapshots. Give one each.")
+        profile = pd.Series(np.broadcast_to(values, len(snapshots)), snapshots)
+    frame = pd.DataFrame(profile)
+    if frame.shape[1] != 1 and sorted(map(str, frame.columns)) != sorted(n.scenarios):
+        raise InputError(f"{source} has the columns {listing(frame.columns)}. Pass one, or one for each scenario.")
+    if frame.index.has_duplicates:
+        twice = frame.index[frame.index.duplicated()][0]
+        raise InputError(f"{source} has two values for {twice}. Keep one.")
+    if len(missing := snapshots[~snapshots.isin(frame.index)]):
+        raise InputError(
+            f"{source} is on other snapshots: it lacks {len(missing)} of the network's {len(snapshots)}, "
+            f"first {missing[0]}. Reindex it to n.snapshots."
+        )
+    if isinstance(snapshots, pd.DatetimeIndex) and len(frame) > len(snapshots) > 1:
+        # Picking every third hour of an hourly profile would pass silently for its mean.
+        step = np.diff(snapshots).min()
+        if np.diff(pd.DatetimeIndex(frame.index).sort_values()).min() < step:
+            raise InputError(f"{source} has finer steps than the snapshots. Resample it to n.snapshots.")
+    return frame.loc[snapshots].rename(columns=str)
+
+
+def checked(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
+    frame = _aligned(profile, n, source).apply(pd.to_numeric, errors="coerce").astype(float)
+    if (gaps := ~np.isfinite(frame).all(axis=1)).any():
+        raise InputError(
+            f"{source} has {gaps.sum()} gaps (NaN or text), first at {gaps.idxmax()}. "
+            "Fill them, for example with .interpolate()."
+        )
+    if (peak := frame.max().max()) > 1 + 1e-9:
+        raise InputError(
+            f"{source} reaches {peak:g}, but must be per unit, from 0 to 1. "
+            "Divide per cent by 100, or MW by the installed power."
+        )
+    if (low := frame.min().min()) < 0:
+        raise InputError(f"{source} falls to {low:g}, but must be per unit, from 0 to 1. Use .clip(lower=0).")
+    return frame

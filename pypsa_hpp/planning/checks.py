@@ -1,0 +1,37 @@
+"""What can be found wrong with an island before any model is built."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_hpp.errors import InfeasibleError, raise_faults
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.view import View
+from pypsa_hpp.rules import RULES
+from pypsa_hpp.rules.constraints import check_rules
+
+
+def _gaps_in_inputs(view: View) -> Iterator[str]:
+    for component, attribute in [
+        ("Load", "p_set"),
+        ("Generator", "p_max_pu"),
+        ("Generator", "marginal_cost"),
+    ]:
+        gaps = ~np.isfinite(view.series(component, attribute))
+        for name in gaps.columns[gaps.any()]:
+            if component != "Load" or not gaps[name].all():  # PyPSA reads a load never set as zero
+                yield (
+                    f"{component} {name!r} has {gaps[name].sum()} gaps in {attribute}, first at "
+                    f"{gaps[name].idxmax()}. Fill them, for example with .interpolate()."
+                )
+    if not view.years > 0:
+        yield "The snapshots' objective weightings sum to zero. Give each snapshot its hours."
+
+
+def check(island: Island, custom: bool = False) -> None:
+    """Raise for faulty rules, gaps in the inputs and plain shortfalls. A user's own additions may mend the last."""
+    check_rules(island)
+    raise_faults(fault for fleet in island.fleets for fault in _gaps_in_inputs(fleet.view))
+    fleets = [] if custom else island.fleets
+    if found := [text for fleet in fleets for rule in RULES.values() for text in rule.shortfalls(fleet)]:
+        raise InfeasibleError("\n".join(found))

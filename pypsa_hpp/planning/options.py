@@ -1,0 +1,47 @@
+"""The arguments of a solve, and their checks."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from pypsa_hpp.errors import unknown
+from pypsa_hpp.planning.model import ExtraFunctionality
+from pypsa_hpp.solve import whole
+
+METHODS = ("auto", "whole", "blocks")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "auto"
+    gap: float = 1e-5
+    block_length: int | None = None
+    solver_name: str = "highs"
+    extra_functionality: ExtraFunctionality | None = None
+    threads: int | None = None
+    time_limit: float | None = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    warm_start: bool = True
+    progress: bool | None = None
+
+    def faults(self) -> Iterator[str]:
+        if self.method not in METHODS:
+            yield unknown("method", self.method, METHODS)
+        if not (isinstance(self.gap, Real) and 0 < self.gap < 1):
+            yield f"gap is {self.gap!r}. Give a share above 0 and below 1, such as 1e-5."
+        for name, count in [("block_length", self.block_length), ("threads", self.threads)]:
+            if count is not None and not (isinstance(count, Integral) and count >= 1):
+                yield f"{name} is {count!r}. Give a whole number of 1 or more."
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            yield f"time_limit is {self.time_limit!r}. Give seconds, above 0."
+        if self.extra_functionality is not None and not callable(self.extra_functionality):
+            yield "extra_functionality is not a function. Pass one that takes (n, snapshots)."
+        if self.method == "blocks" and (self.solver_name != "highs" or self.solver_options):
+            yield "method='blocks' runs on HiGHS with its own options. Use method='whole' for another solver."
+        yield from whole.solver_faults(self.solver_name, self.time_limit)

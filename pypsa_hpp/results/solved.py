@@ -1,0 +1,52 @@
+"""A solved network, verified, with what is known of its solve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from pypsa_hpp.errors import InfeasibleError, InputError
+from pypsa_hpp.island import state
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.results import record, rule_values
+from pypsa_hpp.results.verify import breaches, verify
+from pypsa_hpp.rules import Rules
+from pypsa_hpp.rules.stored import understand, unknown_names
+
+
+@dataclass(frozen=True)
+class Solved:
+    island: Island
+    checks: pd.DataFrame
+    record: dict[str, Any]
+
+
+def verified(n: pypsa.Network) -> tuple[Island | None, pd.DataFrame]:
+    """Judge any solved network. Where its rules cannot be read, that is a row of the table and not an error."""
+    if not n.is_solved:
+        raise InputError("The network is not solved. Call n.hpp.optimize() first, or run 'pypsa-hpp run'.")
+    try:
+        island = understand(n)
+    except InputError as error:
+        return None, verify(None if n.has_investment_periods else Island(n, Rules()), error.faults)
+    return island, verify(island, unknown_names(island.fleet))
+
+
+def _external_record(island: Island) -> dict[str, Any]:
+    """After a plain `n.optimize()`, the model's duals still give the rules' worth."""
+    n, model = island.n, state.model_of(island.n)
+    is_ours = (state.read(n, "solve") or {}).get("objective") == n.objective  # with inputs changed since
+    current = model is not None and model.objective.value == n.objective and not is_ours
+    return {"values": rule_values.from_duals(island) if current else None}
+
+
+def read(n: pypsa.Network) -> Solved:
+    """Raises InfeasibleError unless the results keep today's rules."""
+    island, checks = verified(n)
+    if (broken := breaches(checks)) or island is None:
+        raise InfeasibleError(
+            f"The stored results are no plan under today's rules: {'; '.join(broken)}. "
+            "Solve again with n.hpp.optimize(); n.hpp.verify() has the details."
+        )
+    return Solved(island, checks, record.read(island) or _external_record(island))

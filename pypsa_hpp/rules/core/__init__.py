@@ -1,0 +1,1 @@
+"""What every rule is made of, and the tools that it is given."""

@@ -1,0 +1,96 @@
+"""Everything that the rest of the package may ask of a rule."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pypsa_hpp.errors import unknown
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.names import Quantity
+from pypsa_hpp.island.settings import Settings
+from pypsa_hpp.rules.core.duals import Duals
+from pypsa_hpp.rules.core.model import ScenarioModel
+
+OR_LOSE_LOAD = "or set value_of_lost_load to plan anyway and see what goes unserved"
+# Prices of a breach in the replay, in values of lost load: below 1 it gives way before load is shed.
+YEARLY_BREACH, RESERVE_BREACH, LIMIT_BREACH = 0.1, 0.4, 2.0
+# The blame of a yearly target: less than an hourly rule's, since a target is the user's own choice.
+TARGET_BLAME = 0.5
+
+
+@dataclass(frozen=True)
+class Infeasibility:
+    """The words for a rule that cannot be met."""
+
+    wrong: str
+    unit: str
+    remedy: str
+    blame: float = 1.0
+    """The price of breaking it by one unit, in the search for the cause. The cheapest way out is named."""
+    blame_each_snapshot: bool = False
+    """For a limit on sizes, which one breach eases in every snapshot."""
+
+    def sentence(self, rule: str, amount: pd.Series | float, *places: object) -> str:
+        """`amount` is by snapshot, or one number for a rule without time."""
+        where = " in ".join(repr(str(place)) for place in places if place not in (None, ""))
+        start = f"{rule}{f' at {where}' if where else ''}: {self.wrong}"
+        if not isinstance(amount, pd.Series):
+            return f"{start}, with {amount:.4g} {self.unit}. {self.remedy}."
+        first, last = amount.index[0], amount.index[-1]
+        hours = f"{len(amount)} snapshots from {first} to {last}" if len(amount) > 1 else "1 snapshot"
+        return f"{start} in {hours}, with up to {amount.max():.4g} {self.unit} at {amount.idxmax()}. {self.remedy}."
+
+    def if_short(self, rule: str, where: str, amount: pd.Series, fleet: Fleet) -> Iterator[str]:
+        """A sentence on the snapshots in which the amount is above zero, if there are any."""
+        if len(short := amount[amount > fleet.negligible_power]):
+            yield self.sentence(rule, short, where, fleet.view.scenario)
+
+
+@dataclass(frozen=True)
+class Worth:
+    """What the island would save if the rule were eased a little."""
+
+    change: str = ""
+    savings: Callable[[Duals], Iterable[tuple[str, float]]] | None = None
+    """Each place, or "" for the whole island, and the objective's fall. None gives the hours binding only."""
+    by_place: bool = False
+
+
+def _nothing(_: object) -> tuple[()]:
+    return ()
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    """Also the name of its constraints, and of its check in `verify`."""
+    settings: type[Settings] | None = None
+    """Its arguments of `set_rules`."""
+    unknown_names: Callable[[Fleet], Iterable[str]] = _nothing
+    """Faults that make the settings meaningless on this network, so that `verify` cannot judge by them."""
+    faults: Callable[[Fleet], Iterable[str]] = _nothing
+    """Other faults in its settings."""
+    shortfalls: Callable[[Fleet], Iterable[str]] = _nothing
+    """Where plain sums show that it cannot be met. Each must be a proof, never a guess."""
+    declare: Callable[[ScenarioModel], object] = _nothing
+    """Adds what other rules build on. It runs before any `constrain`."""
+    constrain: Callable[[ScenarioModel], object] = _nothing
+    on_sizes: bool = False
+    """Sizes are the same in every scenario, so the rule is added once."""
+    results: tuple[Quantity, ...] = ()
+    """Its variables that are stored in the network's tables."""
+    infeasibility: Infeasibility | None = None
+    """None for a rule that is never to blame."""
+    is_target: bool = False
+    worth: Worth | None = None
+    breach_price: float = 0.0
+    """In the replay, in values of lost load; 0 if it is never broken."""
+    spans_horizon: bool = False
+    shown: Callable[[Any], dict[str, Any]] | None = None
+    """The settings for the report, if they are not simply those that are set."""
+
+
+def unknown_names(setting: str, kind: str, names: Iterable[str] | None, known: Any) -> Iterator[str]:
+    yield from (f"{setting}: {unknown(kind, name, known)}" for name in names or [] if name not in known)

@@ -1,0 +1,47 @@
+"""The cap on direct renewables, in each synchronous island and snapshot.
+
+Σ direct output ≤ direct_penetration × load
+"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from pydantic import Field
+
+from pypsa_hpp.island.settings import Settings, Share
+from pypsa_hpp.rules.core.duals import POINT, Duals
+from pypsa_hpp.rules.core.model import ScenarioModel, totals
+from pypsa_hpp.rules.core.rule import LIMIT_BREACH, OR_LOSE_LOAD, Infeasibility, Rule, Worth
+
+
+class DirectPenetration(Settings):
+    direct_penetration: Share | None = Field(default=0.3, description="a share of the load from 0 to 1")
+
+
+def constrain(s: ScenarioModel) -> None:
+    direct = s.fleet.direct
+    if s.rules.direct_penetration is None or direct.empty:
+        return
+    island = s.fleet.island_of(direct)
+    islands = pd.Index(island.unique())
+    output = totals(s.variable("Generator-p", direct), island, islands)
+    load = s.data(s.fleet.island_load[islands].clip(lower=0))
+    s.add("direct_penetration", output <= s.rules.direct_penetration * load)
+
+
+def savings(duals: Duals) -> Iterator[tuple[str, float]]:
+    yield "", -POINT * duals.times("direct_penetration", "", duals.fleet.island_load.clip(lower=0))
+
+
+RULE = Rule(
+    "direct_penetration",
+    DirectPenetration,
+    constrain=constrain,
+    infeasibility=Infeasibility(
+        "the load cannot be met within the cap, for too little firm capacity",
+        "MW missing",
+        f"Add units or storage, raise direct_penetration, {OR_LOSE_LOAD}",
+    ),
+    worth=Worth("one point more", savings),
+    breach_price=LIMIT_BREACH,
+)

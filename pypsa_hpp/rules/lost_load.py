@@ -1,0 +1,42 @@
+"""Load may go unserved, at a price.
+
+0 ≤ unserved ≤ load at each bus,  objective += value_of_lost_load × unserved
+"""
+
+from typing import cast
+
+import pandas as pd
+from linopy import Constraint
+from pydantic import Field
+
+from pypsa_hpp.island.names import ConstraintName, Quantity
+from pypsa_hpp.island.settings import Positive, Settings
+from pypsa_hpp.rules.core.model import ScenarioModel
+from pypsa_hpp.rules.core.rule import Rule
+
+UNSERVED = Quantity("Bus", "p_unserved")
+VARIABLE = UNSERVED.variable
+
+
+class LostLoad(Settings):
+    value_of_lost_load: Positive | None = Field(default=None, description="EUR/MWh above 0")
+
+
+def declare(s: ScenarioModel) -> None:
+    if s.rules.value_of_lost_load is None:
+        return
+    buses = s.fleet.grid_buses
+    is_new = VARIABLE not in s.model.variables
+    unserved = s.new_variable(VARIABLE, buses)
+    s.add("value_of_lost_load", unserved <= s.data(s.fleet.bus_load.clip(lower=0)))
+    s.add_cost(unserved * s.rules.value_of_lost_load)
+    if is_new:  # PyPSA's balances span every scenario
+        for name, balance in s.model.constraints.items():
+            if ConstraintName(name).is_balance:
+                names = pd.Index(balance.indexes["name"], name="name")
+                cast(Constraint, balance).update(
+                    lhs=balance.lhs + s.model[VARIABLE].to_linexpr().reindex(name=names).fillna(0)
+                )
+
+
+RULE = Rule("value_of_lost_load", LostLoad, declare=declare, results=(UNSERVED,))

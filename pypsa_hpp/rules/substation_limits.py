@@ -1,0 +1,90 @@
+"""A bus's net exchange with the grid, over lines, transformers and cables, is limited both ways.
+
+−limit ≤ Σ flows out of the bus ≤ limit
+"""
+
+from collections.abc import Iterator
+
+import linopy
+import pandas as pd
+from linopy import LinearExpression
+from pydantic import Field
+
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.settings import Number, Settings
+from pypsa_hpp.island.view import PASSIVE_BRANCHES
+from pypsa_hpp.rules.core.duals import Duals
+from pypsa_hpp.rules.core.model import ScenarioModel, totals
+from pypsa_hpp.rules.core.rule import LIMIT_BREACH, OR_LOSE_LOAD, Infeasibility, Rule, Worth, unknown_names
+from pypsa_hpp.rules.core.sums import most_supply, open_buses
+
+NAME = "substation_limits"
+TOO_SMALL = Infeasibility(
+    "the substation is too small for what must pass it",
+    "MW missing",
+    f"Raise its limit, add a plant with storage at that bus, {OR_LOSE_LOAD}",
+)
+
+
+class SubstationLimits(Settings):
+    substation_limits: dict[str, Number] | None = Field(default=None, description="for each bus its MW, 0 or more")
+
+
+def names(fleet: Fleet) -> Iterator[str]:
+    return unknown_names(NAME, "bus", fleet.rules.substation_limits, fleet.view.all_rows("Bus").index)
+
+
+def _outflows(s: ScenarioModel) -> Iterator[tuple[LinearExpression, pd.Series]]:
+    """Yield what leaves a bus into each branch end, with that bus."""
+    for component in PASSIVE_BRANCHES:
+        if len(branches := s.view.static(component)):
+            flow = s.variable(f"{component}-s", branches.index)
+            ends = [flow, -flow]
+            if f"{component}-loss" in s.model.variables:
+                ends = [end + s.variable(f"{component}-loss", branches.index) / 2 for end in ends]
+            yield from zip(ends, [branches["bus0"], branches["bus1"]], strict=True)
+    if len(links := s.fleet.grid_links):
+        flow = s.variable("Link-p", links.index)
+        yield flow, links["bus0"]
+        yield -flow * s.series("Link", "efficiency", links.index), links["bus1"]
+
+
+def constrain(s: ScenarioModel) -> None:
+    limits = pd.Series(s.rules.substation_limits or {}, dtype=float)
+    ends = [(flow, bus) for flow, bus in _outflows(s) if bus.isin(limits.index).any()] if len(limits) else []
+    if not ends:
+        return
+    # A bus without a branch exchanges nothing.
+    limits = limits[limits.index.isin(pd.concat([bus for _, bus in ends]))]
+    export = linopy.merge([totals(flow, bus, limits.index) for flow, bus in ends], cls=LinearExpression)
+    s.add(NAME, export <= s.data(limits), "export")
+    s.add(NAME, export >= -s.data(limits), "import")
+
+
+def shortfalls(fleet: Fleet) -> Iterator[str]:
+    if not fleet.rules.substation_limits or fleet.rules.value_of_lost_load is not None:
+        return
+    giving = open_buses(fleet, giving=True)
+    for bus, limit in fleet.rules.substation_limits.items():
+        island = fleet.islands.get(bus)
+        if bus not in giving and (fleet.islands == island).sum() > 1:
+            missing = fleet.bus_load[bus] - most_supply(fleet, pd.Index([bus]), island) - limit
+            yield from TOO_SMALL.if_short(NAME, bus, missing, fleet)
+
+
+def savings(duals: Duals) -> Iterator[tuple[str, float]]:
+    for side, sign in [("export", -1), ("import", 1)]:
+        if (found := duals.of(NAME, side)) is not None:
+            yield from (sign * found.sum()).items()
+
+
+RULE = Rule(
+    NAME,
+    SubstationLimits,
+    unknown_names=names,
+    shortfalls=shortfalls,
+    constrain=constrain,
+    infeasibility=TOO_SMALL,
+    worth=Worth("one MW more", savings, by_place=True),
+    breach_price=LIMIT_BREACH,
+)

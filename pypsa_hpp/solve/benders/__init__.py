@@ -1,0 +1,1 @@
+"""Benders decomposition in blocks of time."""

@@ -1,0 +1,194 @@
+"""The dispatch of one block of time, for given values y of the master's columns."""
+
+import itertools
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders.bounds import MovingBounds
+from pypsa_hpp.solve.model.problem import slack_columns
+from pypsa_hpp.solve.model.scaling import PRICE
+from pypsa_hpp.solve.outcomes import Stalled
+
+Basis = tuple[tuple[int, ...], np.ndarray, np.ndarray, np.ndarray | None]
+"""A block's shape, its active and its elastic rows, and its basis."""
+
+# The price of slack on a border starts low, since steep cuts say little, and rises only if it must.
+FIRST_PENALTY = 3 * PRICE
+# Slack on any other row stands in for capacity, which is paid for in a few hours of the year.
+LEAST_HARD_PENALTY = 1000 * PRICE
+
+
+def slack_prices(penalty: float) -> np.ndarray:
+    return np.array([penalty, max(penalty, LEAST_HARD_PENALTY)])
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The block's cost is at least constant + slope @ y[uses], whatever y."""
+
+    block: int
+    constant: float
+    slope: np.ndarray
+    rows: np.ndarray
+    dual: np.ndarray
+    """Of `rows`; the other rows' duals are zero."""
+    at: np.ndarray
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    x: np.ndarray
+    cost: float
+    slack: np.ndarray
+    """In all on the borders, and on the other rows."""
+    worst_slack: float
+    cut: Cut
+
+
+class Block:
+    """Minimise cost·x with row_lower ≤ own x + shared y[uses] ≤ row_upper, and slack at a penalty."""
+
+    def __init__(
+        self,
+        number: int,
+        own: sp.csr_array,
+        shared: sp.csr_array,
+        row_bounds: tuple[np.ndarray, np.ndarray],
+        cost: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        border: np.ndarray,
+        kind: np.ndarray,
+    ) -> None:
+        self.number, self.cost = number, cost
+        self.uses = np.unique(shared.indices)
+        shared = shared[:, self.uses]
+        on_border = abs(shared) @ border[self.uses] > 0
+        self.is_bound = (np.diff(own.indptr) == 1) & ~on_border
+        single, real = np.flatnonzero(self.is_bound), np.flatnonzero(~self.is_bound)
+        lower, upper = row_bounds
+        self.bounds = MovingBounds(own[single], shared[single], (lower[single], upper[single]), bounds)
+        self.own, self.shared, self.lower, self.upper = own[real], shared[real], lower[real], upper[real]
+        self.kind = kind[real]
+        self.on_border, self.coupled = on_border[real], np.diff(self.shared.indptr) > 0
+        self._own_t, self._shared_t, self._bounds_t = self.own.T, self.shared.T, self.bounds.slope.T
+        self.elastic = self.on_border.copy()
+        # Most inequalities never bind. Each joins the solver's model when it is first broken.
+        self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
+        self.penalty = FIRST_PENALTY
+        self._solver: highspy.Highs | None = None
+        self._basis: np.ndarray | None = None
+
+    def _new_solver(self) -> highspy.Highs:
+        slack, rows = slack_columns(self.elastic, self.lower, self.upper)
+        count = len(rows)
+        self._matrix = sp.hstack([self.own, slack], format="csr")
+        self._slack_kind = np.where(self.on_border[rows], 0, 1)
+        solver = highs.new(
+            self._matrix[self.active],
+            (self.lower[self.active], self.upper[self.active]),
+            np.r_[self.cost, slack_prices(self.penalty)[self._slack_kind]],
+            (np.r_[self.bounds.lower, np.zeros(count)], np.r_[self.bounds.upper, np.full(count, np.inf)]),
+            presolve="off",  # keeps the basis from one solve to the next
+            simplex_scale_strategy=0,
+            simplex_dual_edge_weight_strategy=highs.DEVEX,
+        )
+        if self._basis is not None:
+            highs.set_basis(solver, self._basis)
+        return solver
+
+    def state(self) -> Basis:
+        return self.own.shape, self.active, self.elastic, None if self._solver is None else highs.basis(self._solver)
+
+    def inherit(self, state: Basis) -> None:
+        """Start from the basis of a block of the same shape."""
+        shape, active, elastic, basis = state
+        if (
+            self._solver is None
+            and self._basis is None
+            and shape == self.own.shape
+            and np.isin(self.active, active).all()
+        ):
+            self.active, self.elastic, self._basis = active, elastic | self.on_border, basis
+
+    def _move(self, solver: highspy.Highs, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
+        low, high, _, _ = self.bounds.at(y)
+        columns = self.bounds.columns
+        solver.changeColsBounds(len(columns), columns, np.minimum(low, high)[columns], high[columns])
+        shift = self.shared @ y
+        lower, upper = self.lower - shift, self.upper - shift
+        rows = np.flatnonzero(self.coupled[self.active]).astype(np.int32)
+        solver.changeRowsBounds(len(rows), rows, lower[self.active[rows]], upper[self.active[rows]])  # type: ignore[attr-defined]
+        if penalty != self.penalty:
+            self.penalty, slack = penalty, np.arange(len(self._slack_kind), dtype=np.int32) + len(self.cost)
+            solver.changeColsCost(len(slack), slack, slack_prices(penalty)[self._slack_kind])
+        return lower, upper
+
+    def solve(self, master_values: np.ndarray, penalty: float) -> Dispatch:
+        y = master_values[self.uses]
+        solver = self._solver = self._solver or self._new_solver()
+        lower, upper = self._move(solver, y, penalty)
+        for attempt in itertools.count():
+            status = highs.run(solver)
+            broken = np.ones(len(lower), dtype=bool)
+            if status == highs.Status.kOptimal:
+                solution = solver.getSolution()
+                x = highs.values(solution.col_value)
+                activity = self._matrix @ x
+                broken = (activity < lower - highs.PRIMAL_TOLERANCE) | (activity > upper + highs.PRIMAL_TOLERANCE)
+            elif status != highs.Status.kUnbounded and not self.elastic.all():
+                self.elastic, self._solver, self._basis = np.ones(len(lower), dtype=bool), None, None
+                return self.solve(master_values, penalty)
+            broken[self.active] = False
+            if not broken.any():
+                break
+            if attempt:  # a store would break the same rule in one hour after another
+                broken = np.isin(self.kind, self.kind[broken])
+                broken[self.active] = False
+            rows = np.flatnonzero(broken)
+            highs.add_rows(solver, self._matrix[rows], lower[rows], upper[rows])
+            self.active = np.r_[self.active, rows]
+        if (
+            status != highs.Status.kOptimal
+            or (cut := self.cut(self.active, highs.values(solution.row_dual), y)) is None
+        ):
+            raise Stalled(f"a block ended with the status {solver.modelStatusToString(status)!r}")
+        x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
+        return Dispatch(
+            x,
+            float((self.cost * x).sum()),
+            np.bincount(self._slack_kind, slack, 2),
+            slack.max(initial=0),
+            cut,
+        )
+
+    def _reduced_costs(self, rows: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The duals of all rows, and what they leave of the costs."""
+        full = np.zeros(len(self.lower))
+        full[rows] = dual
+        return full, self.cost - self._own_t @ full
+
+    def cut(self, rows: np.ndarray, dual: np.ndarray, y: np.ndarray) -> Cut | None:
+        """The Lagrangian bound of any duals. It holds however they were found, for other data too."""
+        side = np.where(dual > 0, self.lower[rows], self.upper[rows])
+        dual = np.where(np.isfinite(side), dual, 0)
+        full, reduced = self._reduced_costs(rows, dual)
+        share, of_bounds = self.bounds.price(reduced, y)
+        if np.isinf(of_bounds):
+            return None
+        constant = of_bounds + float((dual * np.where(dual != 0, side, 0)).sum())
+        return Cut(self.number, constant, -(self._shared_t @ full) - self._bounds_t @ share, rows, dual, y)
+
+    def row_duals(self, cuts: list[tuple[Cut, float]], of_implied: np.ndarray) -> np.ndarray:
+        """The duals of all the block's rows: those behind the cuts, weighted as in the master."""
+        real, share = np.zeros(len(self.lower)), of_implied.copy()
+        for cut, weight in cuts:
+            full, reduced = self._reduced_costs(cut.rows, cut.dual)
+            real += weight * full
+            share += weight * self.bounds.price(reduced, cut.at)[0]
+        duals = np.zeros(len(self.is_bound))
+        duals[~self.is_bound], duals[self.is_bound] = real, share / self.bounds.entry
+        return duals

@@ -1,0 +1,90 @@
+"""Rows with a single dispatch column, kept as bounds that move with the master's sizes."""
+
+import numpy as np
+import scipy.sparse as sp
+
+
+class MovingBounds:
+    """floor ≤ x[column] + slope @ y ≤ ceiling, on top of lower ≤ x ≤ upper."""
+
+    def __init__(
+        self,
+        own: sp.csr_array,
+        shared: sp.csr_array,
+        row_bounds: tuple[np.ndarray, np.ndarray],
+        bounds: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        self.column, self.entry = own.indices, own.data
+        self.slope = sp.csr_array(sp.diags_array(1 / self.entry) @ shared)
+        self.floor, self.ceiling = np.sort(np.array(row_bounds) / self.entry, axis=0)
+        self.lower, self.upper = bounds
+        self.columns = np.unique(self.column).astype(np.int32)
+
+    def at(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each column's bounds, and each row's."""
+        shift = self.slope @ y
+        floor, ceiling = self.floor - shift, self.ceiling - shift
+        lower, upper = self.lower.copy(), self.upper.copy()
+        np.maximum.at(lower, self.column, floor)
+        np.minimum.at(upper, self.column, ceiling)
+        return lower, upper, floor, ceiling
+
+    def price(self, reduced: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
+        """Give each reduced cost to the bound that is tightest at y.
+
+        Returns the rows' shares, and the value of all the bounds at y = 0.
+        """
+        # Where bounds meet at a size of zero, the one that is tighter just above zero holds.
+        lower, upper, floor, ceiling = self.at(y + 1e-9)
+        pull = reduced[self.column]
+        tight = np.flatnonzero(
+            np.where(pull > 0, floor == lower[self.column], ceiling == upper[self.column]) & (pull != 0)
+        )
+        owner = np.full(len(reduced), -1)
+        owner[self.column[tight[::-1]]] = tight[::-1]
+        held = owner >= 0
+        rows, share = owner[held], np.zeros(len(pull))
+        share[rows] = reduced[held]
+        bound = np.where(reduced > 0, self.lower, self.upper)
+        bound[held] = np.where(share[rows] > 0, self.floor[rows], self.ceiling[rows])
+        unbounded = np.isinf(bound)
+        if np.abs(reduced[unbounded]).max(initial=0) > 1e-5:
+            return share, -np.inf
+        return share, float((reduced * np.where(unbounded, 0, bound)).sum())
+
+    def implied(self, y_lower: np.ndarray, y_upper: np.ndarray) -> tuple[sp.csr_array, np.ndarray, sp.csr_array]:
+        """The rows `matrix @ y ≥ least` that keep every lower bound below every upper one.
+
+        The third value says which of our own rows each one combines, for its dual.
+        """
+        count, width = len(self.column), len(self.lower)
+        column = np.r_[self.column, np.arange(width)]  # the fixed bounds follow the moving ones
+        floor, ceiling = np.r_[self.floor, self.lower], np.r_[self.ceiling, self.upper]
+        moving = np.zeros(width, dtype=bool)
+        moving[self.column] = True
+
+        def members(limit: np.ndarray) -> sp.csr_array:
+            rows = np.flatnonzero(np.isfinite(limit) & moving[column])
+            return sp.csr_array((np.ones(len(rows)), (rows, column[rows])), shape=(len(column), width))
+
+        low, high = (members(floor) @ members(ceiling).T).tocoo().coords
+        pair = np.arange(len(low))
+        combine = sp.csr_array(
+            (np.repeat([1.0, -1.0], len(low)), (np.r_[pair, pair], np.r_[low, high])),
+            shape=(len(low), len(column)),
+        )[:, :count]
+        matrix, least = sp.csr_array(combine @ self.slope), floor[low] - ceiling[high]
+        matrix.eliminate_zeros()
+        least_activity = matrix.maximum(0) @ np.maximum(y_lower, -1e30) + matrix.minimum(0) @ np.minimum(y_upper, 1e30)
+        needed = np.flatnonzero((least_activity < least) & ((np.diff(matrix.indptr) > 0) | (least > 1e-9)))
+        needed = needed[tightest(matrix[needed], least[needed])]
+        return matrix[needed], least[needed], combine[needed]
+
+
+def tightest(matrix: sp.csr_array, least: np.ndarray) -> np.ndarray:
+    """Of the rows `matrix @ y ≥ least` that point the same way, the tightest."""
+    norm = np.maximum(abs(matrix).sum(axis=1), 1e-300)
+    probes = np.random.default_rng(0).uniform(1, 2, (matrix.shape[1], 2))
+    direction = np.round(matrix @ probes / norm[:, None], 11)
+    order = np.argsort(-least / norm, kind="stable")
+    return np.sort(order[np.unique(direction[order], axis=0, return_index=True)[1]])

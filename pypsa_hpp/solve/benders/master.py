@@ -1,0 +1,193 @@
+"""The master problem: sizes and borders, with each block's cost known only by its cuts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders.block import Block, Cut
+from pypsa_hpp.solve.benders.decomposition import DualBound
+from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.model.scaling import QUANTITY
+from pypsa_hpp.solve.outcomes import Infeasible, Stalled
+
+# A cut sums a week of costs, so the master counts in a larger unit than the blocks.
+COST_UNIT = 1024.0
+# A cut that has been slack for this many solves leaves the solver, until it is broken again.
+MOST_IDLE_SOLVES = 5
+CUT_TOLERANCE = 1e-6
+
+
+def tied(p: Problem, label: np.ndarray) -> tuple[Problem, sp.csr_array]:
+    """The problem in which columns of one label are equal, and the map back: y = spread @ its y."""
+    _, first, group = np.unique(label, return_index=True, return_inverse=True)
+    spread = sp.csr_array((np.ones(len(group)), (np.arange(len(group)), group)), (len(group), len(first)))
+    lower, upper = np.full(len(first), -np.inf), np.full(len(first), np.inf)
+    np.maximum.at(lower, group, p.lower)
+    np.minimum.at(upper, group, p.upper)
+    matrix = sp.csr_array(p.matrix @ spread)
+    return replace(p.columns(first), matrix=matrix, cost=p.cost @ spread, lower=lower, upper=upper), spread
+
+
+def interior(p: Problem) -> np.ndarray | None:
+    """A modest point well inside the master's rows: cuts made at a size of zero are weak."""
+    if (p.lower > p.upper).any():
+        return None
+    anchor = np.clip(0, p.lower, p.upper)
+    for radius in QUANTITY * np.array([1, 30, 1e3, 1e5, np.inf]):
+        box = np.maximum(p.lower, anchor - radius), np.minimum(p.upper, anchor + radius)
+        rows = (p.row_lower, p.row_upper)
+        h = highs.new(p.matrix, rows, 0 * p.cost, box, solver="ipx", run_crossover="off", presolve="off")
+        h.run()
+        guess = highs.values(h.getSolution().col_value)
+        if h.getModelStatus() != highs.Status.kInfeasible and np.isfinite(guess).all():
+            return nearest(p, guess)
+    return nearest(p, anchor)
+
+
+def nearest(p: Problem, guess: np.ndarray) -> np.ndarray | None:
+    """The feasible point closest to the guess, or None if there is none."""
+    guess, count = np.clip(guess, p.lower, p.upper), len(guess)
+    shift = p.matrix @ guess
+    h = highs.new(
+        sp.hstack([p.matrix, -p.matrix], format="csr"),
+        (p.row_lower - shift, p.row_upper - shift),
+        np.ones(2 * count),
+        (np.zeros(2 * count), np.r_[p.upper - guess, guess - p.lower]),
+        primal_feasibility_tolerance=1e-9,
+    )
+    if highs.run(h) != highs.Status.kOptimal:
+        return None
+    move = highs.values(h.getSolution().col_value)
+    return guess + move[:count] - move[count:]
+
+
+class Master:
+    """`spread` maps this master's columns to those that the blocks know; `weight` counts each block."""
+
+    def __init__(
+        self, problem: Problem, blocks: Sequence[Block], weight: float = 1, spread: sp.csr_array | None = None
+    ) -> None:
+        self.problem, self.blocks, self.weight = problem, blocks, weight
+        self.width, self.height = len(problem.cost), problem.matrix.shape[0]
+        self.spread = sp.eye_array(self.width, format="csr") if spread is None else spread
+        self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self._cuts: list[Cut] = []
+        self._rows, self._least = sp.csr_array((0, self.width + len(blocks))), np.zeros(0)
+        self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        self._place = {block.number: place for place, block in enumerate(blocks)}
+        free = np.full(len(blocks), np.inf)
+        self._solver = highs.new(
+            sp.hstack([problem.matrix, sp.csr_array((self.height, len(blocks)))], format="csr"),
+            (problem.row_lower, problem.row_upper),
+            np.r_[problem.cost / COST_UNIT, np.full(len(blocks), weight)],
+            (np.r_[self.lower, -free], np.r_[self.upper, free]),
+            presolve="off",
+            simplex_dual_edge_weight_strategy=highs.DEVEX,
+            mip_rel_gap=0.0,
+        )
+
+    def add(self, cuts: Sequence[Cut]) -> None:
+        if not cuts:
+            return
+        places = [self._place[cut.block] for cut in cuts]
+        uses = [self.blocks[place].uses for place in places]
+        slopes = sp.csr_array(
+            (
+                np.concatenate([cut.slope for cut in cuts]),
+                np.concatenate(uses),
+                np.cumsum([0, *map(len, uses)]),
+            ),
+            shape=(len(cuts), self.spread.shape[0]),
+        )
+        costs = sp.csr_array((np.ones(len(cuts)), (np.arange(len(cuts)), places)), (len(cuts), len(self.blocks)))
+        rows = sp.hstack([slopes @ self.spread / -COST_UNIT, costs], format="csr")
+        self._rows = sp.vstack([self._rows, rows], format="csr")
+        self._least = np.r_[self._least, [cut.constant / COST_UNIT for cut in cuts]]
+        self._cuts += cuts
+        self._activate(np.arange(len(self._cuts) - len(cuts), len(self._cuts)))
+
+    def cuts(self, passes: int) -> list[Cut]:
+        """Those that the solver holds now, and all those of the last passes."""
+        latest = np.arange(max(len(self._cuts) - passes * len(self.blocks), 0), len(self._cuts))
+        return [self._cuts[number] for number in np.union1d(self._active, latest)]
+
+    def _activate(self, numbers: np.ndarray) -> None:
+        highs.add_rows(self._solver, self._rows[numbers], self._least[numbers], np.full(len(numbers), np.inf))
+        self._active, self._idle = np.r_[self._active, numbers], np.r_[self._idle, np.zeros_like(numbers)]
+
+    def shelve_idle(self) -> None:
+        if (stale := self._idle > MOST_IDLE_SOLVES).sum() > len(stale) / 5:
+            self._solver.deleteRows(int(stale.sum()), (self.height + np.flatnonzero(stale)).astype(np.int32))
+            self._active, self._idle = self._active[~stale], self._idle[~stale]
+
+    def _solve(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
+        """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded."""
+        self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
+        while (status := highs.run(self._solver)) == highs.Status.kOptimal:
+            solution = self._solver.getSolution()
+            values = highs.values(solution.col_value)
+            broken = self._rows @ values < self._least - CUT_TOLERANCE
+            broken[self._active] = False
+            if not broken.any():
+                self._dual = highs.values(solution.row_dual)
+                self._idle[self._dual[self.height :] != 0] = 0
+                y = np.clip(values[: self.width], lower, upper)
+                return y, self._solver.getObjectiveValue() * COST_UNIT + self.problem.offset
+            self._activate(np.flatnonzero(broken))
+        return lower, np.inf if status == highs.Status.kInfeasible else -np.inf
+
+    def _solve_feasible(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
+        """For bounds that hold a feasible point. A worn basis can make HiGHS say that they do not."""
+        y, value = self._solve(lower, upper)
+        if value < np.inf:
+            return y, value
+        self._solver.clearSolver()
+        return self._solve(lower, upper)
+
+    def propose(self, centre: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, float]:
+        """The cuts' optimum near the centre, and its value."""
+        self._idle += 1
+        y, value = self._solve_feasible(
+            np.maximum(self.lower, centre - radius), np.minimum(self.upper, centre + radius)
+        )
+        if np.isinf(value):
+            raise Stalled("the master has no optimum")
+        return y, value
+
+    def optimum(self) -> tuple[np.ndarray, float]:
+        return self._solve_feasible(self.lower, self.upper)
+
+    def stays_below(self, ceiling: float) -> bool:
+        """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not."""
+        self._solver.setOptionValue("objective_bound", (ceiling - self.problem.offset) / COST_UNIT)
+        value = self._solve(self.lower, self.upper)[1]
+        self._solver.setOptionValue("objective_bound", np.inf)
+        return bool(-np.inf < value <= ceiling)
+
+    def prove(self) -> DualBound:
+        """The bound that the cuts give everywhere."""
+        _, bound = self.optimum()
+        if np.isinf(bound):
+            return DualBound(-np.inf, np.zeros(self.height), [])
+        weights = zip((self._cuts[number] for number in self._active), self._dual[self.height :], strict=True)
+        return DualBound(bound, self._dual[: self.height] * COST_UNIT, [(cut, w) for cut, w in weights if w > 0])
+
+    def integer_optimum(self, gap: float) -> tuple[np.ndarray, float]:
+        """The cuts' optimum with whole numbers, and its proven bound."""
+        columns = np.flatnonzero(self.problem.integer).astype(np.int32)
+        self._solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+        self._solver.setOptionValue("presolve", "on")
+        self._solver.setOptionValue("mip_abs_gap", min(gap / COST_UNIT, 1e30))
+        y, value = self._solve(self.problem.lower, self.problem.upper)
+        bound = self._solver.getInfo().mip_dual_bound * COST_UNIT + self.problem.offset
+        self._solver.setOptionValue("presolve", "off")
+        self._solver.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), dtype=np.uint8))
+        if value == np.inf:
+            raise Infeasible
+        if value == -np.inf:
+            raise Stalled("the master has no optimum in whole numbers")
+        y[columns] = np.round(y[columns])
+        return y, bound

@@ -1,0 +1,75 @@
+"""Cut a problem into blocks of time and a master that holds whatever ties them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_hpp.solve.model.problem import Problem
+
+# A row with more entries than this outside its main block gets budgets instead of borders.
+MOST_BORDER_ENTRIES = 4
+
+
+@dataclass(frozen=True)
+class Split:
+    """The problem with its budget rows and columns appended, and the block of each; −1 is the master."""
+
+    problem: Problem
+    row_block: np.ndarray
+    column_block: np.ndarray
+    count: int
+
+
+def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """Replace each block's share of these rows by a budget column; also return the new rows' blocks."""
+    entries = p.matrix[rows].tocoo()
+    inside = block[entries.col] >= 0
+    pairs, budget = np.unique(np.stack([entries.row[inside], block[entries.col[inside]]]), axis=1, return_inverse=True)
+    row, count, width = rows[pairs[0]], pairs.shape[1], p.matrix.shape[1]
+    shares = sp.csr_array((entries.data[inside], (budget, entries.col[inside])), shape=(count, width))
+    # In units of the row's largest coefficient, so that a budget is a quantity like the others.
+    unit = np.zeros(p.matrix.shape[0])
+    np.maximum.at(unit, row, abs(shares).max(axis=1).toarray())
+    moved = sp.csr_array((entries.data[inside], (rows[entries.row[inside]], entries.col[inside])), shape=p.matrix.shape)
+    first = shares.indices[shares.indptr[:-1]]
+    wider = replace(p, matrix=sp.csr_array(p.matrix - moved)).with_columns(
+        sp.csr_array((unit[row], (row, np.arange(count))), shape=(len(unit), count)),
+        lower=-np.inf,
+        step=p.step[first],
+        scenario=p.scenario[first],
+        series=-2 - row,
+    )
+    taller = wider.with_rows(
+        sp.hstack([shares, sp.diags_array(-unit[row])]),
+        np.where(np.isinf(p.row_lower[row]), -np.inf, 0),
+        np.where(np.isinf(p.row_upper[row]), np.inf, 0),
+    )
+    return taller, pairs[1]
+
+
+def split(p: Problem, length: int) -> Split:
+    per_scenario = int(p.step.max(initial=0)) // length + 1
+    block = np.where(p.step >= 0, p.scenario * per_scenario + p.step // length, -1).astype(np.int32)
+    row_block = p.row_maximum(block)
+    first = -p.row_maximum(np.where(block >= 0, -block, -row_block.max(initial=0)).astype(np.int32), empty=1)
+    crossing = np.flatnonzero((row_block >= 0) & (first != row_block))
+
+    entries = p.matrix[crossing].tocoo()
+    inside = block[entries.col] >= 0
+    row, column = entries.row[inside], entries.col[inside]
+    tally = sp.csr_array((np.ones(len(row)), (row, block[column])), shape=(len(crossing), block.max(initial=0) + 1))
+    # Of two blocks with as many entries, the later one takes the row: a ramp looks back.
+    main = tally.shape[1] - 1 - tally[:, ::-1].argmax(axis=1) if len(crossing) else np.zeros(0, dtype=int)
+    outside = block[column] != main[row]
+    budgeted = np.bincount(row[outside], minlength=len(crossing)) > MOST_BORDER_ENTRIES
+    row_block[crossing] = np.where(budgeted, -1, main)
+    block[column[outside & ~budgeted[row]]] = -1
+
+    if budgeted.any():
+        p, budget_block = _with_budgets(p, crossing[budgeted], block)
+        row_block = np.r_[row_block, budget_block]
+        block = np.r_[block, np.full(len(budget_block), -1)]
+    row_block = np.where(p.row_maximum(block) >= 0, row_block, -1)
+    used, place = np.unique(np.r_[-1, block], return_inverse=True)
+    return Split(p, np.searchsorted(used, row_block) - 1, place[1:] - 1, len(used) - 1)

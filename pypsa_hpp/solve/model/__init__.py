@@ -1,0 +1,1 @@
+"""A linear problem as arrays: reading, presolve and scaling."""

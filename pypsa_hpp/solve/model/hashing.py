@@ -1,0 +1,25 @@
+"""Fingerprints that tell like rows and columns from unlike ones."""
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from pandas.util import hash_array
+
+from pypsa_hpp.solve.model.problem import Problem
+
+
+def mixed(*parts: np.ndarray) -> np.ndarray:
+    """One 64-bit hash for each position of the arrays. Sums of these stand for sets."""
+    key = np.ones(len(parts[0]), dtype=np.uint64)
+    for part in parts:
+        # Adding 0.0 turns −0.0 into 0.0.
+        key = hash_array(key + ((part + 0.0).view(np.uint64) if part.dtype.kind == "f" else part.astype(np.uint64)))
+        key += np.uint64(0x9E3779B97F4A7C15)
+    return key
+
+
+def row_kinds(p: Problem) -> np.ndarray:
+    """Equal for the rows that hold the same series in the same sense."""
+    series, names = pd.factorize(p.series)
+    pattern = sp.csr_array((np.ones(p.matrix.nnz, dtype=np.uint64), p.matrix.indices, p.matrix.indptr), p.matrix.shape)
+    return pattern @ mixed(names)[series] + np.isinf(p.row_lower) + np.uint64(2) * np.isinf(p.row_upper)

@@ -1,0 +1,94 @@
+"""Read a linopy model into arrays, and write a solution back to it."""
+
+from collections.abc import Callable
+
+import linopy
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from linopy import constants
+
+from pypsa_hpp.solve.model.problem import Problem, Solution
+
+
+def obstacle(model: linopy.Model) -> str | None:
+    """Why the model is more than a mixed-integer linear minimisation, if it is."""
+    if model.is_quadratic:
+        return "the cost is quadratic"
+    if model.objective.sense != "min":
+        return "the objective is maximised"
+    if len(model.semi_continuous) or len(model.variables.sos):
+        return "it has semi-continuous or SOS variables"
+    if any(constraint.is_indicator for _, constraint in model.constraints.items()):
+        return "it has indicator constraints"
+    return None
+
+
+def _positions(variable: linopy.Variable, dimension: str, index: pd.Index | None, absent: int) -> np.ndarray:
+    """For each entry of the variable, its position in the model's snapshots or scenarios."""
+    if dimension not in variable.dims or index is None:
+        return np.full(variable.shape, absent, dtype=np.int32)
+    along = index.get_indexer(variable.indexes[dimension]).astype(np.int32)
+    shape = [-1 if name == dimension else 1 for name in variable.dims]
+    return np.broadcast_to(along.reshape(shape), variable.shape)
+
+
+def read(model: linopy.Model, snapshots: pd.Index, scenarios: pd.Index | None = None) -> Problem:
+    """Take the model's arrays, and note when and in which scenario each column is."""
+    arrays = model.matrices
+    step, scenario, series = [], [], []
+    for _, variable in model.variables.items():
+        labels = variable.labels
+        live = labels.values != -1
+        step.append(_positions(variable, "snapshot", snapshots, -1)[live])
+        scenario.append(_positions(variable, "scenario", scenarios, 0)[live])
+        timeless = [axis for axis, name in enumerate(labels.dims) if name in ("snapshot", "scenario")]
+        last = labels.values.max(axis=tuple(timeless), keepdims=True, initial=-1)
+        series.append(np.broadcast_to(last, labels.shape)[live])
+    matrix = sp.csr_array(arrays.A if arrays.A is not None else (0, len(arrays.vlabels)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Problem(
+        matrix,
+        row_lower=np.where(arrays.sense == "<", -np.inf, arrays.b),
+        row_upper=np.where(arrays.sense == ">", np.inf, arrays.b),
+        cost=arrays.c,
+        lower=arrays.lb,
+        upper=arrays.ub,
+        integer=arrays.vtypes != "C",
+        step=np.concatenate(step),
+        scenario=np.concatenate(scenario),
+        series=np.concatenate(series).astype(np.int64),
+        column_id=np.arange(matrix.shape[1]),
+    )
+
+
+def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
+    """The columns of variables' labels; −1 where the variable is masked."""
+    return np.where(labels >= 0, model.variables.label_index.label_to_pos[labels], -1)
+
+
+def row_values(model: linopy.Model, value_of: Callable[[str], float]) -> np.ndarray:
+    """For each row, a number that depends on the name of its constraint."""
+    starts, values = zip(*sorted((c.range[0], value_of(name)) for name, c in model.constraints.items()), strict=True)
+    return np.array(values)[np.searchsorted(starts, model.constraints.label_index.clabels, side="right") - 1]
+
+
+def write(model: linopy.Model, solution: Solution) -> None:
+    """Give the solution to the model, as one of linopy's own solvers would."""
+
+    def by_label(
+        container: linopy.Variables | linopy.Constraints, labels: np.ndarray, values: np.ndarray
+    ) -> np.ndarray:
+        full = np.full(max((item.range[1] for _, item in container.items()), default=0), np.nan)
+        full[labels] = values
+        return full
+
+    primal = by_label(model.variables, model.variables.label_index.vlabels, solution.x)
+    dual = solution.dual
+    if len(dual):
+        dual = by_label(model.constraints, model.constraints.label_index.clabels, dual)
+    status = constants.Status.from_termination_condition("optimal" if solution.finished else "time_limit")
+    model.assign_result(
+        constants.Result(status, constants.Solution(primal, dual, solution.objective), solver_name="highs")
+    )

@@ -1,0 +1,128 @@
+"""A linear problem as plain arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+Undo = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""Turns the values and duals of a smaller problem into those of the one it came from."""
+
+
+def scatter(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+    full = np.zeros(len(where))
+    full[where] = values
+    return full
+
+
+def summing(target: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+    """The matrix that adds each position to its target, unless that is −1; and the targets, one for each row."""
+    leads, added = target == np.arange(len(target)), target >= 0
+    row = (np.cumsum(leads, dtype=np.int32) - 1)[target[added]]
+    ends = np.zeros(len(target) + 1, dtype=np.int32)
+    np.cumsum(added, out=ends[1:])
+    return sp.csc_array((np.ones(len(row)), row, ends), (leads.sum(), len(target))).tocsr(), np.flatnonzero(leads)
+
+
+def slack_columns(elastic: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+    """A column for each finite side of each elastic row, which lets it be broken; and each column's row."""
+    raises = np.flatnonzero(elastic & np.isfinite(lower))
+    rows = np.r_[raises, np.flatnonzero(elastic & np.isfinite(upper))]
+    signs = np.where(np.arange(len(rows)) < len(raises), 1.0, -1.0)
+    return sp.csr_array((signs, (rows, np.arange(len(rows)))), shape=(len(elastic), len(rows))), rows
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise cost·x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    matrix: sp.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    step: np.ndarray
+    """Each column's position in time, or −1 if it has none."""
+    scenario: np.ndarray
+    series: np.ndarray
+    """Equal for the columns that are one quantity at different times."""
+    column_id: np.ndarray
+    """Each column's position in the problem as it was read."""
+    offset: float = 0.0
+
+    def rows(self, keep: np.ndarray) -> "Problem":
+        kept = {name: getattr(self, name)[keep] for name in ("matrix", "row_lower", "row_upper")}
+        return replace(self, **kept)
+
+    def columns(self, keep: np.ndarray) -> "Problem":
+        kept = {name: getattr(self, name)[keep] for name in _COLUMN_FIELDS}
+        return replace(self, matrix=self.matrix[:, keep], **kept)
+
+    def summed(self, sums: sp.csr_array) -> "Problem":
+        """The problem whose rows are these sums of ours."""
+        return replace(
+            self, matrix=sums @ self.matrix, row_lower=sums @ self.row_lower, row_upper=sums @ self.row_upper
+        )
+
+    def relaxed(self) -> "Problem":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_columns(self, matrix: sp.sparray, **fields: np.ndarray | float) -> "Problem":
+        """Append columns; unless `fields` says otherwise they are free of cost, timeless and 0 or more."""
+        count = matrix.shape[1]
+        defaults = {"cost": 0, "lower": 0, "upper": np.inf, "integer": False, "step": -1, "scenario": 0}
+        added = defaults | {"series": -1, "column_id": -1} | fields
+        joined: dict[str, Any] = {}
+        for name in _COLUMN_FIELDS:
+            old = getattr(self, name)
+            joined[name] = np.concatenate([old, np.broadcast_to(added[name], count).astype(old.dtype)])
+        return replace(self, matrix=sp.hstack([self.matrix, sp.csr_array(matrix)], format="csr"), **joined)
+
+    def with_rows(self, matrix: sp.sparray, lower: np.ndarray, upper: np.ndarray) -> "Problem":
+        return replace(
+            self,
+            matrix=sp.vstack([self.matrix, sp.csr_array(matrix)], format="csr"),
+            row_lower=np.r_[self.row_lower, lower],
+            row_upper=np.r_[self.row_upper, upper],
+        )
+
+    def excess(self, x: np.ndarray) -> np.ndarray:
+        """By how much x breaks each row."""
+        activity = self.matrix @ x
+        return np.abs(activity - np.clip(activity, self.row_lower, self.row_upper))
+
+    def violation(self, x: np.ndarray) -> float:
+        """By how much x breaks its worst row, bound or integrality."""
+        breaches = [self.excess(x), self.lower - x, x - self.upper]
+        return float(np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)]))
+
+    def softened(self, price: np.ndarray) -> tuple["Problem", np.ndarray]:
+        """Let each row with a price be broken at that price. Also returns each new column's row."""
+        slack, rows = slack_columns(price > 0, self.row_lower, self.row_upper)
+        step, scenario = self.row_maximum(self.step)[rows], self.row_maximum(self.scenario, empty=0)[rows]
+        return self.with_columns(slack, cost=price[rows], step=step, scenario=scenario), rows
+
+    def row_maximum(self, per_column: np.ndarray, empty: int = -1) -> np.ndarray:
+        """For each row, the largest value among its columns."""
+        matrix, result = self.matrix, np.full(self.matrix.shape[0], empty, dtype=per_column.dtype)
+        filled = np.diff(matrix.indptr) > 0
+        result[filled] = np.maximum.reduceat(per_column[matrix.indices], matrix.indptr[:-1][filled])
+        return result
+
+
+_COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "step", "scenario", "series", "column_id")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A feasible point, the rows' duals, and the proven bound on the optimum."""
+
+    x: np.ndarray
+    dual: np.ndarray
+    objective: float
+    bound: float
+    finished: bool = True

@@ -1,0 +1,1 @@
+"""Aggregated problems that bound the full one, and the way back from their plans."""

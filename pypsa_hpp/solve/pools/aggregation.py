@@ -1,0 +1,89 @@
+"""Smaller problems that can only be cheaper: like plants are one plant, and each grid may be one bus."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from pypsa_hpp.solve.model.problem import Problem, summing
+from pypsa_hpp.solve.pools.symmetry import ColourRefinement
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Masks of the columns that are flows on passive branches, and of the rows that balance a bus."""
+
+    flows: np.ndarray
+    balances: np.ndarray
+
+
+class Symmetry:
+    """What is alike in a problem, once the grid is taken for one bus."""
+
+    def __init__(self, p: Problem, grid: Grid) -> None:
+        self.problem, self.grid = p, grid
+        flows = p.matrix[:, grid.flows]
+        self.on_grid = np.diff(flows.indptr) > 0
+        balances = np.flatnonzero(grid.balances & self.on_grid)
+        ends = abs(flows[balances])
+        island = connected_components(ends @ ends.T, directed=False)[1]
+        bus = np.where(self.on_grid, -1, np.arange(len(self.on_grid)))
+        bus[balances] = balances[np.unique(island, return_index=True)[1]][island]
+        # The flows cancel in the sum of an island's balances. Where they do not, the sum is left out too.
+        sums, first = summing(bus)
+        bus[np.isin(bus, first[np.diff((sums @ flows).indptr) > 0])] = -1
+        sums, first = summing(bus)
+        self._columns = np.flatnonzero(~grid.flows)
+        self._colours = ColourRefinement(p.columns(self._columns).summed(sums))
+        like = np.full(len(bus) + 1, -1)
+        like[first] = first[self._colours.like_rows()]
+        self.like_row = like[bus]
+        """For each row, the first that is like it; −1 for the grid's own."""
+
+    def like_column(self, in_operation: bool = False) -> np.ndarray:
+        """For each column, the first that is like it; −1 for the flows."""
+        like = np.full(len(self.grid.flows), -1)
+        like[self._columns] = self._columns[self._colours.like_columns(in_operation)]
+        return like
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    """Its rows are sums of the original's, so its duals, copied back, prove a bound on the original too."""
+
+    problem: Problem
+    row_sums: sp.csr_array
+    column_sums: sp.csr_array
+
+    def copied(self, per_row: np.ndarray) -> np.ndarray:
+        """For each of the original's rows, the value of the row that it went into, or 0."""
+        return self.row_sums.T @ per_row
+
+    def shared_out(self, x: np.ndarray) -> np.ndarray:
+        """Values for the original's columns, with an equal share for each copy."""
+        return self.column_sums.T @ (x / np.diff(self.column_sums.indptr))
+
+
+def _pool(p: Problem, row_target: np.ndarray, column_target: np.ndarray) -> Aggregation:
+    (rows, _), (columns, first) = summing(row_target), summing(column_target)
+    merged = replace(p.columns(first), lower=columns @ p.lower, upper=columns @ p.upper)
+    return Aggregation(merged.summed(rows), rows, columns)
+
+
+def on_one_bus(symmetry: Symmetry) -> Aggregation:
+    return _pool(symmetry.problem, symmetry.like_row, symmetry.like_column())
+
+
+def on_the_grid(symmetry: Symmetry) -> Aggregation:
+    """The grid stays, and pooled plants feed in at whichever of their buses suits the hour."""
+    p = symmetry.problem
+    located = np.zeros(len(p.cost), dtype=bool)
+    located[p.matrix[symmetry.on_grid].indices] = True
+    # Summed, the bounds of located columns would let one go negative, and carry power past the grid.
+    apart = symmetry.on_grid | ((np.diff(p.matrix.indptr) == 1) & p.row_maximum(located, empty=False))
+    return _pool(
+        p,
+        np.where(apart, np.arange(len(apart)), symmetry.like_row),
+        np.where(located, np.arange(len(located)), symmetry.like_column()),
+    )

@@ -1,0 +1,136 @@
+"""Share a pool's plan out among the real sites, so that it keeps every row of the original problem."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders.polish import Tiers
+from pypsa_hpp.solve.model.hashing import row_kinds
+from pypsa_hpp.solve.model.problem import Problem, summing
+from pypsa_hpp.solve.model.scaling import QUANTITY, typical_quantity
+from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry
+
+# Each round adds the worst row of each kind; a siting that needs more than these is not near.
+MOST_ROUNDS = 30
+NO_SHARE = 1e-9
+# Each grid's flows are one short of full rank, and this much damping makes their equations solvable.
+DAMPING = 1e-12
+
+
+class PowerFlow:
+    """The flows that follow from all other values, by the balances and Kirchhoff's voltage law."""
+
+    def __init__(self, p: Problem, flows: np.ndarray) -> None:
+        self.columns, part = np.flatnonzero(flows), p.matrix[:, flows]
+        self._rows = np.flatnonzero(np.diff(part.indptr))
+        laws = self._rows[(p.row_lower == p.row_upper)[self._rows]]
+        self._laws, self._demand, own = p.matrix[laws], p.row_lower[laws], part[laws]
+        # Least squares, since each grid has one balance more than its flows need.
+        self._weigh = own.T @ sp.diags_array(1 / own.multiply(own).sum(axis=1))
+        self._solve = splu(sp.csc_array(self._weigh @ own + DAMPING * sp.eye_array(len(self.columns)))).solve
+        hour = p.step.astype(np.int64) + (p.scenario.astype(np.int64) << 32)
+        self._hour = hour[self.columns[part.indices[part.indptr[self._rows]]]]
+
+    def settle(self, x: np.ndarray) -> None:
+        for _ in range(2):  # the second step mends the first one's rounding
+            x[self.columns] += self._solve(self._weigh @ (self._demand - self._laws @ x))
+
+    def with_their_hours(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, and all that hold the flows of their hours."""
+        return np.union1d(rows, self._rows[np.isin(self._hour, self._hour[np.isin(self._rows, rows)])])
+
+
+class CopyShares:
+    """Each copy takes one share of its kind's size and dispatch, at all times: x = fixed + totals @ shares."""
+
+    def __init__(self, symmetry: Symmetry, x: np.ndarray) -> None:
+        like = symmetry.like_column(in_operation=True)
+        sums, _ = summing(like)
+        total, (series, _) = sums.T @ (sums @ x), pd.factorize(symmetry.problem.series)
+        kind = np.full(series.max() + 1, -1)
+        kind[series] = series[like]
+        has_copies = sums.T @ np.diff(sums.indptr) > 1
+        shared = np.bincount(series, np.abs(total) * has_copies) > 0
+        moves, self.count = np.flatnonzero(shared[series]), int(shared.sum())
+        self.of = np.where(shared, np.cumsum(shared) - 1, -1)[series]
+        self.fixed = np.where(self.of >= 0, 0, x)
+        self.totals = sp.csr_array((total[moves], (moves, self.of[moves])), (len(x), self.count))
+        self.kinds = sp.csr_array(kind[shared] == np.unique(kind[shared])[:, None], dtype=float)
+
+    def to_close(self, tiers: Tiers, cost: np.ndarray) -> list[np.ndarray]:
+        """The shares of each group: the later groups first, and those that are built anyway last."""
+        ranked = (sorted(tier, key=lambda group: -cost[group] @ self.fixed[group]) for tier in tiers)
+        return [self.of[group][self.of[group] >= 0] for tier in ranked for group in reversed(tier)]
+
+
+def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[np.ndarray]) -> np.ndarray | None:
+    """CopyShares that keep these rows, with as many groups at zero as a greedy pass finds; None if there are none."""
+    own, shift, ones = rows.matrix[:, flows.columns], rows.matrix @ shares.fixed, np.ones(shares.kinds.shape[0])
+    own = own[:, np.unique(own.indices)]
+    matrix = sp.block_array([[rows.matrix @ shares.totals, own], [shares.kinds, None]], format="csr")
+    upper = np.r_[np.ones(shares.count), np.full(own.shape[1], np.inf)]
+    lower = np.where(np.isinf(upper), -np.inf, 0)
+    limits = np.r_[rows.row_lower - shift, ones], np.r_[rows.row_upper - shift, ones]
+    solver = highs.new(
+        matrix, limits, 0 * lower.clip(0), (lower, upper), primal_feasibility_tolerance=highs.PRIMAL_TOLERANCE / 4
+    )
+    found = None
+    for group in [np.zeros(0, dtype=int), *(group for group in groups if len(group))]:
+        solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], lower[group])
+        if highs.run(solver) == highs.Status.kOptimal:
+            upper[group] = 0
+            found = np.clip(highs.values(solver.getSolution().col_value), lower, upper)[: shares.count]
+        elif found is None:
+            return None
+        else:
+            solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], upper[group])
+    assert found is not None
+    found[found < NO_SHARE] = 0
+    return found / (shares.kinds.T @ (shares.kinds @ found))
+
+
+def broken_rows(p: Problem, x: np.ndarray, tolerance: float) -> pd.Series:
+    """The excess of the rows that x breaks, by more than the rounding of their sums, which a year's terms pile up."""
+    excess = p.excess(x)
+    rows = np.flatnonzero(~(excess <= tolerance))
+    terms = abs(p.matrix[rows])
+    rounding = np.finfo(float).eps * np.diff(terms.indptr) * (terms @ np.abs(x))
+    rows = rows[~(excess[rows] <= tolerance + rounding)]
+    return pd.Series(excess[rows], rows)
+
+
+def disaggregate(symmetry: Symmetry, pool: Aggregation, pooled: np.ndarray, tiers: Tiers) -> np.ndarray | None:
+    """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
+
+    A row joins the search for the shares when it is first broken.
+    """
+    p = symmetry.problem
+    shares, flows = CopyShares(symmetry, pool.shared_out(pooled)), PowerFlow(p, symmetry.grid.flows)
+    unit, groups = typical_quantity(p) / QUANTITY, shares.to_close(tiers, p.cost)
+    # No share can mend what the pool's own rounding leaves.
+    rounding = pool.copied(pool.problem.excess(pooled))
+    bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & ((shares.of >= 0) | symmetry.grid.flows))
+    bounds = sp.eye_array(len(p.cost), format="csr")[bounded]
+    p = replace(p, row_lower=p.row_lower - rounding, row_upper=p.row_upper + rounding)
+    p = p.with_rows(bounds, p.lower[bounded], p.upper[bounded]) if len(bounded) else p
+    watched = np.zeros(0, dtype=int)
+    for _ in range(MOST_ROUNDS):
+        rows = p.rows(watched)
+        rows = replace(
+            rows, matrix=rows.matrix / unit, row_lower=rows.row_lower / unit, row_upper=rows.row_upper / unit
+        )
+        if (found := _gathered(rows, shares, flows, groups)) is None:
+            return None
+        x = shares.fixed + shares.totals @ found
+        flows.settle(x)
+        if (broken := broken_rows(p, x, highs.PRIMAL_TOLERANCE * unit)).empty:
+            return x
+        worst = broken.groupby(row_kinds(p.rows(broken.index.to_numpy()))).idxmax().to_numpy()
+        if np.isin(worst, watched).all():
+            return None
+        watched = np.union1d(watched, flows.with_their_hours(worst))
+    return None

@@ -1,0 +1,213 @@
+"""The two methods against each other, and what they promise."""
+
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+from islands import GAP, YEAR, add, both, failing, random_island, slow, solve, solved_whole, tiny
+from pytest import approx
+
+import pypsa_hpp
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders import algorithm
+from pypsa_hpp.solve.model import linopy_io, presolve
+
+
+@pytest.mark.parametrize("seed", [slow(1), 2, slow(3)])
+def test_blocks_equal_whole_in_cost_and_price(seed):
+    whole, blocks = both(lambda: random_island(seed), solved_whole(seed), block_length=[1, 5, 8][seed % 3])
+    assert not failing(blocks)
+    prices = [n.buses_t.marginal_price[["A", "B", "C"]].mean(axis=None) for n in (whole, blocks)]
+    assert prices[1] == approx(prices[0], rel=5e-3)
+    assert blocks.objective == approx(blocks.statistics.capex().sum() + blocks.statistics.opex().sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [10, slow(11)])
+def test_a_stricter_rule_is_never_cheaper(seed):
+    n = random_island(seed, snapshots=12)
+    stricter = {"direct_penetration": 0.2, "autonomy_hours": 6, "spinning_reserve": 0.3, "must_run": 3}
+    costs = [n.hpp.optimize().total_cost]
+    for rule in np.random.default_rng(seed).choice(list(stricter), 2, replace=False):
+        n.hpp.set_rules(**{rule: stricter[rule]})
+        costs.append(n.hpp.optimize().total_cost)
+    assert (np.diff(costs) >= -1e-7 * costs[0]).all()
+    assert costs[-1] > costs[0]
+
+
+@pytest.mark.parametrize("scale", [slow(0.1 / 30), 1000 / 30])
+def test_a_village_and_a_large_island_are_solved_alike(solved, scale):
+    expected = solved.hpp.plan.total_cost * scale
+    assert solve(random_island(1, scale=scale), "blocks").total_cost == approx(expected, rel=GAP)
+
+
+def test_a_co2_limit_is_shared_out_among_short_blocks():
+    free = solved_whole(2).hpp.plan
+
+    def limited():
+        n = random_island(2)
+        n.add("GlobalConstraint", "co2", sense="<=", constant=0.97 * free.co2 * n.nyears)
+        return n
+
+    whole, blocks = both(limited, block_length=3)
+    assert blocks.hpp.plan.co2 == approx(0.97 * free.co2, rel=1e-4)
+    assert blocks.global_constraints.at["co2", "mu"] == approx(whole.global_constraints.at["co2", "mu"], rel=0.05)
+
+
+def test_blocks_build_the_capacity_that_feasibility_needs():
+    def short():
+        n = random_island(4)
+        n.generators.loc[["unit 0", "unit 1", "unit 2"], "active"] = False
+        n.add(
+            "Generator",
+            "new",
+            bus="A",
+            carrier="oil",
+            p_nom_extendable=True,
+            capital_cost=3e4,
+            marginal_cost=900,
+        )
+        n.hpp.set_rules(substation_limits=None)
+        return n
+
+    both(short)
+
+
+def test_a_users_own_constraints_and_costs_are_honoured(method):
+    def own(n, snapshots):
+        n.model.add_constraints(n.model["Generator-p"].sel(name="P wind direct").sum() <= 4, name="quota")
+        fee = n.model.add_variables(lower=3, name="fee")
+        n.model.objective = n.model.objective.expression + fee
+
+    plan = solve(add(tiny(), wind=0.5), method, extra_functionality=own)
+    assert plan.capacities.sum() == approx(4)
+    assert plan.costs["other", "objective terms"] == approx(3 * YEAR / 2)
+    assert plan.total_cost == approx(4 * 100_000 + (8 * 200 + 1.5) * YEAR)
+
+
+def test_our_extra_functionality_may_be_passed_again():
+    assert tiny(must_run=1, load=(30, 30)).hpp.optimize(extra_functionality=pypsa_hpp.extra_functionality).gap <= GAP
+
+
+@pytest.mark.parametrize(
+    ("attribute", "reason"), [("committable", "whole numbers"), ("marginal_cost_quadratic", "quadratic")]
+)
+def test_what_cannot_be_split_is_solved_whole_with_prices(attribute, reason, caplog):
+    n = tiny()
+    n.generators[attribute] = True if attribute == "committable" else 1.0
+    plan = n.hpp.optimize("blocks")
+    assert (plan.method, plan.status) == ("whole", "optimal")
+    assert reason in caplog.text
+    assert n.buses_t.marginal_price["A"].tolist() == approx([200 if attribute == "committable" else 220] * 2, rel=1e-5)
+
+
+def test_a_plan_that_cannot_be_polished_is_still_proven_in_blocks(monkeypatch):
+    monkeypatch.setattr(algorithm, "polish", lambda *_: None)
+    both(lambda: random_island(2, snapshots=12))
+
+
+def test_the_number_of_threads_changes_nothing():
+    plans = [solve(random_island(5, snapshots=40), "blocks", block_length=2, threads=threads) for threads in (1, 3)]
+    pd.testing.assert_series_equal(plans[0].capacities, plans[1].capacities, check_exact=True)
+
+
+@pytest.mark.parametrize("change", [{"direct_penetration": 0.2}, slow({"autonomy_hours": None})])
+def test_a_warm_start_reaches_the_cold_cost(change):
+    warm, cold = random_island(6), random_island(6)
+    solve(warm, "blocks")
+    for n in (warm, cold):
+        n.hpp.set_rules(**change)
+        n.generators["marginal_cost"] *= 1.1
+    assert solve(warm, "blocks").total_cost == approx(solve(cold, "whole").total_cost, rel=GAP)
+
+
+def test_at_the_time_limit_the_plan_is_feasible_and_its_gap_is_true():
+    best = solved_whole(2).hpp.plan.total_cost
+    n = random_island(2)
+    with pytest.warns(UserWarning, match="stopped early") as caught:
+        plan = n.hpp.optimize("blocks", block_length=6, time_limit=1e-3)
+    assert [warning.filename for warning in caught if warning.category is UserWarning] == [__file__]
+    assert plan.status == "stopped early"
+    assert "NOT proven" in repr(n.hpp.plan)
+    assert not failing(n)
+    assert plan.total_cost * (1 - plan.gap) <= best < plan.total_cost
+
+
+def test_a_whole_solve_that_stops_short_raises_and_changes_nothing():
+    n = random_island(2)
+    before = n.copy()
+    with pytest.raises(pypsa_hpp.SolverError, match="stopped"):
+        n.hpp.optimize("whole", solver_options={"simplex_iteration_limit": 3})
+    assert not n.is_solved
+    assert n.equals(before)
+
+
+@pytest.mark.parametrize(("hours", "units", "expected"), [(1000, 1, "whole"), (1000, 6, "blocks"), (24, 250, "whole")])
+def test_auto_splits_only_large_models_of_many_snapshots(hours, units, expected):
+    n = tiny([10] * hours)
+    n.add("Generator", range(units - 1), bus="A", carrier="oil", p_nom=1, marginal_cost=100)
+    assert n.hpp.optimize().method == expected
+
+
+def test_a_solved_network_is_as_pypsa_users_know_it(method):
+    n = random_island(1)
+    plan = solve(n, method)
+    assert n.copy().hpp.plan.total_cost == approx(plan.total_cost)
+    assert n.statistics.energy_balance().sum() == approx(0, abs=1e-2)
+    assert n.lines_t.p0.abs().max(axis=None) > 0
+
+
+def test_presolve_gives_back_optimal_values_and_duals():
+    n = random_island(3)
+    n.generators.loc["unit 3", "marginal_cost"] = n.generators.at["unit 4", "marginal_cost"]
+    n.generators.loc["unit 3", "bus"] = "B"
+    n.optimize.create_model(include_objective_constant=False)
+    pypsa_hpp.extra_functionality(n, n.snapshots)
+    full = linopy_io.read(n.model, n.snapshots)
+    small, undo = presolve.presolve(full)
+    solver = highs.of_problem(small)
+    solver.run()
+    x, dual = undo(np.array(solver.getSolution().col_value), np.array(solver.getSolution().row_dual))
+    assert small.matrix.shape[0] < full.matrix.shape[0] / 1.5
+    assert full.violation(x) < 1e-7
+    assert full.matrix.T @ dual == approx(full.cost, abs=1e-6)
+    binding = np.abs(dual) > 1e-7
+    assert dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding] == approx(full.cost @ x)
+
+
+def weather_years(weights, different):
+    n = random_island(2, extras=False)
+    wind = n.generators_t.p_max_pu["farm"]
+    for name in n.hpp.plants.index:
+        n.hpp.remove_plant(name)
+    if weights:
+        n.set_scenarios(weights)
+        wind = pd.DataFrame({name: wind * (0.5 if different and name == "calm" else 1) for name in weights})
+    n.hpp.add_plant("Ridge", "C", wind=wind, land_km2=0.5, storage=["battery"])
+    return n
+
+
+@pytest.mark.slow
+def test_identical_scenarios_give_the_single_years_plan():
+    single, double = (
+        weather_years(None, False).hpp.optimize(),
+        solve(weather_years({"calm": 0.3, "usual": 0.7}, False), "blocks"),
+    )
+    assert double.total_cost == approx(single.total_cost, rel=GAP)
+    assert double.capacities.to_numpy() == approx(single.capacities.to_numpy(), rel=0.02, abs=0.01)
+
+
+def test_one_plan_serves_every_weather_year(tmp_path):
+    def island():
+        n = weather_years({"usual": 0.7, "calm": 0.3}, True)
+        n.hpp.set_rules(largest_loss=3, value_of_lost_load=5000, renewable_share=0.2)
+        return n
+
+    _, n = both(island)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    loaded = pypsa.Network(tmp_path / "n.nc")
+    plan = loaded.hpp.plan
+    assert (plan.worst_scenario, plan.method) == ("calm", "blocks")
+    assert plan.scenarios["total_cost"] @ plan.scenarios["weight"] == approx(plan.total_cost)
+    loaded.generators_t.p["calm", "farm"] += 30
+    assert loaded.hpp.verify().at["direct_penetration", "where"] == "A in calm"
+    assert n.hpp.replay(scenario="usual").true_cost > 0

@@ -1,0 +1,157 @@
+"""Sweeps, on real Dask workers on this machine."""
+
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from islands import WIND, YEAR, add, random_island, tiny
+from pytest import approx
+
+import pypsa_hpp
+from pypsa_hpp.planning.model import prepare
+from pypsa_hpp.planning.options import Options
+from pypsa_hpp.rules.stored import understand
+from pypsa_hpp.studies import axes, case, plots
+
+
+@pytest.fixture(scope="module")
+def client():
+    here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **here) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+def island():
+    return add(tiny(), wind=0.5)
+
+
+def cost(cap, fuel=1.0, price=1.0, load=1.0):
+    return load * (20 * cap * WIND * price + 10 * (1 - cap) * 200 * fuel * YEAR)
+
+
+def test_each_axis_changes_what_it_names():
+    n = island()
+    axes.apply(n, {"direct_penetration": 0.4, "thermal_cost_scale": 1.5, "wind_price_scale": 0.5, "load_scale": 2})
+    assert n.hpp.optimize().total_cost == approx(cost(0.4, 1.5, 0.5, 2))
+    swept, direct = tiny(), tiny()
+    swept.hpp.add_plant("P", "A", wind=0.5)
+    direct.hpp.add_plant("P", "A", wind=0.5, discount_rate=0.09)
+    axes.apply(swept, {"discount_rate": 0.09})
+    pd.testing.assert_frame_equal(swept.generators, direct.generators)
+
+
+def test_cases_that_share_a_model_leave_no_trace_in_it():
+    network = pickle.dumps(island())
+    for cap, fuel, lost_load in [(0.2, 1.5, 100), (0.4, 1.5, None), (0.4, 1, None)]:
+        point = {"direct_penetration": cap, "thermal_cost_scale": fuel, "value_of_lost_load": lost_load}
+        result, _ = case.run(network, point, Options(), None)
+        assert result["total_cost"] == approx(cost(cap, fuel if lost_load is None else lost_load / 200))
+
+
+def test_a_model_made_ahead_is_used_only_while_it_is_true():
+    for load, reused in [(10.0, True), (20.0, False)]:
+        n = island()
+        prepare(understand(n))
+        model = n.model
+        n.hpp.set_rules(direct_penetration=0.4)
+        n.loads_t.p_set["load"] = load
+        assert n.hpp.optimize().total_cost == approx(cost(0.4, load=load / 10))
+        assert (n.model is model) == reused
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [({"autonomy": [1]}, "Did you mean"), ({"load_scale": [-1]}, "0 or more"), ({}, "needs axes")],
+)
+def test_bad_axes_are_refused_before_any_work(tmp_path, given, message):
+    with pytest.raises(pypsa_hpp.InputError, match=message):
+        pypsa_hpp.sweep(island(), given, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_plots_are_held_at_a_case_that_has_a_plan(tmp_path):
+    given = {"renewable_share": [0.5, 0.9, 1.0], "load_scale": [1, 2]}
+    table = pd.DataFrame(axes.points(given)).assign(total_cost=[1, 2, None, None, None, None], investment=0, co2=0)
+    plots.write_plots(island(), given, table.assign(status="", reason=""), tmp_path / "sweep.html")
+    page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert "What matters most (at renewable share 0.5, load scale 1)" in page
+    assert page.count('"text":"no plan"') == 2 + 4  # on the share's line, and in the heat map
+
+
+def test_on_a_scheduler(client, tmp_path):
+    """In one test, since starting the workers takes longer than all the solves."""
+    n = island()
+    given = {"direct_penetration": [0.2, 0.6], "must_run": [None, 1, 2]}
+    table = pypsa_hpp.sweep(n, given, tmp_path, client.scheduler.address)
+    assert table["status"].tolist() == ["optimal", "infeasible", "failed"] * 2
+    assert table["total_cost"][::3].tolist() == approx([cost(0.2), cost(0.6)])
+    assert "must_run" in table.at[1, "reason"]
+    assert pd.read_csv(tmp_path / "sweep.csv")["status"].tolist() == table["status"].tolist()
+    page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert all(words in page for words in ("two axes", "Cost against must run", "must run 1: must_run at"))
+
+    # A rerun reads what is saved, so a forged result shows; with other inputs it is not used.
+    for path in (tmp_path / "cases").iterdir():
+        saved = json.loads(path.read_text())
+        path.write_text(json.dumps(saved | {"result": saved["result"] | {"total_cost": 1}}))
+    assert pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][0] == 1
+    n.loads_t.p_set.iloc[1] = 9.0
+    assert (
+        pypsa_hpp.sweep(n, {"must_run": [None], "direct_penetration": [0.2]}, tmp_path, client)["total_cost"][0] > 1e6
+    )
+
+    dear = add(tiny(units=[(50, 10)]), wind=0.5)
+    curve = pypsa_hpp.sweep(dear, {"renewable_share": [0.5], "co2_limit": [None, 1000]}, tmp_path, client)
+    extra = 2 * WIND / YEAR - 10
+    assert curve.at[0, "marginal_eur_per_mwh"] == approx(extra)
+    assert curve.at[1, "marginal_eur_per_t"] == approx(extra * 0.4 / 0.25)
+
+
+@pytest.mark.slow
+def test_a_lost_workers_case_runs_again(client, tmp_path):
+    n = random_island(2, snapshots=12)
+    workers = client.run(os.getpid)
+    threading.Timer(1.5, os.kill, [next(iter(workers.values())), signal.SIGTERM]).start()
+    table = pypsa_hpp.sweep(n, {"autonomy_hours": [1, 2, 3]}, tmp_path, client, method="blocks")
+    assert client.run(os.getpid) != workers
+    assert (table["status"] == "optimal").all()
+    n.hpp.set_rules(autonomy_hours=2)
+    assert table.at[1, "total_cost"] == approx(n.hpp.optimize().total_cost, rel=1e-5)
+
+
+def test_a_script_that_is_ended_resumes_and_listens_on_loopback_only(tmp_path):
+    caps = [0.1, 0.2, 0.3, 0.4]
+    island().export_to_netcdf(tmp_path / "n.nc")
+    script = (
+        f"import pypsa, pypsa_hpp\npypsa_hpp.sweep(pypsa.Network('n.nc'), {{'direct_penetration': {caps}}}, 'out')\n"
+    )
+    (tmp_path / "unguarded.py").write_text(script)
+    command = [sys.executable, "unguarded.py"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
+        while not (saved := list(tmp_path.glob("out/cases/*.json"))) and run.poll() is None:
+            time.sleep(0.05)
+        family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
+        addresses = set()
+        for process in family:
+            with suppress(psutil.NoSuchProcess):  # a worker may end by itself meanwhile
+                addresses |= {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"}
+                process.kill()
+    assert addresses == {"127.0.0.1"}
+    assert not (tmp_path / "out" / "sweep.csv").exists()
+    written = saved[0].stat().st_mtime_ns
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert pd.read_csv(tmp_path / "out" / "sweep.csv")["total_cost"].tolist() == approx([cost(cap) for cap in caps])
+    assert saved[0].stat().st_mtime_ns == written
