@@ -199,6 +199,20 @@ def solved_whole(seed):
     return n
 
 
+def against_highs(n, **options):
+    """Solve in blocks, and hold the cost and the bound against HiGHS on the very same model."""
+    plan = solve(n, "blocks", **options)
+    solver = n.model.to_highspy(set_names=False)
+    solver.silent()
+    solver.setOptionValue("mip_rel_gap", GAP / 100)
+    solver.run()
+    optimum = plan.total_cost + (solver.getObjectiveValue() - n.objective) / n.nyears
+    assert plan.gap <= GAP
+    assert plan.total_cost == pytest.approx(optimum, rel=GAP)
+    assert plan.total_cost * (1 - plan.gap) <= optimum * (1 + 2e-7)
+    return n
+
+
 def failing(n):
     table = n.hpp.verify()
     return set(table.index[~table["holds"]])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from islands import add, tiny, two_buses
+from islands import add, slow, tiny, two_buses
 
 import pypsa_hpp
 from pypsa_hpp import InfeasibleError, InputError
@@ -89,7 +89,7 @@ def test_a_target_is_blamed_alone_only_if_that_is_enough(load, message, largest_
     ("spoil", "message"),
     [
         (lambda n: n.hpp.set_rules(renewable_share=0.99), "renewable_share|must_run"),
-        (lambda n: n.add("GlobalConstraint", "co2", sense="<=", constant=0), "co2|must_run"),
+        slow(lambda n: n.add("GlobalConstraint", "co2", sense="<=", constant=0), "co2|must_run"),
         (lambda n: n.add("Load", "smelter", bus="B", p_set=100), "firm capacity at 'B'"),
         (lambda n: n.add("Generator", "odd", bus="B", p_nom=1, p_min_pu=0.9, p_max_pu=0.5), "contradict"),
     ],

@@ -4,15 +4,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from islands import SHARED, needs_shared, reference, slow, solve, weather
+from islands import SHARED, needs_shared, reference, solve, weather
 from pytest import approx
 
 pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:No existing generator")]
-
-
-def test_a_small_case():
-    n, case = reference("four_bus_3_hourly")
-    assert solve(n, "blocks").total_cost == approx(case["total_cost"], rel=2e-5)
 
 
 @pytest.mark.parametrize(("name", "first"), [("four_bus_hourly", 0), ("four_bus_3_hourly", 1)])
@@ -39,11 +34,12 @@ def test_a_real_year(name):
     ("name", "bus", "block_length"),
     [
         ("ac-dc-meshed-0.17", "Manchester", 2),
-        slow("storage-hvdc", "1", 3),
-        slow("model-energy", "electricity", 56),
-        slow("stochastic-network", "DE", 56),
+        ("storage-hvdc", "1", 3),
+        ("model-energy", "electricity", 56),
+        ("stochastic-network", "DE", 56),
     ],
 )
+@pytest.mark.slow
 def test_blocks_agree_with_whole_on_other_hosts(name, bus, block_length):
     results = []
     for method in ("whole", "blocks"):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from islands import (
     YEAR,
-    random_island,
+    solved_whole,
     tiny,
 )
 from pytest import approx
@@ -35,8 +35,9 @@ def test_the_replay_finds_the_reserve_that_whole_units_cannot_give():
 
 
 def test_the_replay_carries_stores_over_and_takes_other_weather():
-    n = random_island(2, snapshots=30)
-    plan = n.hpp.optimize()
+    n = solved_whole(2)
+    plan = n.hpp.plan
+    assert n.snapshot_weightings["stores"].sum() > 36  # more than one window
     replay = n.hpp.replay()
     assert replay.checks.loc[["store_levels", "dispatch_limits", "autonomy_hours"], "holds"].all()
     assert plan.total_cost * (1 - 1e-5) <= replay.true_cost <= plan.total_cost * 1.15

@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from islands import add, tiny
+from islands import add, slow, tiny
 
 from pypsa_hpp.report.page import write_comparison
 
@@ -73,8 +73,8 @@ def test_names_stay_text(browser, tmp_path):
             lambda: add(tiny(units=[(50, 1)]), wind=0.5),
             ["Nothing is built", "How far prices must fall", "95.6%"],
         ),
-        (lambda: add(tiny(load=(60, 60)), wind=0.5), ["no base case", "infeasible"]),
-        (lambda: tiny(load=(10, 60), value_of_lost_load=900), ["Nothing is built", "go unserved"]),
+        slow(lambda: add(tiny(load=(60, 60)), wind=0.5), ["no base case", "infeasible"]),
+        slow(lambda: tiny(load=(10, 60), value_of_lost_load=900), ["Nothing is built", "go unserved"]),
     ],
 )
 def test_odd_cases_are_said_in_words(browser, tmp_path, island, words):

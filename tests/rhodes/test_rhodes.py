@@ -50,6 +50,7 @@ def test_the_grid_and_the_units_follow_the_tables():
         rhodes.network("scenario1")
 
 
+@pytest.mark.slow
 def test_the_base_case_is_the_papers():
     plan = rhodes.network("base").hpp.optimize()
     table = comparison.beside_published({"base": plan}).loc["base"]

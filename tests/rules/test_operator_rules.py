@@ -12,6 +12,7 @@ from islands import (
     YEAR,
     add,
     failing,
+    slow,
     solve,
     tiny,
     two_buses,
@@ -129,7 +130,7 @@ def test_each_synchronous_island_has_its_own_cap_and_must_run():
     assert n.generators_t.p.iloc[0][["P wind direct", "far unit", "unit 0"]].tolist() == approx([3, 16, 21])
 
 
-@pytest.mark.parametrize("way", ["whole", "blocks", "plain"])
+@pytest.mark.parametrize("way", [slow("whole"), "blocks", slow("plain")])
 def test_existing_farms_are_curtailed_last(way):
     n = tiny(direct_penetration=0.3)
     n.add("Generator", "farm", bus="A", carrier="wind", p_nom=3, p_max_pu=pd.Series([0, 1.0], n.snapshots))

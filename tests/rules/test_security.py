@@ -16,6 +16,8 @@ from islands import (
 from pytest import approx
 
 from pypsa_hpp.island import state
+from pypsa_hpp.rules import largest_loss
+from pypsa_hpp.rules.stored import understand
 
 
 def test_no_unit_covers_its_own_loss():
@@ -24,6 +26,7 @@ def test_no_unit_covers_its_own_loss():
     assert solve(n, "blocks").total_cost == approx((6 * 100 + 2 * 200) * YEAR)
 
 
+@pytest.mark.slow
 def test_the_loss_is_the_largest_output_of_a_unit_that_the_peak_needs():
     def cost(loss):
         units = [(10, 100), (5, 150), (40, 200), (40, 300)]
@@ -35,6 +38,11 @@ def test_the_loss_is_the_largest_output_of_a_unit_that_the_peak_needs():
 
     assert cost(True) == approx(cost(9))
     assert cost(8) < cost(True) < cost(10)
+
+
+def test_the_loss_is_inferred_from_the_units_that_the_peak_needs():
+    n = tiny(load=(12, 11), units=[(5, 150), (40, 200), (10, 100)], spinning_reserve=0.1, largest_loss=True)
+    assert largest_loss.loss(understand(n).fleet).to_dict() == approx({"A": 0.9 * 10})
 
 
 def test_a_share_of_the_direct_renewables_is_covered_too():
@@ -83,6 +91,7 @@ def test_a_bridge_is_reported(caplog):
     assert "Not securable" in repr(plan)
 
 
+@pytest.mark.slow
 def test_a_secure_plan_survives_each_outage_in_pypsas_power_flow():
     n = random_island(2)
     n.lines["s_nom"] = 9.0
@@ -110,6 +119,7 @@ def test_blocks_agree_with_whole_under_every_security_rule():
 
 
 @pytest.mark.parametrize(("least", "built"), [(100, True), (3000, False)])
+@pytest.mark.slow
 def test_build_or_not_is_the_better_of_the_two_what_ifs(least, built):
     def island(**storage):
         return add(tiny(direct_penetration=0.3), wind=0.5, **storage)
@@ -121,12 +131,18 @@ def test_build_or_not_is_the_better_of_the_two_what_ifs(least, built):
     assert (plan.capacities["P", "caes"] > 0).tolist() == [built] * 3
 
 
+def test_an_optional_store_whose_least_size_does_not_pay_is_left_out():
+    n = add(tiny(direct_penetration=0.3), wind=0.5, storage={"caes": (3000, 4000)}, optional=["caes"])
+    assert solve(n, "blocks").total_cost == approx(6 * WIND + 7 * 200 * YEAR)
+
+
 def test_whole_turbines():
     n = add(tiny(direct_penetration=0.3), wind=0.5)
     n.generators.loc["P wind direct", "p_nom_mod"] = 2.5
     assert solve(n, "blocks").total_cost == approx(7.5 * WIND + 7 * 200 * YEAR)
 
 
+@pytest.mark.slow
 def test_whole_numbers_in_the_master_agree_with_whole():
     costs = []
     for method in ("whole", "blocks"):

@@ -1,10 +1,12 @@
 """The two methods against each other, and what they promise."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from islands import GAP, YEAR, add, both, failing, random_island, slow, solve, solved_whole, tiny
+from islands import GAP, WIND, YEAR, add, both, failing, random_island, slow, solve, solved_whole, tiny
 from pytest import approx
 
 import pypsa_hpp
@@ -13,16 +15,22 @@ from pypsa_hpp.solve.benders import algorithm
 from pypsa_hpp.solve.model import linopy_io, presolve
 
 
+@cache
+def solved_in_blocks(seed):
+    return both(lambda: random_island(seed), solved_whole(seed), block_length=[1, 5, 8][seed % 3], threads=3)[1]
+
+
 @pytest.mark.parametrize("seed", [slow(1), 2, slow(3)])
 def test_blocks_equal_whole_in_cost_and_price(seed):
-    whole, blocks = both(lambda: random_island(seed), solved_whole(seed), block_length=[1, 5, 8][seed % 3])
+    whole, blocks = solved_whole(seed), solved_in_blocks(seed)
     assert not failing(blocks)
     prices = [n.buses_t.marginal_price[["A", "B", "C"]].mean(axis=None) for n in (whole, blocks)]
     assert prices[1] == approx(prices[0], rel=5e-3)
     assert blocks.objective == approx(blocks.statistics.capex().sum() + blocks.statistics.opex().sum(), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", [10, slow(11)])
+@pytest.mark.parametrize("seed", [10, 11])
+@pytest.mark.slow
 def test_a_stricter_rule_is_never_cheaper(seed):
     n = random_island(seed, snapshots=12)
     stricter = {"direct_penetration": 0.2, "autonomy_hours": 6, "spinning_reserve": 0.3, "must_run": 3}
@@ -40,6 +48,7 @@ def test_a_village_and_a_large_island_are_solved_alike(solved, scale):
     assert solve(random_island(1, scale=scale), "blocks").total_cost == approx(expected, rel=GAP)
 
 
+@pytest.mark.slow
 def test_a_co2_limit_is_shared_out_among_short_blocks():
     free = solved_whole(2).hpp.plan
 
@@ -53,6 +62,7 @@ def test_a_co2_limit_is_shared_out_among_short_blocks():
     assert blocks.global_constraints.at["co2", "mu"] == approx(whole.global_constraints.at["co2", "mu"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_blocks_build_the_capacity_that_feasibility_needs():
     def short():
         n = random_island(4)
@@ -102,15 +112,16 @@ def test_what_cannot_be_split_is_solved_whole_with_prices(attribute, reason, cap
 
 def test_a_plan_that_cannot_be_polished_is_still_proven_in_blocks(monkeypatch):
     monkeypatch.setattr(algorithm, "polish", lambda *_: None)
-    both(lambda: random_island(2, snapshots=12))
+    both(lambda: random_island(2), solved_whole(2))
 
 
 def test_the_number_of_threads_changes_nothing():
-    plans = [solve(random_island(5, snapshots=40), "blocks", block_length=2, threads=threads) for threads in (1, 3)]
+    plans = solved_in_blocks(2).hpp.plan, solve(random_island(2), "blocks", block_length=8, threads=1)
     pd.testing.assert_series_equal(plans[0].capacities, plans[1].capacities, check_exact=True)
 
 
-@pytest.mark.parametrize("change", [{"direct_penetration": 0.2}, slow({"autonomy_hours": None})])
+@pytest.mark.parametrize("change", [{"direct_penetration": 0.2}, {"autonomy_hours": None}])
+@pytest.mark.slow
 def test_a_warm_start_reaches_the_cold_cost(change):
     warm, cold = random_island(6), random_island(6)
     solve(warm, "blocks")
@@ -118,6 +129,20 @@ def test_a_warm_start_reaches_the_cold_cost(change):
         n.hpp.set_rules(**change)
         n.generators["marginal_cost"] *= 1.1
     assert solve(warm, "blocks").total_cost == approx(solve(cold, "whole").total_cost, rel=GAP)
+
+
+def test_solving_again_follows_the_change():
+    n = add(tiny(load=[10] * 4, direct_penetration=0.3), wind=0.5)
+    solve(n, "blocks")
+    n.hpp.set_rules(direct_penetration=0.2)
+    n.generators["marginal_cost"] *= 1.5
+    assert solve(n, "blocks").total_cost == approx(4 * WIND + 8 * 300 * YEAR, rel=GAP)
+
+
+def test_blocks_build_the_unit_without_which_there_is_no_plan():
+    n = tiny(load=(10, 60, 10, 10))
+    n.add("Generator", "new", bus="A", carrier="oil", p_nom_extendable=True, capital_cost=5e4, marginal_cost=900)
+    assert solve(n, "blocks").total_cost == approx((80 * 200 + 10 * 900 + 10 * 5e4) * YEAR / 4, rel=GAP)
 
 
 def test_at_the_time_limit_the_plan_is_feasible_and_its_gap_is_true():
@@ -149,8 +174,8 @@ def test_auto_splits_only_large_models_of_many_snapshots(hours, units, expected)
 
 
 def test_a_solved_network_is_as_pypsa_users_know_it(method):
-    n = random_island(1)
-    plan = solve(n, method)
+    n = solved_whole(2) if method == "whole" else solved_in_blocks(2)
+    plan = n.hpp.plan
     assert n.copy().hpp.plan.total_cost == approx(plan.total_cost)
     assert n.statistics.energy_balance().sum() == approx(0, abs=1e-2)
     assert n.lines_t.p0.abs().max(axis=None) > 0
@@ -172,6 +197,15 @@ def test_presolve_gives_back_optimal_values_and_duals():
     assert full.matrix.T @ dual == approx(full.cost, abs=1e-6)
     binding = np.abs(dual) > 1e-7
     assert dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding] == approx(full.cost @ x)
+
+
+def test_one_size_serves_a_calm_year_and_a_usual_one():
+    n = add(tiny(), wind=0.5)
+    n.set_scenarios({"calm": 0.3, "usual": 0.7})
+    n.generators_t.p_max_pu["calm", "P wind direct"] = 0.05
+    plan = solve(n, "blocks")  # a MW beyond 20 saves 0.3 × 0.05 × 200 EUR/h, less than it costs
+    assert (plan.capacities.sum(), plan.worst_scenario) == (approx(20, rel=1e-4), "calm")
+    assert plan.total_cost == approx(20 * WIND + 0.3 * 9 * 200 * YEAR, rel=GAP)
 
 
 def weather_years(weights, different):
@@ -196,6 +230,7 @@ def test_identical_scenarios_give_the_single_years_plan():
     assert double.capacities.to_numpy() == approx(single.capacities.to_numpy(), rel=0.02, abs=0.01)
 
 
+@pytest.mark.slow
 def test_one_plan_serves_every_weather_year(tmp_path):
     def island():
         n = weather_years({"usual": 0.7, "calm": 0.3}, True)

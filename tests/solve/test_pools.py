@@ -4,7 +4,7 @@ import linopy
 import numpy as np
 import pandas as pd
 import pytest
-from islands import WIND, YEAR, add, both, failing, random_island, solve, tiny, two_buses, weather
+from islands import WIND, YEAR, add, against_highs, both, failing, random_island, slow, solve, tiny, two_buses, weather
 from pytest import approx
 
 from pypsa_hpp.planning import warm_starts
@@ -42,7 +42,7 @@ def test_ties_are_gathered_and_the_rest_is_exactly_zero():
 
 
 def test_sites_of_unlike_land_share_one_pool():
-    _, n = both(lambda: like_sites(land=[0.05, 0.1, 0.15]))
+    n = against_highs(like_sites(land=[0.05, 0.1, 0.15]))
     assert stages(n) == ["one bus"]
     assert n.hpp.plan.capacities.groupby("plant").sum().gt(0).all()
 
@@ -80,7 +80,7 @@ def test_a_line_that_holds_back_the_cheap_unit_needs_the_pool_with_the_grid():
         n.hpp.set_rules(must_run=None)
         return n
 
-    _, n = both(island)
+    n = against_highs(island())
     assert stages(n) == ["one bus", "grid"]
 
 
@@ -90,7 +90,7 @@ def test_a_grid_that_decides_the_sites_needs_the_full_problem():
         n.hpp.set_rules(must_run=None)
         return n
 
-    _, n = both(island)
+    n = against_highs(island())
     assert stages(n)[-1] == "full"
 
 
@@ -122,6 +122,7 @@ def test_a_users_constraint_sets_one_site_apart():
     assert solve(n, "blocks", extra_functionality=own).total_cost == approx(12 * WIND + 4 * 200 * YEAR, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_at_the_time_limit_a_pooled_plan_is_sited_too():
     n = like_sites()
     with pytest.warns(UserWarning, match="stopped early"):
@@ -130,7 +131,7 @@ def test_at_the_time_limit_a_pooled_plan_is_sited_too():
     assert plan.total_cost * (1 - plan.gap) <= solve(like_sites(), "whole").total_cost < plan.total_cost
 
 
-@pytest.mark.parametrize("pooled", [aggregation.on_one_bus, aggregation.on_the_grid])
+@pytest.mark.parametrize("pooled", [slow(aggregation.on_one_bus), aggregation.on_the_grid])
 def test_a_pools_duals_prove_its_cost_as_a_bound_on_the_original(pooled):
     built = build(understand(like_sites(land=[0.05, 0.1, 0.15], line=3.0)))
     full = built.problem

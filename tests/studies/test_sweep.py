@@ -13,7 +13,6 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 from islands import WIND, YEAR, add, random_island, tiny
 from pytest import approx
 
@@ -21,16 +20,12 @@ import pypsa_hpp
 from pypsa_hpp.planning.model import prepare
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.rules.stored import understand
-from pypsa_hpp.studies import axes, case, plots
+from pypsa_hpp.studies import axes, case, cluster, plots
 
 
 @pytest.fixture(scope="module")
 def client():
-    here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **here) as cluster,
-        Client(cluster, set_as_default=False) as own,
-    ):
+    with cluster.connected(None, workers=2) as own:
         yield own
 
 
@@ -93,6 +88,8 @@ def test_the_plots_are_held_at_a_case_that_has_a_plan(tmp_path):
 
 def test_on_a_scheduler(client, tmp_path):
     """In one test, since starting the workers takes longer than all the solves."""
+    family = map(psutil.Process, [os.getpid(), *client.run(os.getpid).values()])
+    assert {c.laddr.ip for own in family for c in own.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
     n = island()
     given = {"direct_penetration": [0.2, 0.6], "must_run": [None, 1, 2]}
     table = pypsa_hpp.sweep(n, given, tmp_path, client.scheduler.address)
@@ -132,6 +129,7 @@ def test_a_lost_workers_case_runs_again(client, tmp_path):
     assert table.at[1, "total_cost"] == approx(n.hpp.optimize().total_cost, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_script_that_is_ended_resumes_and_listens_on_loopback_only(tmp_path):
     caps = [0.1, 0.2, 0.3, 0.4]
     island().export_to_netcdf(tmp_path / "n.nc")
