@@ -150,7 +150,7 @@ class HppAccessor:
         extra_functionality : callable
             Your own `f(n, snapshots)`, called after the rules are added.
         threads : int, optional
-            Blocks solved at once; by default one for each core. It does not change the result.
+            Cores to use, for the blocks or for HiGHS; by default all. It does not change the blocks' result.
         time_limit : float, optional
             Seconds after which the best feasible plan is returned, with its gap and a warning.
         warm_start : bool
@@ -200,6 +200,8 @@ class HppAccessor:
         series: pd.DataFrame | None = None,
         scenario: str | None = None,
         progress: bool | None = None,
+        threads: int | None = None,
+        time_limit: float | None = None,
     ) -> Replay:
         """Run the plan day by day with whole thermal units. The network is not changed.
 
@@ -211,8 +213,13 @@ class HppAccessor:
             Another year. Columns are carriers or generators (per unit), loads, or "load" (MW).
         scenario : str, optional
             With scenarios, the one to replay; by default the dearest.
+        threads : int, optional
+            Cores for HiGHS; by default all.
+        time_limit : float, optional
+            Seconds after which it gives up with SolverError.
         """
-        return replay(self._n, snapshots, series, scenario, progress=progress)
+        options = Options(threads=threads, time_limit=time_limit, progress=progress)
+        return replay(self._n, snapshots, series, scenario, options)
 
     def report(self, path: str | PathLike[str] = "report.html", *, price_to_build: bool = False) -> Path:
         """Write the report, one HTML file that opens offline. `price_to_build` adds that table."""

@@ -72,10 +72,13 @@ def main() -> None:
     """Plan hybrid power plants for islands."""
 
 
+_threads = click.option("--threads", type=int, help="Cores to use.  [default: all]")
+
+
 def _solver_options(command: Callable) -> Callable:
     for option in [
         click.option("--time-limit", type=float, help="Seconds after which the best plan so far is kept."),
-        click.option("--threads", type=int, help="Cores to use.  [default: all]"),
+        _threads,
         click.option("--gap", default=1e-5, help="The relative distance from the optimum to prove."),
         click.option("--method", type=click.Choice(METHODS), default="auto"),
     ]:
@@ -177,6 +180,8 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
 @click.option("--start", help="The first day, such as 2021-08-01.")
 @click.option("--end", help="The last day.")
 @click.option("--scenario", help="The weather year to replay.  [default: the dearest]")
+@_threads
+@click.option("--time-limit", type=float, help="Seconds after which it gives up.")
 def replay(
     network: Path,
     out: Path | None,
@@ -184,11 +189,13 @@ def replay(
     start: str | None,
     end: str | None,
     scenario: str | None,
+    **limits: Any,
 ) -> None:
     """Run a plan day by day with whole units. Exits with 1 if load or a rule falls short."""
     n, out = files.read_network(network), out or network.parent
     files.make_folder(out)
-    result = replay_plan(n, slice(start, end), None if series is None else read_series(series), scenario)
+    other_year = None if series is None else read_series(series)
+    result = replay_plan(n, slice(start, end), other_year, scenario, Options(**limits))
     click.echo(repr(result))
     outputs.write_replay(result, out)
     if len(result.shortfalls) or not result.checks["holds"].all():

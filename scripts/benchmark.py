@@ -109,6 +109,15 @@ def unlike(name: str, *_: object) -> None:
     against_building(f"scenario_1 with {name}", n)
 
 
+def turbines(*_: object) -> None:
+    """Scenario 1 with its wind in whole turbines of 3 MW, at all seven sites."""
+    plain = solved("scenario_1", rhodes.network())[1]
+    n = rhodes.network()
+    n.generators.loc[n.generators["p_nom_extendable"] & (n.generators["carrier"] == "wind"), "p_nom_mod"] = 3.0
+    plan, seconds = solved("  with whole turbines", n)
+    print(f"  {seconds / plain:.1f} times the plain run, by the method {plan.method!r}")
+
+
 def whole(name: str, reference: Path, limit: float) -> None:
     """The default method, and then the whole LP by the HiGHS method that does best on it."""
     plan, seconds = solved(name, island(name, reference))
@@ -189,6 +198,7 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "years": [(year, name) for name in ("rhodes_grid_year", "scenario_1", "scenario_2", "scenario_3", "ouessant_year")],
     "variants": [(variant, name) for name in VARIANTS],
     "unlike": [(unlike, name) for name in ("a wind for each site", "40 MW at South Rhodes's substation")],
+    "turbines": [(turbines, "")],
     "whole": [(whole, "rhodes_grid_year")],
     "ouessant": [(whole, "ouessant_year")],
     "scaling": [(scaling, "")],

@@ -6,21 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.errors import InfeasibleError, SolverError
+from pypsa_hpp.errors import InfeasibleError
 from pypsa_hpp.island.names import ConstraintName
 from pypsa_hpp.island.view import View
 from pypsa_hpp.planning.model import PlanningModel
 from pypsa_hpp.rules import emission_limits, firm_capacity, rule_behind
 from pypsa_hpp.rules.core.rule import TARGET_BLAME, Infeasibility
 from pypsa_hpp.solve import highs
-from pypsa_hpp.solve.benders.algorithm import Settings
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.model.hashing import mixed, row_kinds
 from pypsa_hpp.solve.model.problem import Problem
-from pypsa_hpp.solve.outcomes import Infeasible, OutOfTime, Stalled
+from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime
 from pypsa_hpp.solve.pools import stages
 from pypsa_hpp.solve.pools.aggregation import Grid
-from pypsa_hpp.solve.stopwatch import Stopwatch
+from pypsa_hpp.solve.settings import Settings, Units
 
 MOST_SENTENCES = 6
 LARGEST_WHOLE = 100_000  # columns
@@ -59,21 +58,20 @@ def _least_easing(eased: Problem, grid: Grid, settings: Settings, last_resort: b
     """The values, and how much of their cost may be needless; None if no easing is enough."""
     if len(eased.cost) > LARGEST_WHOLE and not eased.integer.any():
         grid = replace(grid, flows=np.pad(grid.flows, (0, len(eased.cost) - len(grid.flows))))
-        rough = replace(settings, gap=ROUGH_GAP, constant=0, guess=None, groups=(), rough=True, stopwatch=Stopwatch())
         try:
-            answer = stages.solve(eased, grid, rough, {})[0]
-            return answer.x, answer.objective - answer.bound
-        except Infeasible:  # the blocks' word is no proof
-            if not last_resort:
+            found = stages.solve(eased, grid, settings, {})
+            return found.solution.x, found.certificate.gap * settings.gap_unit(found.certificate.cost)
+        except Infeasible:
+            return None
+        except GaveUp:
+            if not last_resort:  # a wider easing is quicker to try than this one whole
                 return None
-        except (Stalled, OutOfTime):
-            pass
     h = highs.of_problem(eased, mip_rel_gap=INTEGER_GAP)
-    status = highs.run_interruptibly(h)
+    status = highs.run_within(h, settings.limits)
     if status == highs.Status.kInfeasible:
         return None
     if status != highs.Status.kOptimal:
-        raise InfeasibleError("No feasible plan was found, and the search for the cause failed too.")
+        raise OutOfTime if status == highs.Status.kTimeLimit else GaveUp
     return highs.values(h.getSolution().col_value), 0.0
 
 
@@ -124,8 +122,7 @@ def _sentences(planning: PlanningModel, by_row: np.ndarray) -> Iterator[tuple[fl
             yield _blame(constraint, view) * part["amount"].sum(), words.sentence(label, amounts, *places)
 
 
-def explain(planning: PlanningModel, settings: Settings, certain: bool) -> None:
-    """Raise InfeasibleError with the causes. Unless `certain`, return if the model proves feasible."""
+def _causes(planning: PlanningModel, settings: Settings) -> list[str]:
     model, problem = planning.model, planning.problem
     prices = linopy_io.row_values(model, lambda name: _blame(name, planning.island.view))
     # Yearly targets are the likeliest cause, and easing them alone is much the smaller problem.
@@ -135,10 +132,21 @@ def explain(planning: PlanningModel, settings: Settings, certain: bool) -> None:
         by_row, needless = _first_easing(planning, version, price_lists, settings)
         if found := [text for cost, text in sorted(_sentences(planning, by_row), reverse=True) if cost > needless]:
             more = [f"And {len(found) - MOST_SENTENCES} smaller ones."] * (len(found) > MOST_SENTENCES)
-            lines = found[:MOST_SENTENCES] + more
-            raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *lines]))
-    if certain:
-        raise SolverError(
-            "The solver found no optimum, yet every rule can be kept. The cost may have no minimum: "
-            "give a p_nom_max to whatever can grow at a profit."
-        )
+            return found[:MOST_SENTENCES] + more
+    return []
+
+
+def explain(planning: PlanningModel, settings: Settings, proved: bool) -> None:
+    """Raise InfeasibleError with the causes, or return if there is none. `proved` says that there is surely no plan."""
+    units = Units(settings.units.power, price=1.0, least_cost=planning.island.fleet.negligible_power / ROUGH_GAP)
+    rough = Settings(units, ROUGH_GAP, 0.0, settings.limits, settings.block_length, rough=True)
+    try:
+        if causes := _causes(planning, rough):
+            raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *causes]))
+    except OutOfTime:
+        if not proved:
+            raise
+        raise InfeasibleError("No plan keeps every rule. The time limit came before the cause was found.") from None
+    except GaveUp:
+        if proved:
+            raise InfeasibleError("No plan keeps every rule, and the search for the cause failed.") from None

@@ -9,19 +9,17 @@ from pypsa_hpp.planning import diagnosis, warm_starts
 from pypsa_hpp.planning.model import PlanningModel
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.solve import whole
-from pypsa_hpp.solve.benders.algorithm import Settings
-from pypsa_hpp.solve.benders.search import PENALTY_RANGE
 from pypsa_hpp.solve.model import linopy_io
+from pypsa_hpp.solve.model.certificate import Certificate
 from pypsa_hpp.solve.model.problem import Solution
-from pypsa_hpp.solve.outcomes import Infeasible, OutOfTime, Stalled
+from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime, SeemsInfeasible
 from pypsa_hpp.solve.pools import stages
+from pypsa_hpp.solve.settings import Settings
 
 logger = logging.getLogger(__name__)
 
 # `auto` splits a model of this size. Few snapshots leave the blocks little, and the master nearly all.
 SPLIT_FROM_VARIABLES, SPLIT_FROM_SNAPSHOTS = 5000, 72
-# Each is PENALTY_RANGE times the last, so three span every price that floating point can tell apart.
-PRICE_LEVELS = 3
 
 
 def _splits(planning: PlanningModel, options: Options) -> bool:
@@ -34,47 +32,51 @@ def _splits(planning: PlanningModel, options: Options) -> bool:
     return large or options.block_length is not None
 
 
-def _in_blocks(planning: PlanningModel, settings: Settings, warm: bool) -> Solution:
-    n = planning.island.n
+def _in_blocks(planning: PlanningModel, settings: Settings, warm: bool) -> tuple[Solution, Certificate]:
     if reason := linopy_io.obstacle(planning.model):
-        raise Stalled(reason)
+        raise GaveUp(reason)
     with settings.stopwatch("splitting"):
         problem, grid = planning.problem, planning.grid
+        settings = replace(settings, groups=planning.size_groups(), counts=planning.module_counts())
         if (problem.integer & (problem.step >= 0)).any():
-            raise Stalled("it has whole numbers in its dispatch")
-        guess = planning.stored_plan() if warm and n.is_solved else None
-        settings = replace(settings, groups=planning.size_groups(), guess=guess)
-    starts = warm_starts.of(n) if warm else {}
-    for level in range(PRICE_LEVELS):
-        try:
-            solution, starts = stages.solve(problem, grid, replace(settings, price_level=PENALTY_RANGE**level), starts)
-        except OutOfTime:
-            raise SolverError("The time limit came before any feasible plan. Allow more time.") from None
-        except Infeasible:
-            # Slack that will not go away: either there is no plan, or its prices dwarf the running costs.
-            if not level:
-                diagnosis.explain(planning, settings, certain=False)
-            starts = {}
-        else:
-            warm_starts.keep(n, starts)
-            return solution
-    raise Stalled("the blocks found no feasible plan, though there is one")
+            raise GaveUp("it has whole numbers in its dispatch")
+        if start := warm_starts.for_model(planning) if warm else None:
+            problem = replace(problem, guess=start.values)
+    try:
+        found = stages.solve(problem, grid, settings, start.cuts if start else {})
+    except (Infeasible, SeemsInfeasible) as outcome:
+        diagnosis.explain(planning, settings, proved=isinstance(outcome, Infeasible))
+        raise GaveUp("the blocks found no feasible plan, though there seems to be one") from None
+    warm_starts.keep(planning.island.n, warm_starts.WarmStart(planning.columns, found.solution.x, found.saved))
+    return found.solution, found.certificate
+
+
+def _whole(planning: PlanningModel, settings: Settings, options: Options) -> tuple[Solution, Certificate]:
+    try:
+        with settings.stopwatch("solving whole"):
+            return whole.solve(planning.model, planning.problem, settings, options.solver_name, options.solver_options)
+    except (Infeasible, SeemsInfeasible) as outcome:
+        diagnosis.explain(planning, settings, proved=isinstance(outcome, Infeasible))
+        raise SolverError(
+            "The solver found no optimum, yet every rule can be kept. The cost may have no minimum: "
+            "give a p_nom_max to whatever can grow at a profit."
+        ) from None
 
 
 def solve(
     planning: PlanningModel, options: Options, settings: Settings, say: Callable[[str], object]
-) -> tuple[Solution, str]:
-    """The solution, and the method that found it."""
-    if _splits(planning, options):
-        try:
-            return _in_blocks(planning, settings, warm=options.warm_start), "blocks"
-        except Stalled as reason:
-            logger.warning("Solving the model whole, since %s.", reason)
-    say("Solving the whole model")
+) -> tuple[str, Solution, Certificate]:
+    """The method that found the solution, the solution, and its certificate."""
     try:
-        with settings.stopwatch("solving whole"):
-            limits = (options.solver_name, settings.gap, settings.deadline, options.solver_options)
-            return whole.solve(planning.model, planning.problem, *limits), "whole"
-    except Infeasible:
-        diagnosis.explain(planning, settings, certain=True)
-        raise
+        if _splits(planning, options):
+            try:
+                return "blocks", *_in_blocks(planning, settings, warm=options.warm_start)
+            except GaveUp as reason:
+                logger.warning("Solving the model whole, since %s.", reason)
+        say("Solving the whole model")
+        return "whole", *_whole(planning, settings, options)
+    except OutOfTime:
+        hint = ", or use method='blocks'" if options.method == "whole" else ""
+        raise SolverError(
+            f"The solver stopped at the time limit, before any feasible plan. Allow more time{hint}."
+        ) from None

@@ -1,7 +1,8 @@
 """Build a network's model, and map between its columns and the network's tables."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import linopy
@@ -29,6 +30,18 @@ MADE_FROM = "hpp_inputs"
 ROUNDING = 1e-9
 
 
+def _untouched_levels(view: View) -> dict[Quantity, pd.DataFrame | pd.Series]:
+    """The level that each store would have if nothing were drawn or added, and the size that it needs."""
+    hours, tables = view.n.snapshot_weightings["stores"].to_numpy()[:, None], {}
+    for level, cyclic in zip(LEVELS, ("e_cyclic", "cyclic_state_of_charge"), strict=True):
+        static = view.static(level.component)
+        first = static[f"{level.attribute}_initial"].where(~static[cyclic].astype(bool), 0.0)
+        if first.any():
+            tables[level] = ((1 - view.series(level.component, "standing_loss")) ** hours).cumprod() * first
+            tables[SIZES[level.component]] = first / static.get("max_hours", 1.0)
+    return tables
+
+
 @dataclass(frozen=True)
 class PlanningModel:
     """PyPSA's model of an island, with the rules and the user's own additions."""
@@ -41,7 +54,17 @@ class PlanningModel:
     @cached_property
     def problem(self) -> Problem:
         n = self.island.n
-        return linopy_io.read(self.model, n.snapshots, n.scenarios if n.has_scenarios else None)
+        arrays = linopy_io.read(self.model, n.snapshots, n.scenarios if n.has_scenarios else None)
+        return replace(arrays, origin=np.nan_to_num(self.values(_untouched_levels(self.island.view))))
+
+    @cached_property
+    def columns(self) -> bytes:
+        """A digest that is equal for models whose columns mean the same."""
+        described = [
+            (name, variable.shape, list(variable.indexes.get("name", [])))
+            for name, variable in self.model.variables.items()
+        ]
+        return hashlib.blake2b(repr(described).encode() + self.model.variables.label_index.vlabels.tobytes()).digest()
 
     def entries(self, quantity: Quantity) -> Iterator[tuple[View, pd.Index, np.ndarray]]:
         """For each scenario, a variable's names and its columns, with the names last."""
@@ -67,19 +90,31 @@ class PlanningModel:
         return values[:-1]
 
     def stored_plan(self) -> np.ndarray:
-        """The sizes and store levels that the network's tables hold."""
+        """The sizes, levels and output that the network's tables hold."""
         sizes = {size: self.island.view.size(component) for component, size in SIZES.items()}
-        return self.values(sizes | dict.fromkeys(LEVELS))
+        return self.values(sizes | dict.fromkeys([*LEVELS, Quantity("Generator", "p")]))
 
-    def size_groups(self) -> list[list[np.ndarray]]:
-        """The size columns of each plant, of its DC side, of each storage technology, and of each generator."""
+    def _part_columns(self, quantity_of: Callable[[str], Quantity]) -> pd.DataFrame:
+        """The plants' parts that have this variable of their component, each with its `column`."""
         parts = self.island.view.parts
         column = pd.Series(-1, parts.index)
         for component, own in parts.groupby("component"):
-            for _, names, columns in self.entries(SIZES[component]):
+            for _, names, columns in self.entries(quantity_of(component)):
                 column[own.index] = pd.Series(columns, names).reindex(own["name"], fill_value=-1).to_numpy()
-        parts = parts.assign(column=column)
-        parts = parts[parts["column"] >= 0]
+        return parts.assign(column=column)[column >= 0]
+
+    def module_counts(self) -> list[np.ndarray]:
+        """The columns that count the modules of one kind, such as direct wind turbines, at each plant."""
+        parts = self._part_columns(lambda component: Quantity(component, "n_mod"))
+        return [
+            group["column"].to_numpy()
+            for by in (["technology", "part"], "technology")
+            for _, group in parts.groupby(by)
+        ]
+
+    def size_groups(self) -> list[list[np.ndarray]]:
+        """The size columns of each plant, of its DC side, of each storage technology, and of each generator."""
+        parts = self._part_columns(SIZES.__getitem__)
         generators, coupled = parts["component"] == "Generator", parts["part"] != "direct"
         tiers = [
             (parts, ["plant"]),
@@ -112,10 +147,10 @@ class PlanningModel:
             paid += hours @ np.where(columns >= 0, x[columns], 0) @ rate
         return paid
 
-    def store(self, solution: Solution) -> None:
+    def store(self, solution: Solution, objective: float) -> None:
         """Move a solution into the network's tables, as `n.optimize()` does."""
         n, model = self.island.n, self.model
-        linopy_io.write(model, solution)
+        linopy_io.write(model, solution, objective)
         for result in (result for rule in RULES.values() for result in rule.results):
             c = n.components[result.component]
             c.dynamic.pop(result.attribute, None)

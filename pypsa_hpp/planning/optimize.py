@@ -1,8 +1,6 @@
 """One solve: understand the island, check it, build, solve, store, verify."""
 
-import time
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pypsa
@@ -16,7 +14,8 @@ from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import methods
 from pypsa_hpp.planning.checks import check
 from pypsa_hpp.planning.model import build
-from pypsa_hpp.planning.options import Options, cores
+from pypsa_hpp.planning.options import Options, limits_of
+from pypsa_hpp.planning.units import units_of
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.results import costs, record, rule_values
 from pypsa_hpp.results.plan import BaseCase, Plan
@@ -24,43 +23,38 @@ from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.results.verify import breaches, verify
 from pypsa_hpp.rules import priority
 from pypsa_hpp.rules.stored import store_rules, understand
-from pypsa_hpp.solve.benders.algorithm import Settings
 from pypsa_hpp.solve.model.problem import Solution
+from pypsa_hpp.solve.settings import Limits, Settings
 from pypsa_hpp.solve.stopwatch import Stopwatch
 
 BLOCK_LENGTH = 168
-# How the asked gap is shared out: the existing farms' tie-breaker may distort the cost by up to its size.
-SEARCH_SHARE, TIE_BREAKER_SHARE = 0.9, 0.05
+# The existing farms' tie-breaker is at most this share of the gap, so that it hides no real difference.
+TIE_BREAKER_SHARE = 0.05
 
 
-def _settings(island: Island, options: Options, deadline: float, stopwatch: Stopwatch, bar: tqdm) -> Settings:
+def _settings(island: Island, options: Options, limits: Limits, stopwatch: Stopwatch, bar: tqdm) -> Settings:
     fixed = sum(fleet.view.probability * costs.fixed_costs(fleet.view).sum() for fleet in island.fleets)
     return Settings(
-        gap=SEARCH_SHARE * options.gap,
+        units_of(island),
+        options.gap,
         block_length=options.block_length or min(BLOCK_LENGTH, -(-len(island.n.snapshots) // 2)),
-        threads=options.threads or cores(),
-        deadline=deadline,
+        limits=limits,
         constant=fixed * island.view.years,
         progress=lambda gap: bar.set_description_str(f"Solving in blocks: gap {gap:.1e}, aim {options.gap:.0e}"),
         stopwatch=stopwatch,
     )
 
 
-def _proof(solution: Solution, settings: Settings, options: Options, years: float) -> dict[str, object]:
-    total = solution.objective + settings.constant
-    gap = float(np.maximum(solution.objective - solution.bound, 0)) / max(abs(total), 1e-300)
+def _proof(solution: Solution, gap: float, options: Options) -> dict[str, object]:
+    """Only a solver that gives neither duals nor a bound is taken at its word."""
     optimal = gap <= options.gap or (solution.finished and np.isnan(gap))
-    return {
-        "status": "optimal" if optimal else "stopped early",
-        "gap": None if np.isnan(gap) else gap,
-        "total_cost": total / years,
-    }
+    return {"status": "optimal" if optimal else "stopped early", "gap": gap if np.isfinite(gap) else None}
 
 
 def solve_network(n: pypsa.Network, options: Options) -> Solved:
     """Solve, and store the results with their record. On failure nothing changes."""
     raise_faults(options.faults())
-    deadline, stopwatch = time.monotonic() + (options.time_limit or np.inf), Stopwatch()
+    limits, stopwatch = limits_of(options), Stopwatch()
     custom, bonus = options.extra_functionality, min(priority.RELATIVE_BONUS, TIE_BREAKER_SHARE * options.gap)
     style = {"desc": "Building the model", "bar_format": "{desc} [{elapsed}]", "leave": False}
     with state.restored_on_failure(n), progress_bar(options.progress, **style) as bar:
@@ -68,22 +62,23 @@ def solve_network(n: pypsa.Network, options: Options) -> Solved:
             island = understand(n)
             check(island, custom=custom is not None)
             planning = build(island, custom, bonus)
-            settings = _settings(island, options, deadline, stopwatch, bar)
+            settings = _settings(island, options, limits, stopwatch, bar)
         bar.set_description_str("Solving")
-        solution, method = methods.solve(planning, options, settings, bar.set_description_str)
+        method, solution, certificate = methods.solve(planning, options, settings, bar.set_description_str)
         bar.set_description_str("Storing and verifying the results")
         with stopwatch("writing back"):
-            solution = replace(solution, objective=solution.objective + planning.bonus_paid(solution.x))
-            planning.store(solution)
+            objective = certificate.cost + planning.bonus_paid(solution.x)
+            planning.store(solution, objective)
             if broken := breaches(checks := verify(island)):
                 raise SolverError(f"The solver's answer fails verification, and is not kept: {'; '.join(broken)}.")
             store_rules(n, island.rules)
-            facts = _proof(solution, settings, options, island.view.years) | {"values": rule_values.from_duals(island)}
+            facts = _proof(solution, certificate.gap, options) | {"values": rule_values.from_duals(island)}
+            facts["total_cost"] = (objective + settings.constant) / island.view.years
         kept = record.write(island, method=method, **facts, custom=custom is not None, timings=dict(stopwatch.seconds))
     if kept["status"] != "optimal":
         warnings.warn(
             f"The solver stopped early, as at a time limit. The plan is feasible, but not proven optimal: "
-            f"its gap is {kept['gap'] or np.nan:.2e}, not {options.gap:g}.",
+            f"its gap is {certificate.gap:.2e}, not {options.gap:g}.",
             stacklevel=4,
         )
     return Solved(island, checks, kept)

@@ -1,14 +1,18 @@
 """The arguments of a solve, and their checks."""
 
 import os
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from pypsa_hpp.errors import unknown
 from pypsa_hpp.planning.model import ExtraFunctionality
 from pypsa_hpp.solve import whole
+from pypsa_hpp.solve.settings import Limits
 
 METHODS = ("auto", "whole", "blocks")
 
@@ -45,3 +49,8 @@ class Options:
         if self.method == "blocks" and (self.solver_name != "highs" or self.solver_options):
             yield "method='blocks' runs on HiGHS with its own options. Use method='whole' for another solver."
         yield from whole.solver_faults(self.solver_name, self.time_limit)
+
+
+def limits_of(options: Options) -> Limits:
+    """The time limit counts from now."""
+    return Limits(time.monotonic() + (options.time_limit or np.inf), options.threads or cores())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_hpp.errors import InputError
+from pypsa_hpp.errors import InputError, SolverError, raise_faults
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
@@ -16,6 +16,7 @@ from pypsa_hpp.island.view import LEVELS
 from pypsa_hpp.planning import replay_setup
 from pypsa_hpp.planning.model import PlanningModel, build
 from pypsa_hpp.planning.optimize import plan_of
+from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.results import costs, energy, wording
 from pypsa_hpp.results.verify import RULE_CHECKS, findings, physics, verify
@@ -26,6 +27,8 @@ from pypsa_hpp.rules.stored import change_rules, understand
 from pypsa_hpp.solve import rolling
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.model.problem import Solution
+from pypsa_hpp.solve.outcomes import OutOfTime
+from pypsa_hpp.solve.settings import Limits
 
 WINDOW_HOURS, LOOK_AHEAD_HOURS = 24, 12
 # Like units make a tighter proof ten times as slow.
@@ -100,7 +103,7 @@ def _breach_price(constraint: str) -> float:
     return rule.breach_price if rule else YEARLY_BREACH * ConstraintName(constraint).is_energy_limit
 
 
-def _roll(planning: PlanningModel, planned: Fleet, progress: bool | None) -> tuple[Solution, float]:
+def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: bool | None) -> tuple[np.ndarray, float]:
     """The dispatch, and the largest gap that a window was left with."""
     view, model, lost = planned.view, planning.model, planning.island.rules.value_of_lost_load
     if reason := linopy_io.obstacle(model):
@@ -123,9 +126,13 @@ def _roll(planning: PlanningModel, planned: Fleet, progress: bool | None) -> tup
     step = view.n.snapshot_weightings["stores"].mean()
     keep, ahead = (max(1, round(length / step)) for length in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
     with progress_bar(progress, total=len(view.snapshots), desc="Replaying", unit=" snapshots", leave=False) as bar:
-        x, worst = rolling.solve(soft, future, keep, ahead, WINDOW_GAP, bar.update)
-    x = x[: len(problem.cost)]
-    return Solution(x, np.zeros(0), float(problem.cost @ x), np.nan), worst
+        try:
+            x, worst = rolling.solve(soft, future, keep, ahead, WINDOW_GAP, limits, bar.update)
+        except OutOfTime:
+            raise SolverError(
+                "The time limit came before the replay's end. Allow more time, or replay fewer days."
+            ) from None
+    return x[: len(problem.cost)], worst
 
 
 def _shortfalls(island: Island) -> pd.DataFrame:
@@ -141,11 +148,13 @@ def _shortfalls(island: Island) -> pd.DataFrame:
 
 def replay(
     n: pypsa.Network,
-    snapshots: Sequence | slice | None = None,
-    series: pd.DataFrame | None = None,
-    scenario: str | None = None,
-    progress: bool | None = None,
+    snapshots: Sequence | slice | None,
+    series: pd.DataFrame | None,
+    scenario: str | None,
+    options: Options,
 ) -> Replay:
+    raise_faults(options.faults())
+    limits = limits_of(options)
     plan = plan_of(n)
     planned_network = replay_setup.one_scenario(n, scenario or plan.worst_scenario)
     state.write(planned_network, "solve", None)
@@ -165,8 +174,8 @@ def replay(
     island = understand(run)
     check_rules(island)
     planning = build(island)
-    solution, worst_gap = _roll(planning, planned, progress)
-    planning.store(solution)
+    x, worst_gap = _roll(planning, planned, limits, options.progress)
+    planning.store(Solution(x, np.zeros(0)), float(planning.problem.cost @ x))
     del run.model
 
     fleet, drawn = island.fleet, 0.0

@@ -8,12 +8,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.settings import Limits
 
 Status = highspy.HighsModelStatus
 # HiGHS's own default: a row broken by less than this counts as kept.
 PRIMAL_TOLERANCE = 1e-7
 DEVEX = 1  # the pricing rule: steepest-edge weights cost more than they save
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
+
+
+def _silent(options: dict[str, Any]) -> highspy.Highs:
+    h = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        h.setOptionValue(name, value)
+    return h
 
 
 def new(
@@ -24,9 +32,7 @@ def new(
     integer: np.ndarray | None = None,
     **options: Any,
 ) -> highspy.Highs:
-    h = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
-        h.setOptionValue(name, value)
+    h = _silent(options)
     h.addVars(len(cost), *bounds)
     h.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
     add_rows(h, matrix, *row_bounds)
@@ -44,13 +50,14 @@ def add_rows(h: highspy.Highs, rows: sp.csr_array, lower: np.ndarray, upper: np.
     h.addRows(rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
 
 
-def run(h: highspy.Highs) -> highspy.HighsModelStatus:
-    """Solve from the last basis; if that ends in doubt, solve afresh, and then with presolve."""
+def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
+    """A short solve, from the last basis.
+
+    A basis that has been updated for long loses precision, and HiGHS may then end in doubt, or deny that a
+    problem known to be `feasible` is so. That is mended by starting afresh.
+    """
     h.run()
-    if h.getModelStatus() not in SETTLED:
-        h.clearSolver()
-        h.run()
-    if h.getModelStatus() not in SETTLED:
+    if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
         presolve = h.getOptionValue("presolve")[1]
         h.clearSolver()
         h.setOptionValue("presolve", "on")
@@ -59,12 +66,15 @@ def run(h: highspy.Highs) -> highspy.HighsModelStatus:
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 
 
-def run_interruptibly(h: highspy.Highs) -> highspy.HighsModelStatus:
-    """For a long solve: HiGHS works in another thread, so that Ctrl-C is heard."""
+def run_within(h: highspy.Highs, limits: Limits) -> highspy.HighsModelStatus:
+    """The one solve of a new instance, however long. It keeps the limits, and hears Ctrl-C."""
+    h.setOptionValue("time_limit", min(h.getOptionValue("time_limit")[1], limits.seconds_left))
+    h.setOptionValue("threads", h.getOptionValue("threads")[1] or limits.threads)
     h.HandleUserInterrupt = True
-    with ThreadPoolExecutor(1) as pool:
+    # A new thread also gets a new pool of HiGHS's workers, whose number is fixed once it has started.
+    with ThreadPoolExecutor(1) as executor:
         try:
-            pool.submit(h.run).result()
+            executor.submit(h.run).result()
         except KeyboardInterrupt:
             h.cancelSolve()
             raise
@@ -76,9 +86,7 @@ def has_point(h: highspy.Highs) -> bool:
 
 
 def knows(option: str) -> bool:
-    h = highspy.Highs()
-    h.silent()
-    return h.getOptionValue(option)[0] == highspy.HighsStatus.kOk
+    return _silent({}).getOptionValue(option)[0] == highspy.HighsStatus.kOk
 
 
 def basis(h: highspy.Highs) -> np.ndarray | None:

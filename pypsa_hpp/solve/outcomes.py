@@ -2,12 +2,20 @@
 
 
 class Infeasible(Exception):
-    """No feasible point was found; the caller works out why."""
-
-
-class Stalled(Exception):
-    """The decomposition cannot go on; the whole problem may still be solvable."""
+    """It is proved that there is no feasible point."""
 
 
 class OutOfTime(Exception):
     """The deadline has passed."""
+
+
+class GaveUp(Exception):
+    """This way leads to no proof, for the reason given. A larger problem may still be solvable."""
+
+
+class SeemsInfeasible(GaveUp):
+    """No feasible point was found, but nothing proves that there is none."""
+
+
+class SeemsUnbounded(GaveUp):
+    """The cost keeps falling. A pool's may do so where the full problem's does not."""

@@ -10,6 +10,8 @@ import scipy.sparse as sp
 from pypsa_hpp.errors import SolverError
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.outcomes import OutOfTime
+from pypsa_hpp.solve.settings import Limits
 
 # A node limit, unlike a time limit, gives the same solution on every machine.
 SEARCH = {"mip_max_nodes": 20, "mip_allow_restart": False}
@@ -42,12 +44,13 @@ def _window(
     return part.softened(np.r_[np.zeros(len(rows)), future.shortfall_price[columns[ends]]])[0]
 
 
-def _dispatch(window: Problem, breach: np.ndarray, gap: float) -> tuple[highspy.Highs, bool]:
+def _dispatch(window: Problem, breach: np.ndarray, gap: float, limits: Limits) -> tuple[highspy.Highs, bool]:
     """Solve, and say whether it gave a point. A small shortfall can hide in the gap, so try without it too."""
 
     def attempt(problem: Problem) -> tuple[highspy.Highs, bool]:
         h = highs.of_problem(problem, mip_rel_gap=gap, **SEARCH)
-        highs.run_interruptibly(h)
+        if highs.run_within(h, limits) == highs.Status.kTimeLimit:
+            raise OutOfTime
         return h, highs.has_point(h)
 
     h, found = attempt(window)
@@ -61,7 +64,13 @@ def _dispatch(window: Problem, breach: np.ndarray, gap: float) -> tuple[highspy.
 
 
 def solve(
-    p: Problem, future: TerminalConditions, keep: int, look_ahead: int, gap: float, progress: Callable[[int], object]
+    p: Problem,
+    future: TerminalConditions,
+    keep: int,
+    look_ahead: int,
+    gap: float,
+    limits: Limits,
+    progress: Callable[[int], object],
 ) -> tuple[np.ndarray, float]:
     """Return the values, and the largest gap that a window was left with."""
     steps, x, worst = int(p.step.max()) + 1, future.reference.copy(), 0.0
@@ -71,7 +80,7 @@ def solve(
         rows = np.flatnonzero((row_step < 0) | ((row_step >= first) & (row_step < end)))
         columns = np.flatnonzero((p.step < 0) | ((p.step >= first) & (p.step < end)))
         breach = np.flatnonzero(future.breach[columns] & (p.step[columns] >= 0))
-        h, found = _dispatch(_window(p, rows, columns, x, future, end - 1), breach, gap)
+        h, found = _dispatch(_window(p, rows, columns, x, future, end - 1), breach, gap, limits)
         if not found:
             raise SolverError(
                 f"No dispatch was found for snapshots {first} to {end - 1} "

@@ -1,6 +1,5 @@
 """Solve a model in one piece: on HiGHS from its arrays, or else through linopy."""
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,13 +10,17 @@ import numpy as np
 from pypsa_hpp.errors import SolverError, unknown
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.model import linopy_io
+from pypsa_hpp.solve.model.certificate import Certificate, Refused, certify
 from pypsa_hpp.solve.model.problem import Problem, Solution
-from pypsa_hpp.solve.outcomes import Infeasible
+from pypsa_hpp.solve.outcomes import Infeasible, OutOfTime, SeemsInfeasible
+from pypsa_hpp.solve.settings import Limits, Settings
 
-# Each solver's own names for the gap and the time limit.
-OPTION_NAMES = {"highs": ("mip_rel_gap", "time_limit"), "gurobi": ("MIPGap", "TimeLimit")}
-# What a point may break, if the solver stopped before it could vouch for it.
-UNFINISHED_TOLERANCE = 1e-6
+# Each solver's own names for the gap, the time limit and the threads.
+OPTION_NAMES = {"highs": ("mip_rel_gap", "time_limit", "threads"), "gurobi": ("MIPGap", "TimeLimit", "Threads")}
+# A MILP aims at this share of the gap, and leaves the rest for rounding in the certificate.
+AIM = 0.9
+# HiGHS adds this to a quadratic cost to keep it convex. Its default of 1e-7 would show in the duals.
+REGULARISATION = 1e-10
 NO_MINIMUM = "The cost has no minimum. Give a p_nom_max to whatever can grow at a profit."
 
 
@@ -28,36 +31,49 @@ def solver_faults(name: str, time_limit: float | None) -> Iterator[str]:
         yield f"time_limit cannot be passed on to {name}. Give its own option in solver_options."
 
 
+def _refuse_what_highs_cannot_solve(model: linopy.Model, p: Problem, options: Mapping[str, Any]) -> None:
+    if model.is_quadratic and p.integer.any():
+        what = "a quadratic cost with whole numbers. Drop marginal_cost_quadratic, or committable and p_nom_mod"
+    elif len(model.variables.sos) and not options.get("reformulate_sos"):
+        what = "SOS constraints. Pass solver_options={'reformulate_sos': True}"
+    elif linopy_io.has_indicators(model):
+        what = "indicator constraints. Write them with a large constant"
+    else:
+        return
+    raise SolverError(f"HiGHS cannot solve {what}, or choose another solver with solver_name.")
+
+
 def _stopped(condition: str) -> SolverError:
+    if "limit" in condition:
+        return SolverError(f"The solver stopped ({condition}) before it had a feasible plan. Raise that limit.")
     return SolverError(
-        f"The solver stopped ({condition}) before it had a feasible plan. Allow more time, or use method='blocks'."
+        f"The solver cannot solve this model ({condition}). Check that any quadratic cost is convex, and that no "
+        "input is extremely large or small, or choose another solver with solver_name."
     )
 
 
-def _priced(p: Problem, solution: Solution) -> Solution:
+def _priced(p: Problem, solution: Solution, limits: Limits) -> Solution:
     """Add duals to a solution in whole numbers: those of the LP in which they are fixed."""
     lower, upper = (np.where(p.integer, solution.x.round(), bound) for bound in (p.lower, p.upper))
     h = highs.of_problem(replace(p.relaxed(), lower=lower, upper=upper))
-    if highs.run_interruptibly(h) != highs.Status.kOptimal:
+    if highs.run_within(h, limits) != highs.Status.kOptimal:
         return solution
-    x, dual = highs.values(h.getSolution().col_value), highs.values(h.getSolution().row_dual)
-    return replace(solution, x=x, dual=dual, objective=float(p.cost @ x))
+    return replace(solution, x=highs.values(h.getSolution().col_value), dual=highs.values(h.getSolution().row_dual))
 
 
-def _on_highs(p: Problem, options: Mapping[str, Any]) -> Solution:
+def _on_highs(p: Problem, options: Mapping[str, Any], limits: Limits) -> Solution:
     h = highs.of_problem(p, **options)
-    status = highs.run_interruptibly(h)
+    status = highs.run_within(h, limits)
     if status in (highs.Status.kInfeasible, highs.Status.kUnboundedOrInfeasible):
-        raise Infeasible
+        raise Infeasible if status == highs.Status.kInfeasible else SeemsInfeasible
     if status == highs.Status.kUnbounded:
         raise SolverError(NO_MINIMUM)
     if not highs.has_point(h):
-        raise _stopped(h.modelStatusToString(status).lower())
-    finished, value = status == highs.Status.kOptimal, h.getObjectiveValue()
-    x, dual = highs.values(h.getSolution().col_value), highs.values(h.getSolution().row_dual)
+        raise OutOfTime if status == highs.Status.kTimeLimit else _stopped(h.modelStatusToString(status).lower())
+    x, finished = highs.values(h.getSolution().col_value), status == highs.Status.kOptimal
     if p.integer.any():
-        return Solution(x, np.zeros(0), value, h.getInfo().mip_dual_bound, finished)
-    return Solution(x, dual, value, value if finished else np.nan, finished)
+        return Solution(x, np.zeros(0), h.getInfo().mip_dual_bound, finished)
+    return Solution(x, highs.values(h.getSolution().row_dual), finished=finished)
 
 
 def _through_linopy(model: linopy.Model, solver_name: str, options: Mapping[str, Any]) -> Solution:
@@ -65,40 +81,58 @@ def _through_linopy(model: linopy.Model, solver_name: str, options: Mapping[str,
     report = getattr(model.solver, "report", None)
     model.solver = None  # or n.copy() would raise
     if condition in ("infeasible", "infeasible_or_unbounded"):
-        raise Infeasible
+        raise Infeasible if condition == "infeasible" else SeemsInfeasible
     if condition == "unbounded":
         raise SolverError(NO_MINIMUM)
-    finished, value = condition == "optimal", model.objective.value
-    if model.status != "ok" or value is None or not np.isfinite(value):
-        raise _stopped(condition)
-    whole_numbers = model.type.startswith("MI")
-    bound = getattr(report, "dual_bound", None) if whole_numbers else value if finished else None
+    if model.status != "ok" or model.objective.value is None or not np.isfinite(model.objective.value):
+        raise OutOfTime if condition == "time_limit" else _stopped(condition)
+    x, finished = model.matrices.sol, condition == "optimal"
+    if model.type.startswith("MI") or len(model.variables.sos):
+        bound = getattr(report, "dual_bound", None)
+        return Solution(x, np.zeros(0), np.nan if bound is None else bound, finished)
     has_duals = all("dual" in constraint for _, constraint in model.constraints.items())
-    dual = model.matrices.dual if has_duals else np.zeros(0)
-    return Solution(model.matrices.sol, dual, value, np.nan if bound is None else bound, finished)
+    return Solution(x, model.matrices.dual if has_duals else np.zeros(0), finished=finished)
+
+
+def _certified(model: linopy.Model, p: Problem, solution: Solution, settings: Settings) -> Certificate:
+    """A convex quadratic cost lies above its tangent at the solution, so the tangent's bound holds for it too."""
+    if model.is_quadratic:
+        slope = model.matrices.Q @ solution.x
+        p = replace(p, cost=p.cost + slope, offset=-0.5 * float(slope @ solution.x))
+    if model.objective.sense == "min":
+        return certify(p, solution, settings)
+    mirrored = replace(solution, dual=-solution.dual, integer_bound=-solution.integer_bound)
+    found = certify(
+        replace(p, cost=-p.cost, offset=-p.offset), mirrored, replace(settings, constant=-settings.constant)
+    )
+    return replace(found, cost=-found.cost)
 
 
 def solve(
-    model: linopy.Model,
-    p: Problem,
-    solver_name: str,
-    gap: float,
-    deadline: float,
-    options: Mapping[str, Any],
-) -> Solution:
-    """The bound is NaN where nothing proves one."""
-    chosen: dict[str, Any] = {"output_flag": False, "mip_abs_gap": 0.0} if solver_name == "highs" else {}
+    model: linopy.Model, p: Problem, settings: Settings, solver_name: str, options: Mapping[str, Any]
+) -> tuple[Solution, Certificate]:
+    """Raises Infeasible, SeemsInfeasible, OutOfTime or SolverError."""
+    limits, linear, chosen = settings.limits, linopy_io.obstacle(model) is None, {}
     if solver_name in OPTION_NAMES:
-        gap_name, time_name = OPTION_NAMES[solver_name]
-        chosen[gap_name] = gap
-        if np.isfinite(deadline):
-            chosen[time_name] = max(deadline - time.monotonic(), 1e-3)
-    linear = linopy_io.obstacle(model) is None
+        chosen = dict(
+            zip(OPTION_NAMES[solver_name], (AIM * settings.gap, limits.seconds_left, limits.threads), strict=True)
+        )
+    if solver_name == "highs":
+        _refuse_what_highs_cannot_solve(model, p, options)
+        least_gap = AIM * settings.gap * settings.units.least_cost
+        chosen |= {"output_flag": False, "mip_abs_gap": least_gap, "qp_regularization_value": REGULARISATION}
     # linopy's direct way to HiGHS prints a banner before any option can silence it.
     if solver_name == "highs" and linear and all(map(highs.knows, options)):
-        solution = _on_highs(p, chosen | dict(options))
+        solution = _on_highs(p, chosen | dict(options), limits)
     else:
         solution = _through_linopy(model, solver_name, chosen | dict(options))
-    if not solution.finished and not p.violation(solution.x) <= UNFINISHED_TOLERANCE:
-        raise _stopped("at a limit")
-    return _priced(p, solution) if linear and p.integer.any() else solution
+    if linear and p.integer.any():
+        solution = _priced(p, solution, limits)
+    try:
+        return solution, _certified(model, p, solution, settings)
+    except Refused as reason:
+        if not solution.finished:
+            raise _stopped("at a limit") from None
+        raise SolverError(
+            f"The solver's answer is not kept, since {reason}. Tighten its tolerances in solver_options."
+        ) from None

@@ -71,7 +71,7 @@ def run(
             if start is not None:
                 warm_starts.keep(n, pickle.loads(start))
             result = _result(solved_plan(n, options))
-            return result, pickle.dumps(left) if (left := warm_starts.of(n)) else None
+            return result, pickle.dumps(left) if (left := warm_starts.of(n)) is not None else None
     except InfeasibleError as error:
         return failed("infeasible", error), None
     except Exception as error:  # whatever it is, it is this case's alone

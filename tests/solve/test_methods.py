@@ -111,7 +111,8 @@ def test_what_cannot_be_split_is_solved_whole_with_prices(attribute, reason, cap
 
 
 def test_a_plan_that_cannot_be_polished_is_still_proven_in_blocks(monkeypatch):
-    monkeypatch.setattr(algorithm, "polish", lambda *_: None)
+    polish = algorithm.polish
+    monkeypatch.setattr(algorithm, "polish", lambda s, tiers, *rest: polish(s, None, *rest) if tiers is None else None)
     both(lambda: random_island(2), solved_whole(2))
 
 
@@ -188,12 +189,12 @@ def test_presolve_gives_back_optimal_values_and_duals():
     n.optimize.create_model(include_objective_constant=False)
     pypsa_hpp.extra_functionality(n, n.snapshots)
     full = linopy_io.read(n.model, n.snapshots)
-    small, undo = presolve.presolve(full)
+    small, undo = presolve.presolve(full, power=10)
     solver = highs.of_problem(small)
     solver.run()
     x, dual = undo(np.array(solver.getSolution().col_value), np.array(solver.getSolution().row_dual))
     assert small.matrix.shape[0] < full.matrix.shape[0] / 1.5
-    assert full.violation(x) < 1e-7
+    assert max(full.excess(x).max(), (full.lower - x).max(), (x - full.upper).max()) < 1e-7
     assert full.matrix.T @ dual == approx(full.cost, abs=1e-6)
     binding = np.abs(dual) > 1e-7
     assert dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding] == approx(full.cost @ x)

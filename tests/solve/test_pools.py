@@ -16,7 +16,7 @@ from pypsa_hpp.solve.pools import aggregation, disaggregation
 
 
 def stages(n):
-    return list(warm_starts.of(n))
+    return list(warm_starts.of(n).cuts)
 
 
 def like_sites(land=None, line=500.0):

@@ -1,167 +1,168 @@
 """Solve a problem in blocks of time, with a proven gap. docs/solver.md explains the method."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pypsa_hpp.solve.benders import start
 from pypsa_hpp.solve.benders.decomposition import Decomposition, DualBound
 from pypsa_hpp.solve.benders.master import Master, nearest
-from pypsa_hpp.solve.benders.polish import Tiers, polish
+from pypsa_hpp.solve.benders.polish import polish
 from pypsa_hpp.solve.benders.search import FIRST_STEP, LARGEST_PENALTY, InOutSearch, Point, SearchContext
 from pypsa_hpp.solve.benders.split import split
 from pypsa_hpp.solve.model.presolve import presolve
 from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.model.scaling import scaled
-from pypsa_hpp.solve.outcomes import Infeasible, OutOfTime, Stalled
-from pypsa_hpp.solve.stopwatch import Stopwatch
+from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible
+from pypsa_hpp.solve.settings import Limits, Settings, Tiers
 
-# Rounds of proving and polishing: the in-out gap at which to polish, in tolerances; whether to gather ties;
-# and the iterations allowed.
-# The cuts may flatter a gathered plan; its own cuts then say so, and the next round knows better.
-ROUNDS = ((0.5, True, 40), (0.25, True, 40), (0.1, True, 40), (0.02, False, 400), (0.002, False, 400))
+# The search aims at this share of the gap, and leaves the rest for rounding in the certificate.
+AIM = 0.9
+# The gaps, in tolerances, at which a polished plan is sought. The cuts may flatter one; its own cuts then say so,
+# and the next try knows better. At the last gap nothing is closed, so a plan is certain.
+POLISH_AT, FINISH_AT = (0.5, 0.25, 0.1), 0.05
+# With whole numbers, in tolerances: the relaxation that gives the first cuts, the master's MILP, and each choice.
+RELAXATION_GAP, MASTER_GAP, CHOICE_GAP = 100, 0.2, 0.7
+# While much of the gap is open, the MILP need only be exact to this share of it.
+MASTER_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class Settings:
-    gap: float = 1e-5
-    block_length: int = 168
-    threads: int = 1
-    deadline: float = np.inf
-    """A reading of `time.monotonic`."""
-    constant: float = 0.0
-    """What the cost that the gap refers to holds beyond the objective."""
-    groups: Tiers = ()
-    rough: bool = False
-    """Stop at the proof. The point is not polished, and may use slack that is worth about as much as the gap."""
-    guess: np.ndarray | None = None
-    progress: Callable[[float], None] = lambda gap: None
-    price_level: float = 1.0
-    """By how much the true prices may exceed the usual running cost, beyond what the penalty spans."""
-    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+class Result:
+    solution: Solution
+    bound: float
+    """The search's own claim. It steers later searches, and is never reported."""
+    saved: start.SavedCuts
 
 
 def _continuous(search: InOutSearch, groups: Tiers, cutoff: float = np.inf) -> tuple[Point | None, DualBound]:
-    """The clean optimum within the master's bounds, unless it is proven to cost `cutoff` or more."""
+    """The optimum within the master's bounds, unless it is proven to cost `cutoff` or more."""
     plan, tolerance = None, search.context.tolerance
-    for share, gather, most in ROUNDS:
+    for share in (*POLISH_AT, FINISH_AT):
         proof = search.prove(share, cutoff if plan is None else min(cutoff, plan.cost - tolerance(plan.cost)))
         if proof.bound >= cutoff:
             return None, proof
         if plan is None or plan.cost - proof.bound > tolerance(plan.cost):
             give_up = max(search.merit(search.centre), proof.bound + tolerance(proof.bound))
-            found = polish(search, groups if gather else [], proof.bound, give_up, most)
+            found = polish(search, groups if share in POLISH_AT else None, proof.bound, give_up)
             if found is not None and (plan is None or found.cost < plan.cost):
                 plan = found
         if plan is not None and plan.cost - proof.bound <= tolerance(plan.cost):
             return plan, proof
-    # Sizes that cost nothing all look negligible, and no polished plan may be found. An unpolished one is as cheap.
-    search.restart(search.centre.y)
-    plan = search.settle(proof.bound + tolerance(proof.bound), np.inf, most)
-    if plan is None or plan.cost - proof.bound > tolerance(plan.cost):
-        raise Stalled("no plan without slack came within the gap")
-    return plan, proof
+    raise GaveUp("no plan without slack came within the gap")
 
 
-def _integer(search: InOutSearch, groups: Tiers) -> tuple[Point, DualBound]:
+def _integer(search: InOutSearch, groups: Tiers, totals: list[np.ndarray]) -> tuple[Point, DualBound]:
     """Let the master choose whole numbers, solve for each choice, and stop when no choice can be better."""
     master, integer, tolerance = search.master, search.master.problem.integer, search.context.tolerance
-    rough, tried = search.prove(share=100).bound, set()
-    relaxed, penalty = search.centre.y, search.penalty
-    search.context = replace(search.context, tolerance=lambda cost: 0.7 * tolerance(cost))
+    master.integer_bound = max(master.integer_bound, search.prove(RELAXATION_GAP).bound)
+    relaxed, penalty, tried = search.centre.y, search.penalty, set()
+    search.context = replace(search.context, tolerance=lambda cost: CHOICE_GAP * tolerance(cost))
     best: tuple[Point, DualBound] | None = None
-    while True:
+
+    def is_proven() -> bool:
+        return best is not None and best[0].cost - master.integer_bound <= tolerance(best[0].cost)
+
+    while not is_proven():
+        least = MASTER_GAP * tolerance(master.integer_bound)
+        gap = max(
+            least, MASTER_SHARE * (RELAXATION_GAP * least if best is None else best[0].cost - master.integer_bound)
+        )
         with search.context.stopwatch("master"):
-            y, bound = master.integer_optimum(0.2 * tolerance(rough))
-        search.integer_bound = bound
-        if best is not None and best[0].cost - bound <= tolerance(best[0].cost):
-            return best[0], replace(best[1], bound=min(bound, best[0].cost))
-        if (choice := y[integer].tobytes()) in tried:
-            raise Infeasible if best is None else Stalled("the master's whole numbers went in a circle")
+            y = master.integer_optimum(gap, search.context.limits, totals)
+        if is_proven():
+            break
+        if (choice := (y[integer] + 0.0).tobytes()) in tried:
+            if best is not None and gap > least:
+                continue
+            raise (SeemsInfeasible if best is None else GaveUp)("its master's whole numbers went in a circle")
         tried.add(choice)
         master.lower[integer] = master.upper[integer] = y[integer]
         near = nearest(replace(master.problem, lower=master.lower, upper=master.upper), relaxed)
         search.restart(y if near is None else near)
-        try:
-            cutoff = np.inf if best is None else best[0].cost - 0.7 * tolerance(best[0].cost)
+        with suppress(SeemsInfeasible):  # its steep cuts now keep the master from this choice
+            cutoff = np.inf if best is None else best[0].cost - CHOICE_GAP * tolerance(best[0].cost)
             plan, proof = _continuous(search, groups, cutoff)
-        except Infeasible:
-            plan = None
+            if plan is not None and (best is None or plan.cost < best[0].cost):
+                best = plan, proof
         search.penalty = penalty
-        if plan is not None and (best is None or plan.cost < best[0].cost):
-            best = plan, proof
-
-
-def _rough(search: InOutSearch) -> tuple[Point, DualBound]:
-    proof = search.prove(share=0.5)
-    return search.centre, proof
+    assert best is not None
+    return best
 
 
 def _best_so_far(search: InOutSearch) -> tuple[Point, DualBound]:
     master = search.master
-    search.context = replace(search.context, deadline=np.inf)
     master.lower, master.upper = master.problem.lower.copy(), master.problem.upper.copy()
     # Without duals, each block costs at least its cheapest bounds: that keeps the master bounded.
     trivial = (block.cut(np.zeros(0, dtype=int), np.zeros(0), search.centre.y[block.uses]) for block in master.blocks)
     master.add([cut for cut in trivial if cut is not None])
     proof = master.prove()
     if search.incumbent is None and master.problem.integer.any():
-        search.centre = search.evaluate(master.integer_optimum(np.inf)[0])
+        search.centre = search.evaluate(master.integer_optimum(np.inf, Limits()))  # the first choice that it finds
     if search.incumbent is None:
         search.penalty = LARGEST_PENALTY
         search.evaluate(search.centre.y)
     if search.incumbent is None:
         raise OutOfTime
-    return search.incumbent, replace(proof, bound=max(proof.bound, search.integer_bound))
+    master.integer_bound = max(master.integer_bound, proof.bound)
+    return search.incumbent, proof
 
 
-def solve(
-    problem: Problem, settings: Settings, warm: start.WarmStart | None = None
-) -> tuple[Solution, start.WarmStart]:
-    """Raises Infeasible, Stalled, or OutOfTime where time ran out before any feasible point was found."""
-    with settings.stopwatch("splitting"):
-        small, undo = presolve(problem)
-        small, units = scaled(small, settings.price_level)
-        parts = Decomposition(split(small, settings.block_length))
-    ids, constant = parts.master.column_id, settings.constant / units.cost
-    if not parts.blocks or (parts.master.integer.sum() < small.integer.sum()):
-        raise Stalled("it has whole numbers in its dispatch" if parts.blocks else "it has no dispatch to split")
-    unit = np.where(parts.master.integer, 1, units.quantity)
+def _optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
+    ids = search.master.problem.column_id
     groups = [[np.flatnonzero(np.isin(ids, group)) for group in tier] for tier in settings.groups]
-    executor = ThreadPoolExecutor(settings.threads)
+    if search.master.problem.integer.any():
+        totals = [np.flatnonzero(np.isin(ids, group)) for group in settings.counts]
+        return _integer(search, groups, [total for total in totals if len(total) > 1])
+    if settings.rough:
+        proof = search.prove(POLISH_AT[0])
+        return search.centre, proof
+    plan, proof = _continuous(search, groups)
+    assert plan is not None
+    return plan, proof
+
+
+def solve(problem: Problem, settings: Settings, saved: start.SavedCuts | None, known_bound: float) -> Result:
+    """Raises Infeasible, GaveUp, or OutOfTime where time ran out before any feasible point was found."""
+    with settings.stopwatch("splitting"):
+        small, undo = presolve(problem, settings.units.power)
+        small, scale = scaled(small, settings.units)
+        parts = Decomposition(split(small, settings.block_length))
+    if not parts.blocks:
+        raise GaveUp("it has no dispatch to split")
+
+    def gap_unit(cost: float) -> float:
+        return settings.gap_unit(cost * scale.cost) / scale.cost
+
+    executor, master = ThreadPoolExecutor(settings.limits.threads), Master(parts.master, parts.blocks)
+    master.integer_bound = known_bound / scale.cost
     context = SearchContext(
         executor,
         settings.stopwatch,
-        settings.deadline,
-        tolerance=lambda cost: max(settings.gap * abs(cost + constant), 1e-6),
-        report=lambda cost, bound: settings.progress(max(cost - bound, 0) / max(abs(cost + constant), 1e-9)),
+        settings.limits,
+        tolerance=lambda cost: AIM * settings.gap * gap_unit(cost),
+        report=lambda cost, bound: settings.progress(max(cost - bound, 0) / gap_unit(cost)),
     )
-    search, finished = InOutSearch(Master(parts.master, parts.blocks), context), True
+    search, finished = InOutSearch(master, context), True
     try:
-        with settings.stopwatch("blocks"):
-            guess = start.recall(warm, parts, search)
-        step = FIRST_STEP if guess is None else 1.0  # restated cuts are good enough to follow all the way
-        if guess is None and settings.guess is not None:
-            guess = np.where(ids >= 0, settings.guess[ids], np.nan)  # budgets have no id
-        if guess is None:
+        if np.isnan(parts.master.guess).all():
             search.restart(start.cold_start(parts, context))
         else:
-            search.restart(start.warm_start(parts, search, guess / unit), step)
-        plan: Point | None
+            with settings.stopwatch("blocks"):
+                has_cuts = start.restate(saved, parts, search)
+            # Restated cuts are good enough to follow all the way.
+            search.restart(start.warm_start(parts, search), 1.0 if has_cuts else FIRST_STEP)
         try:
-            if small.integer.any():
-                plan, proof = _integer(search, groups)
-            else:
-                plan, proof = _rough(search) if settings.rough else _continuous(search, groups)
+            plan, proof = _optimum(search, settings)
         except OutOfTime:
             (plan, proof), finished = _best_so_far(search), False
     finally:
         executor.shutdown(cancel_futures=True)
-    assert plan is not None
     with settings.stopwatch("writing back"):
-        x = parts.values(plan.y, plan.dispatch)[: len(units.column)] * units.column
-        x, dual = undo(x, parts.duals(proof)[: len(units.row)] * units.row * units.cost)
-    solution = Solution(x, dual, plan.cost * units.cost, proof.bound * units.cost, finished)
-    return solution, start.remember(parts, plan.y * unit, search)
+        x = parts.values(plan.y, plan.dispatch)[: len(scale.column)] * scale.column
+        x, dual = undo(x, parts.duals(proof)[: len(scale.row)] * scale.row * scale.cost)
+    bound = scale.cost * (master.integer_bound if small.integer.any() else proof.bound)
+    solution = Solution(x, dual, bound if small.integer.any() else np.nan, finished)
+    return Result(solution, bound, start.save(parts, search))

@@ -11,7 +11,7 @@ from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.benders.bounds import MovingBounds
 from pypsa_hpp.solve.model.problem import slack_columns
 from pypsa_hpp.solve.model.scaling import PRICE
-from pypsa_hpp.solve.outcomes import Stalled
+from pypsa_hpp.solve.outcomes import GaveUp, SeemsUnbounded
 
 Basis = tuple[tuple[int, ...], np.ndarray, np.ndarray, np.ndarray | None]
 """A block's shape, its active and its elastic rows, and its basis."""
@@ -93,6 +93,7 @@ class Block:
             np.r_[self.cost, slack_prices(self.penalty)[self._slack_kind]],
             (np.r_[self.bounds.lower, np.zeros(count)], np.r_[self.bounds.upper, np.full(count, np.inf)]),
             presolve="off",  # keeps the basis from one solve to the next
+            threads=1,  # the blocks themselves run side by side
             simplex_scale_strategy=0,
             simplex_dual_edge_weight_strategy=highs.DEVEX,
         )
@@ -155,7 +156,8 @@ class Block:
             status != highs.Status.kOptimal
             or (cut := self.cut(self.active, highs.values(solution.row_dual), y)) is None
         ):
-            raise Stalled(f"a block ended with the status {solver.modelStatusToString(status)!r}")
+            reason = SeemsUnbounded if status == highs.Status.kUnbounded else GaveUp
+            raise reason(f"a block ended with the status {solver.modelStatusToString(status)!r}")
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
         return Dispatch(
             x,

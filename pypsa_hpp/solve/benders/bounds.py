@@ -3,6 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
+NUDGE = 1e-9  # far below the solver's tolerance, and far above rounding
+# A reduced cost up to this, on a column without a bound, is the solver's rounding.
+ROUNDED_COST = 1e-5
+FAR = 1e30  # stands in for infinity, which would give NaN times zero
+DIRECTION_DIGITS = 11
+
 
 class MovingBounds:
     """floor ≤ x[column] + slope @ y ≤ ceiling, on top of lower ≤ x ≤ upper."""
@@ -35,7 +41,7 @@ class MovingBounds:
         Returns the rows' shares, and the value of all the bounds at y = 0.
         """
         # Where bounds meet at a size of zero, the one that is tighter just above zero holds.
-        lower, upper, floor, ceiling = self.at(y + 1e-9)
+        lower, upper, floor, ceiling = self.at(y + NUDGE)
         pull = reduced[self.column]
         tight = np.flatnonzero(
             np.where(pull > 0, floor == lower[self.column], ceiling == upper[self.column]) & (pull != 0)
@@ -48,7 +54,7 @@ class MovingBounds:
         bound = np.where(reduced > 0, self.lower, self.upper)
         bound[held] = np.where(share[rows] > 0, self.floor[rows], self.ceiling[rows])
         unbounded = np.isinf(bound)
-        if np.abs(reduced[unbounded]).max(initial=0) > 1e-5:
+        if np.abs(reduced[unbounded]).max(initial=0) > ROUNDED_COST:
             return share, -np.inf
         return share, float((reduced * np.where(unbounded, 0, bound)).sum())
 
@@ -75,8 +81,8 @@ class MovingBounds:
         )[:, :count]
         matrix, least = sp.csr_array(combine @ self.slope), floor[low] - ceiling[high]
         matrix.eliminate_zeros()
-        least_activity = matrix.maximum(0) @ np.maximum(y_lower, -1e30) + matrix.minimum(0) @ np.minimum(y_upper, 1e30)
-        needed = np.flatnonzero((least_activity < least) & ((np.diff(matrix.indptr) > 0) | (least > 1e-9)))
+        least_activity = matrix.maximum(0) @ np.maximum(y_lower, -FAR) + matrix.minimum(0) @ np.minimum(y_upper, FAR)
+        needed = np.flatnonzero((least_activity < least) & ((np.diff(matrix.indptr) > 0) | (least > NUDGE)))
         needed = needed[tightest(matrix[needed], least[needed])]
         return matrix[needed], least[needed], combine[needed]
 
@@ -85,6 +91,6 @@ def tightest(matrix: sp.csr_array, least: np.ndarray) -> np.ndarray:
     """Of the rows `matrix @ y ≥ least` that point the same way, the tightest."""
     norm = np.maximum(abs(matrix).sum(axis=1), 1e-300)
     probes = np.random.default_rng(0).uniform(1, 2, (matrix.shape[1], 2))
-    direction = np.round(matrix @ probes / norm[:, None], 11)
+    direction = np.round(matrix @ probes / norm[:, None], DIRECTION_DIGITS)
     order = np.argsort(-least / norm, kind="stable")
     return np.sort(order[np.unique(direction[order], axis=0, return_index=True)[1]])

@@ -1,5 +1,6 @@
 """A split problem as its blocks and its master's rows, and the way back to the whole."""
 
+import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,9 @@ class Decomposition:
             cost, border = p.cost[columns], master.step >= 0
             self.blocks.append(Block(number, own, shared, row_bounds, cost, bounds, border, kind[rows]))
         self.master = self._with_implied_rows(master)
+        shapes = [(*block.own.shape, len(block.uses)) for block in self.blocks]
+        self.layout = hashlib.blake2b(np.r_[p.column_id, split.column_block, np.ravel(shapes)].tobytes()).digest()
+        """Equal where the same columns of the model are split in the same way."""
 
     def _with_implied_rows(self, master: Problem) -> Problem:
         """Add what the blocks' bounds ask of the sizes, such as room for the autonomy floor."""

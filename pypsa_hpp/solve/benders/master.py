@@ -11,13 +11,22 @@ from pypsa_hpp.solve.benders.block import Block, Cut
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.model.problem import Problem
 from pypsa_hpp.solve.model.scaling import QUANTITY
-from pypsa_hpp.solve.outcomes import Infeasible, Stalled
+from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime
+from pypsa_hpp.solve.settings import Limits
 
 # A cut sums a week of costs, so the master counts in a larger unit than the blocks.
 COST_UNIT = 1024.0
 # A cut that has been slack for this many solves leaves the solver, until it is broken again.
 MOST_IDLE_SOLVES = 5
-CUT_TOLERANCE = 1e-6
+SHELVED_AT_ONCE = 0.2  # of the cuts at least, since each removal costs HiGHS a new factorisation
+CUT_TOLERANCE = 10 * highs.PRIMAL_TOLERANCE
+# What is left of a reduced cost here is COST_UNIT times as large in the certificate.
+DUAL_TOLERANCE = 1e-9
+# Presolve would substitute the totals away. With few whole numbers and dense cuts, heuristics cost more than they save.
+MILP = {"mip_rel_gap": 0.0, "presolve": "off", "mip_heuristic_effort": 0.0, "mip_allow_cut_separation_at_nodes": False}
+MILP |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+# The boxes around zero, smallest first, in which a first point is sought.
+START_BOXES = QUANTITY * np.array([1, 30, 1e3, 1e5, np.inf])
 
 
 def tied(p: Problem, label: np.ndarray) -> tuple[Problem, sp.csr_array]:
@@ -36,7 +45,7 @@ def interior(p: Problem) -> np.ndarray | None:
     if (p.lower > p.upper).any():
         return None
     anchor = np.clip(0, p.lower, p.upper)
-    for radius in QUANTITY * np.array([1, 30, 1e3, 1e5, np.inf]):
+    for radius in START_BOXES:
         box = np.maximum(p.lower, anchor - radius), np.minimum(p.upper, anchor + radius)
         rows = (p.row_lower, p.row_upper)
         h = highs.new(p.matrix, rows, 0 * p.cost, box, solver="ipx", run_crossover="off", presolve="off")
@@ -56,7 +65,7 @@ def nearest(p: Problem, guess: np.ndarray) -> np.ndarray | None:
         (p.row_lower - shift, p.row_upper - shift),
         np.ones(2 * count),
         (np.zeros(2 * count), np.r_[p.upper - guess, guess - p.lower]),
-        primal_feasibility_tolerance=1e-9,
+        primal_feasibility_tolerance=highs.PRIMAL_TOLERANCE / 100,  # the blocks must find it feasible too
     )
     if highs.run(h) != highs.Status.kOptimal:
         return None
@@ -74,6 +83,7 @@ class Master:
         self.width, self.height = len(problem.cost), problem.matrix.shape[0]
         self.spread = sp.eye_array(self.width, format="csr") if spread is None else spread
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self.integer_bound = -np.inf
         self._cuts: list[Cut] = []
         self._rows, self._least = sp.csr_array((0, self.width + len(blocks))), np.zeros(0)
         self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
@@ -86,7 +96,7 @@ class Master:
             (np.r_[self.lower, -free], np.r_[self.upper, free]),
             presolve="off",
             simplex_dual_edge_weight_strategy=highs.DEVEX,
-            mip_rel_gap=0.0,
+            dual_feasibility_tolerance=DUAL_TOLERANCE,
         )
 
     def add(self, cuts: Sequence[Cut]) -> None:
@@ -119,51 +129,45 @@ class Master:
         self._active, self._idle = np.r_[self._active, numbers], np.r_[self._idle, np.zeros_like(numbers)]
 
     def shelve_idle(self) -> None:
-        if (stale := self._idle > MOST_IDLE_SOLVES).sum() > len(stale) / 5:
+        if (stale := self._idle > MOST_IDLE_SOLVES).sum() > SHELVED_AT_ONCE * len(stale):
             self._solver.deleteRows(int(stale.sum()), (self.height + np.flatnonzero(stale)).astype(np.int32))
             self._active, self._idle = self._active[~stale], self._idle[~stale]
 
-    def _solve(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
+    def _solve(self, lower: np.ndarray, upper: np.ndarray, feasible: bool = True) -> tuple[np.ndarray, float]:
         """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded."""
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
-        while (status := highs.run(self._solver)) == highs.Status.kOptimal:
+        while (status := highs.run(self._solver, feasible)) in (highs.Status.kOptimal, highs.Status.kUnbounded):
             solution = self._solver.getSolution()
-            values = highs.values(solution.col_value)
-            broken = self._rows @ values < self._least - CUT_TOLERANCE
-            broken[self._active] = False
-            if not broken.any():
+            values, needed = highs.values(solution.col_value), np.ones(len(self._cuts), dtype=bool)
+            if status == highs.Status.kOptimal:
+                needed = self._rows @ values < self._least - CUT_TOLERANCE
+            needed[self._active] = False
+            if needed.any():
+                self._activate(np.flatnonzero(needed))
+            elif status == highs.Status.kUnbounded:
+                break
+            else:
                 self._dual = highs.values(solution.row_dual)
                 self._idle[self._dual[self.height :] != 0] = 0
                 y = np.clip(values[: self.width], lower, upper)
                 return y, self._solver.getObjectiveValue() * COST_UNIT + self.problem.offset
-            self._activate(np.flatnonzero(broken))
         return lower, np.inf if status == highs.Status.kInfeasible else -np.inf
-
-    def _solve_feasible(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
-        """For bounds that hold a feasible point. A worn basis can make HiGHS say that they do not."""
-        y, value = self._solve(lower, upper)
-        if value < np.inf:
-            return y, value
-        self._solver.clearSolver()
-        return self._solve(lower, upper)
 
     def propose(self, centre: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, float]:
         """The cuts' optimum near the centre, and its value."""
         self._idle += 1
-        y, value = self._solve_feasible(
-            np.maximum(self.lower, centre - radius), np.minimum(self.upper, centre + radius)
-        )
+        y, value = self._solve(np.maximum(self.lower, centre - radius), np.minimum(self.upper, centre + radius))
         if np.isinf(value):
-            raise Stalled("the master has no optimum")
+            raise GaveUp("the master has no optimum")
         return y, value
 
     def optimum(self) -> tuple[np.ndarray, float]:
-        return self._solve_feasible(self.lower, self.upper)
+        return self._solve(self.lower, self.upper)
 
     def stays_below(self, ceiling: float) -> bool:
         """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not."""
         self._solver.setOptionValue("objective_bound", (ceiling - self.problem.offset) / COST_UNIT)
-        value = self._solve(self.lower, self.upper)[1]
+        value = self._solve(self.lower, self.upper, feasible=False)[1]
         self._solver.setOptionValue("objective_bound", np.inf)
         return bool(-np.inf < value <= ceiling)
 
@@ -175,19 +179,33 @@ class Master:
         weights = zip((self._cuts[number] for number in self._active), self._dual[self.height :], strict=True)
         return DualBound(bound, self._dual[: self.height] * COST_UNIT, [(cut, w) for cut, w in weights if w > 0])
 
-    def integer_optimum(self, gap: float) -> tuple[np.ndarray, float]:
-        """The cuts' optimum with whole numbers, and its proven bound."""
-        columns = np.flatnonzero(self.problem.integer).astype(np.int32)
-        self._solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-        self._solver.setOptionValue("presolve", "on")
-        self._solver.setOptionValue("mip_abs_gap", min(gap / COST_UNIT, 1e30))
-        y, value = self._solve(self.problem.lower, self.problem.upper)
-        bound = self._solver.getInfo().mip_dual_bound * COST_UNIT + self.problem.offset
-        self._solver.setOptionValue("presolve", "off")
-        self._solver.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), dtype=np.uint8))
-        if value == np.inf:
+    def integer_optimum(self, gap: float, limits: Limits, totals: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """The cuts' optimum with whole numbers, within this absolute gap. It raises `integer_bound`, in time or not.
+
+        Among like sites, a branch on one site's count only moves the fraction to the next. So the sum of each
+        group in `totals` is a whole number of its own, on which HiGHS can branch.
+        """
+        p, free = self.problem, np.full(len(self.blocks), np.inf)
+        sums = sp.lil_array((len(totals), self.width + len(self.blocks)))
+        for row, group in enumerate(totals):
+            sums[row, group] = 1
+        own, zeros = sp.hstack([p.matrix, sp.csr_array((self.height, len(free)))]), np.zeros(len(totals))
+        h = highs.new(
+            sp.block_array([[own, None], [self._rows, None], [sums, -sp.eye_array(len(totals))]], format="csr"),
+            (np.r_[p.row_lower, self._least, zeros], np.r_[p.row_upper, self._least + np.inf, zeros]),
+            np.r_[p.cost / COST_UNIT, np.ones(len(free)), zeros],
+            (np.r_[p.lower, -free, zeros - np.inf], np.r_[p.upper, free, zeros + np.inf]),
+            np.r_[p.integer, free < 0, zeros == 0],
+            mip_abs_gap=gap / COST_UNIT,
+            **MILP,
+        )
+        status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
+        if status == highs.Status.kInfeasible:
             raise Infeasible
-        if value == -np.inf:
-            raise Stalled("the master has no optimum in whole numbers")
-        y[columns] = np.round(y[columns])
-        return y, bound
+        if status not in (highs.Status.kOptimal, highs.Status.kTimeLimit):
+            raise GaveUp("its master has no optimum in whole numbers")
+        self.integer_bound = max(self.integer_bound, h.getInfo().mip_dual_bound * COST_UNIT + p.offset)
+        if status == highs.Status.kTimeLimit:
+            raise OutOfTime
+        y = highs.values(h.getSolution().col_value)[: self.width]
+        return np.where(p.integer, y.round(), y)

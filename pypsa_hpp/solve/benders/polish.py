@@ -1,24 +1,24 @@
 """From a proven bound to a clean plan: no slack, no negligible sizes, and ties gathered."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pypsa_hpp.solve.benders.master import Master
-from pypsa_hpp.solve.benders.search import InOutSearch, Point
-from pypsa_hpp.solve.outcomes import Infeasible, Stalled
-
-Tiers = Sequence[Sequence[np.ndarray]]
-"""Groups of columns that had better be zero as a whole, from the coarsest grouping to the finest."""
+from pypsa_hpp.solve.benders.search import CLOSE_ENOUGH, InOutSearch, Point
+from pypsa_hpp.solve.outcomes import GaveUp
+from pypsa_hpp.solve.settings import Tiers
 
 # A group with less than this share of the investment is probably left over from the steps.
 NEGLIGIBLE = 2e-3
+# The polished point starts near its goal, so its first step is long.
+FIRST_STEP = 0.5
 
 
 def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
     """Fix at zero as many groups as the cuts allow below the ceiling, smallest first."""
-    spent = np.abs(master.problem.cost * y)
     sizes = np.flatnonzero((master.problem.step < 0) & (master.lower == 0) & ~master.problem.integer)
+    price = np.abs(master.problem.cost)
+    # A size that costs nothing is not negligible for that.
+    spent = np.where(price > 0, price, price[sizes].max(initial=0) or 1) * np.abs(y)
 
     def attempt(groups: list[np.ndarray]) -> None:
         """All at once, and by halves if that fails."""
@@ -42,17 +42,21 @@ def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
     attempt([np.array([size]) for size in sizes[np.argsort(spent[sizes], kind="stable")] if spent[size] <= limit])
 
 
-def polish(search: InOutSearch, tiers: Tiers, bound: float, give_up: float, most: int) -> Point | None:
-    """The best clean point that so many iterations find. The search keeps the better centre."""
-    master, centre, step = search.master, search.centre, search.step
+def polish(search: InOutSearch, tiers: Tiers | None, bound: float, give_up: float) -> Point | None:
+    """The best point without slack, after closing what the cuts allow; with `tiers` None, nothing is closed."""
+    master, centre, step, penalty = search.master, search.centre, search.step, search.penalty
     tolerance, upper = search.context.tolerance(bound), master.upper.copy()
     try:
         with search.context.stopwatch("master"):
-            _close(master, tiers, centre.y, bound + tolerance / 4)
-            start, _ = master.optimum()
-        search.restart(start, step=0.5)
-        return search.settle(bound + tolerance, give_up, most)
-    except (Infeasible, Stalled):  # too much was closed, or what is left is too narrow for the master's precision
-        return search.best
+            if tiers is not None:
+                _close(master, tiers, centre.y, bound + CLOSE_ENOUGH * tolerance)
+            start = centre.y if tiers is None else master.optimum()[0]
+        search.restart(start, FIRST_STEP)
+        search.settle(bound + tolerance, give_up)
+    except GaveUp:  # what is left open may hold no plan at all
+        if tiers is None:
+            raise
     finally:
-        master.upper, search.centre, search.step = upper, min(centre, search.centre, key=search.merit), step
+        master.upper, search.step, search.penalty = upper, step, penalty
+        search.centre = min(centre, search.centre, key=search.merit)
+    return search.best

@@ -1,26 +1,36 @@
-"""Benders iterations: in-out steps from the best point towards the master's proposal."""
+"""Benders iterations: in-out steps from the stability centre towards the master's proposal, in a trust region."""
 
-import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.benders.block import FIRST_PENALTY, slack_prices
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import Master
+from pypsa_hpp.solve.model.presolve import ENDLESS
 from pypsa_hpp.solve.model.scaling import QUANTITY
-from pypsa_hpp.solve.outcomes import Infeasible, OutOfTime, Stalled
+from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible, SeemsUnbounded
+from pypsa_hpp.solve.settings import Limits
 from pypsa_hpp.solve.stopwatch import Stopwatch
 
-MOST_ITERATIONS = 3000
-NO_SLACK = 1e-6
-PENALTY_RANGE = 4**6
-LARGEST_PENALTY = FIRST_PENALTY * PENALTY_RANGE
-FIRST_STEP, SHORTEST_STEP = 0.1, 0.05
+# The one test for a stall: in so many iterations, the gap or the cost must fall by this share of the gap.
+STALL_ITERATIONS, LEAST_PROGRESS = 60, 0.1
+NO_SLACK = 10 * highs.PRIMAL_TOLERANCE
+# The penalty and the trust region grow by this factor: smaller ones need more iterations, larger ones overshoot.
+GROWTH = 4
+# Capacity that one hour of a year needs costs some 10,000 hours of fuel. This allows twenty times that.
+LARGEST_PENALTY = FIRST_PENALTY * GROWTH**8
+# Slack that costs this many times what is left to gain is no passing error.
+LASTING_SLACK = 5
+# The share of the way to the proposal. It doubles where at least this much of the foretold gain comes true.
+FIRST_STEP, SHORTEST_STEP, GOOD_FORECAST = 0.1, 0.05, 0.5
 # The master may move each value by this many times its size, or times LEAST_SIZE. Tight boxes stall.
 FIRST_RADIUS, LEAST_SIZE = 2.0, QUANTITY / 4
+# A point within this share of the tolerance of the cuts' optimum is as good as any.
+CLOSE_ENOUGH = 0.25
 
 
 @dataclass(frozen=True)
@@ -38,21 +48,19 @@ class SearchContext:
 
     executor: Executor
     stopwatch: Stopwatch
-    deadline: float
+    limits: Limits
     tolerance: Callable[[float], float]
     """The absolute gap that is good enough at a given cost."""
     report: Callable[[float, float], None]
 
 
 class InOutSearch:
-    def __init__(self, master: Master, context: SearchContext, penalty: float = FIRST_PENALTY) -> None:
-        self.master, self.context, self.penalty = master, context, penalty
+    def __init__(self, master: Master, context: SearchContext) -> None:
+        self.master, self.context, self.penalty = master, context, FIRST_PENALTY
         self.best: Point | None = None
         """The cheapest point without slack since the last restart."""
         self.incumbent: Point | None = None
         """The cheapest of all those that could be a plan."""
-        self.iterations = 0
-        self.integer_bound = -np.inf
 
     def merit(self, point: Point) -> float:
         return point.cost + self._penalty_cost(point)
@@ -62,9 +70,6 @@ class InOutSearch:
 
     def evaluate(self, y: np.ndarray) -> Point:
         master, problem = self.master, self.master.problem
-        self.iterations += 1
-        if self.iterations > MOST_ITERATIONS:
-            raise Stalled(f"there was no proof after {MOST_ITERATIONS} iterations")
         values = master.spread @ y
         with self.context.stopwatch("blocks"):
             results = list(self.context.executor.map(lambda block: block.solve(values, self.penalty), master.blocks))
@@ -89,20 +94,34 @@ class InOutSearch:
     def restart(self, y: np.ndarray, step: float = FIRST_STEP) -> None:
         self.best, self.step, self.radius = None, step, FIRST_RADIUS
         self.centre = self.evaluate(y)
+        self._mark_progress()
+
+    def _mark_progress(self, merit: float = np.inf, gap: float = np.inf) -> None:
+        self._marked, self._idle = (merit, gap), 0
 
     def _propose(self) -> tuple[np.ndarray, float]:
-        y = self.centre.y
+        """The cuts' optimum in the trust region. Every iteration starts here, so here it is stopped."""
+        if not self.context.limits.seconds_left:
+            raise OutOfTime
+        y, merit, (marked_merit, marked_gap) = self.centre.y, self.merit(self.centre), self._marked
+        if max(self.radius, np.abs(y).max(initial=0) / QUANTITY) > ENDLESS**1.5:
+            raise SeemsUnbounded("its cost seems to have no minimum")
         with self.context.stopwatch("master"):
-            return self.master.propose(y, self.radius * np.maximum(np.abs(y), LEAST_SIZE))
+            proposal, value = self.master.propose(y, self.radius * np.maximum(np.abs(y), LEAST_SIZE))
+        self._idle += 1
+        if 0 < merit - value < (1 - LEAST_PROGRESS) * marked_gap or marked_merit - merit > LEAST_PROGRESS * marked_gap:
+            self._mark_progress(merit, abs(merit - value))
+        elif self._idle > STALL_ITERATIONS:
+            reason = SeemsInfeasible if self.best is None else GaveUp
+            raise reason(f"its search made no progress in {STALL_ITERATIONS} iterations")
+        return proposal, value
 
     def _advance(self, proposal: np.ndarray, value: float) -> None:
         """Try part of the way. The step grows where the cuts foretold the gain, and shrinks where not."""
-        if time.monotonic() > self.context.deadline:
-            raise OutOfTime
         before = self.merit(self.centre)
         point = self.evaluate(self.centre.y + self.step * (proposal - self.centre.y))
         gain = before - self.merit(point)
-        if gain > 0.5 * self.step * (before - value):
+        if gain > GOOD_FORECAST * self.step * (before - value):
             self.step = min(1.0, 2 * self.step)
         elif gain <= 0:
             self.step = max(SHORTEST_STEP, self.step / 2)
@@ -111,19 +130,24 @@ class InOutSearch:
 
     def _raise_penalty(self) -> None:
         if self.penalty >= LARGEST_PENALTY:
-            raise Infeasible
-        self.penalty *= 4
+            raise SeemsInfeasible("its blocks found no plan without slack")
+        self.penalty *= GROWTH
         if self.best is not None and self.best.cost < self.merit(self.centre):
             self.centre = self.best
+        self._mark_progress()
+
+    def _widen(self) -> None:
+        self.radius *= GROWTH
+        self._mark_progress()
 
     def _mend_slack(self, value: float) -> bool:
-        """Slack that outweighs the gap is no passing error: the penalty is too low, or the trust region too small."""
-        merit, penalty_cost = self.merit(self.centre), self._penalty_cost(self.centre)
-        if self.centre.feasible or penalty_cost <= 5 * (merit - value):
+        """Slack that lasts means that the penalty is too low, or the trust region too small."""
+        merit, paid = self.merit(self.centre), self._penalty_cost(self.centre)
+        if self.centre.feasible or paid <= LASTING_SLACK * (merit - value):
             return False
         with self.context.stopwatch("master"):
             bound = self.master.optimum()[1]
-        if penalty_cost > 5 * (merit - bound):
+        if paid > LASTING_SLACK * (merit - bound):
             self._raise_penalty()
         else:
             self._widen()
@@ -139,6 +163,7 @@ class InOutSearch:
 
     def prove(self, share: float, cutoff: float = np.inf) -> DualBound:
         """Go on until the cuts' bound is within this share of the tolerance of the centre, or at `cutoff`."""
+        self._mark_progress()
         while True:
             proposal, value = self._propose()
             merit, allowed = self.merit(self.centre), share * self.context.tolerance(self.centre.cost)
@@ -151,35 +176,27 @@ class InOutSearch:
                 if proof.bound >= min(merit - allowed, cutoff):
                     return proof
                 self._widen()
-                continue
-            self._advance(proposal, value)
+            else:
+                self._advance(proposal, value)
 
-    def _widen(self) -> None:
-        self.radius *= 4
-        if self.radius > 1e12:
-            raise Stalled("the problem seems unbounded")
+    def settle(self, target: float, give_up: float) -> None:
+        """Seek a `best` that costs at most `target`, or is as good as any within the master's bounds.
 
-    def settle(self, target: float, give_up: float, most: int) -> Point | None:
-        """Seek a point without slack that costs at most `target`, or as good as any within the master's bounds.
-
-        Returns the best one found, and stops early once the cuts rule out a cost of `give_up`.
+        It stops early once the cuts rule out a cost of `give_up`.
         """
-        for _ in range(most):
-            if self.best is not None and self.best.cost <= target:
-                break
+        while self.best is None or self.best.cost > target:
             proposal, value = self._propose()
-            enough = max(target, value + self.context.tolerance(value) / 4)
+            enough = max(target, value + CLOSE_ENOUGH * self.context.tolerance(value))
             if value > give_up:
                 if self.master.optimum()[1] > give_up:
-                    break
+                    return
                 self._widen()
             elif self.best is not None and self.best.cost <= enough:
-                break
+                return
             elif self._mend_slack(value):
                 continue
             elif self.merit(self.centre) <= enough:  # only its slack keeps it from being a plan
-                self.penalty, self.step = min(4 * self.penalty, LARGEST_PENALTY), 1.0
+                self.penalty, self.step = min(GROWTH * self.penalty, LARGEST_PENALTY), 1.0
                 self._advance(*self._propose())
             else:
                 self._advance(proposal, value)
-        return self.best

@@ -39,6 +39,7 @@ def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Prob
         step=p.step[first],
         scenario=p.scenario[first],
         series=-2 - row,
+        guess=shares @ p.guess / unit[row],
     )
     taller = wider.with_rows(
         sp.hstack([shares, sp.diags_array(-unit[row])]),

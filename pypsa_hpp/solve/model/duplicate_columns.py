@@ -41,6 +41,8 @@ def merge_duplicate_columns(p: Problem) -> tuple[Problem, Undo]:
     moving = rows >= 0
     lower, upper, keep = p.lower.copy(), p.upper.copy(), np.ones(len(key), dtype=bool)
     lower[candidates[leads]], upper[candidates[leads]] = np.bincount(group, floor), np.bincount(group, top)
+    guess = p.guess.copy()
+    guess[candidates[leads]] = np.bincount(group, p.guess[candidates])
     keep[candidates[~leads]] = False
     target = np.arange(p.matrix.shape[0])
     target[rows[moving]] = rows[leads][group[moving]]
@@ -59,4 +61,4 @@ def merge_duplicate_columns(p: Problem) -> tuple[Problem, Undo]:
             left[group[now]] -= taken
         return full, sums.T @ dual
 
-    return replace(p, lower=lower, upper=upper).columns(keep).summed(sums), undo
+    return replace(p, lower=lower, upper=upper, guess=guess).columns(keep).summed(sums), undo

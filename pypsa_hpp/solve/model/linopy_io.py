@@ -11,6 +11,10 @@ from linopy import constants
 from pypsa_hpp.solve.model.problem import Problem, Solution
 
 
+def has_indicators(model: linopy.Model) -> bool:
+    return any(constraint.is_indicator for _, constraint in model.constraints.items())
+
+
 def obstacle(model: linopy.Model) -> str | None:
     """Why the model is more than a mixed-integer linear minimisation, if it is."""
     if model.is_quadratic:
@@ -19,7 +23,7 @@ def obstacle(model: linopy.Model) -> str | None:
         return "the objective is maximised"
     if len(model.semi_continuous) or len(model.variables.sos):
         return "it has semi-continuous or SOS variables"
-    if any(constraint.is_indicator for _, constraint in model.constraints.items()):
+    if has_indicators(model):
         return "it has indicator constraints"
     return None
 
@@ -53,13 +57,15 @@ def read(model: linopy.Model, snapshots: pd.Index, scenarios: pd.Index | None = 
         row_lower=np.where(arrays.sense == "<", -np.inf, arrays.b),
         row_upper=np.where(arrays.sense == ">", np.inf, arrays.b),
         cost=arrays.c,
-        lower=arrays.lb,
+        lower=np.where(arrays.vtypes == "S", np.minimum(arrays.lb, 0), arrays.lb),  # semi-continuous may be 0
         upper=arrays.ub,
-        integer=arrays.vtypes != "C",
+        integer=np.isin(arrays.vtypes, ["B", "I"]),
         step=np.concatenate(step),
         scenario=np.concatenate(scenario),
         series=np.concatenate(series).astype(np.int64),
         column_id=np.arange(matrix.shape[1]),
+        origin=np.zeros(matrix.shape[1]),
+        guess=np.full(matrix.shape[1], np.nan),
     )
 
 
@@ -74,7 +80,7 @@ def row_values(model: linopy.Model, value_of: Callable[[str], float]) -> np.ndar
     return np.array(values)[np.searchsorted(starts, model.constraints.label_index.clabels, side="right") - 1]
 
 
-def write(model: linopy.Model, solution: Solution) -> None:
+def write(model: linopy.Model, solution: Solution, objective: float) -> None:
     """Give the solution to the model, as one of linopy's own solvers would."""
 
     def by_label(
@@ -89,6 +95,4 @@ def write(model: linopy.Model, solution: Solution) -> None:
     if len(dual):
         dual = by_label(model.constraints, model.constraints.label_index.clabels, dual)
     status = constants.Status.from_termination_condition("optimal" if solution.finished else "time_limit")
-    model.assign_result(
-        constants.Result(status, constants.Solution(primal, dual, solution.objective), solver_name="highs")
-    )
+    model.assign_result(constants.Result(status, constants.Solution(primal, dual, objective), solver_name="highs"))

@@ -11,11 +11,26 @@ from pypsa_hpp.solve.outcomes import Infeasible
 
 # Bounds that cross by less than this share are equal but for rounding.
 TOLERANCE = 1e-9
+# A limit beyond so many units of power stands for none, and would only cost precision. The certificate still holds it.
+ENDLESS = 1e6
 
 
 def _crossed(lower: np.ndarray, upper: np.ndarray) -> bool:
     over = lower > upper
     return bool((lower[over] - upper[over] > TOLERANCE * (1 + np.abs(upper[over]))).any())
+
+
+def _from_origin(p: Problem, power: float) -> tuple[Problem, Undo]:
+    """Measure each column from its origin, and drop the limits that are then out of all reach."""
+    shift, far = p.matrix @ p.origin, ENDLESS * power
+    row_lower, row_upper = p.row_lower - shift, p.row_upper - shift
+    for limit, sign in [(row_lower, -1), (row_upper, 1)]:
+        rows = np.flatnonzero((sign * limit > far) & np.isfinite(limit) & (p.row_lower < p.row_upper))
+        limit[rows[sign * limit[rows] > far * abs(p.matrix[rows]).sum(axis=1)]] = sign * np.inf
+    lower, upper, origin = p.lower - p.origin, p.upper - p.origin, p.origin
+    lower[lower < -far], upper[upper > far] = -np.inf, np.inf
+    moved = replace(p, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper, guess=p.guess - origin)
+    return replace(moved, offset=p.offset + p.cost @ origin), lambda x, dual: (x + origin, dual)
 
 
 def _rows_to_bounds(p: Problem) -> tuple[Problem, Undo]:
@@ -98,9 +113,10 @@ def _substitute_free(p: Problem) -> tuple[Problem, Undo]:
     return smaller, undo
 
 
-def presolve(p: Problem) -> tuple[Problem, Undo]:
+def presolve(p: Problem, power: float) -> tuple[Problem, Undo]:
     """Return the smaller problem, and the function that turns its values and duals into the original's."""
-    undos = []
+    p, undo = _from_origin(p, power)
+    undos = [undo]
     for reduction in (_rows_to_bounds, _drop_fixed, _substitute_free, _rows_to_bounds, merge_duplicate_columns):
         p, undo = reduction(p)
         undos.append(undo)

@@ -52,6 +52,10 @@ class Problem:
     """Equal for the columns that are one quantity at different times."""
     column_id: np.ndarray
     """Each column's position in the problem as it was read."""
+    origin: np.ndarray
+    """A value from which each column strays little, such as a large tank's first level; else 0."""
+    guess: np.ndarray
+    """Where a search may start; NaN for no opinion."""
     offset: float = 0.0
 
     def rows(self, keep: np.ndarray) -> "Problem":
@@ -75,7 +79,7 @@ class Problem:
         """Append columns; unless `fields` says otherwise they are free of cost, timeless and 0 or more."""
         count = matrix.shape[1]
         defaults = {"cost": 0, "lower": 0, "upper": np.inf, "integer": False, "step": -1, "scenario": 0}
-        added = defaults | {"series": -1, "column_id": -1} | fields
+        added = defaults | {"series": -1, "column_id": -1, "origin": 0, "guess": np.nan} | fields
         joined: dict[str, Any] = {}
         for name in _COLUMN_FIELDS:
             old = getattr(self, name)
@@ -95,11 +99,6 @@ class Problem:
         activity = self.matrix @ x
         return np.abs(activity - np.clip(activity, self.row_lower, self.row_upper))
 
-    def violation(self, x: np.ndarray) -> float:
-        """By how much x breaks its worst row, bound or integrality."""
-        breaches = [self.excess(x), self.lower - x, x - self.upper]
-        return float(np.max([*(b.max(initial=0) for b in breaches), abs(x - x.round())[self.integer].max(initial=0)]))
-
     def softened(self, price: np.ndarray) -> tuple["Problem", np.ndarray]:
         """Let each row with a price be broken at that price. Also returns each new column's row."""
         slack, rows = slack_columns(price > 0, self.row_lower, self.row_upper)
@@ -114,15 +113,15 @@ class Problem:
         return result
 
 
-_COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "step", "scenario", "series", "column_id")
+_COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "step", "scenario", "series", "column_id", "origin", "guess")
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A feasible point, the rows' duals, and the proven bound on the optimum."""
+    """A point and the rows' duals, which may be empty. Only a certificate says what they are worth."""
 
     x: np.ndarray
     dual: np.ndarray
-    objective: float
-    bound: float
+    integer_bound: float = np.nan
+    """The bound over all choices of whole numbers, which no duals can show."""
     finished: bool = True

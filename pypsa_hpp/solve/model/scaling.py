@@ -1,14 +1,14 @@
-"""Restate a problem in its own units, so that one set of tolerances suits a village and a large island."""
+"""Restate a problem in its island's units, so that one set of tolerances suits a village and a large island."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.settings import Units
 
-# What a typical quantity, and a typical running cost, are after scaling.
+# What the unit of power, and of price, are after scaling: large enough that HiGHS's absolute tolerances are tight.
 QUANTITY = 16.0
 PRICE = 128.0
 
@@ -19,26 +19,14 @@ class ScaleFactors:
 
     row: np.ndarray
     column: np.ndarray
-    quantity: float
-    """The unit of every continuous column."""
     cost: float
-
-
-def _typical(values: np.ndarray, average: Callable = np.median) -> float:
-    values = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(average(values)) if len(values) else 0.0
 
 
 def _power_of_two(value: np.ndarray | float) -> np.ndarray:
     return np.exp2(np.round(np.log2(value)))
 
 
-def typical_quantity(p: Problem, row: np.ndarray | float = 1) -> float:
-    """The mean demand, with each row multiplied by `row`."""
-    return _typical((p.row_lower * row)[p.row_lower == p.row_upper], np.mean) or _typical(p.upper) or QUANTITY
-
-
-def scaled(p: Problem, price_level: float = 1) -> tuple[Problem, ScaleFactors]:
+def scaled(p: Problem, units: Units) -> tuple[Problem, ScaleFactors]:
     matrix, timed = p.matrix, p.step >= 0
     entry_row = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
     # A row is measured by its dispatch, where it has any: a size may carry a tiny or a huge factor.
@@ -47,11 +35,9 @@ def scaled(p: Problem, price_level: float = 1) -> tuple[Problem, ScaleFactors]:
     np.maximum.at(any_entry, entry_row, np.abs(matrix.data) * ~p.integer[matrix.indices])
     row = 1 / _power_of_two(np.where(largest > 0, largest, np.where(any_entry > 0, any_entry, 1)))
 
-    quantity = _power_of_two(typical_quantity(p, row) / QUANTITY)
+    quantity = _power_of_two(units.power / QUANTITY)
     column = np.where(p.integer, 1, quantity)
-    investment = _typical(p.cost[~timed]) / (p.step.max(initial=0) + 1) / (p.scenario.max(initial=0) + 1)
-    price = max(_typical(p.cost[timed & (p.cost > 1e-3 * investment)]), investment) or PRICE
-    cost, row = float(_power_of_two(price * price_level / PRICE) * quantity), row / quantity
+    cost, row = float(_power_of_two(units.price / PRICE) * quantity), row / quantity
     data = matrix.data * row[entry_row] * column[matrix.indices]
     restated = replace(
         p,
@@ -61,6 +47,7 @@ def scaled(p: Problem, price_level: float = 1) -> tuple[Problem, ScaleFactors]:
         cost=p.cost * column / cost,
         lower=p.lower / column,
         upper=p.upper / column,
+        guess=p.guess / column,
         offset=p.offset / cost,
     )
-    return restated, ScaleFactors(row, column, float(quantity), cost)
+    return restated, ScaleFactors(row, column, cost)

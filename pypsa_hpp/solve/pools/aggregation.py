@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from pypsa_hpp.solve.model.hashing import mixed
 from pypsa_hpp.solve.model.problem import Problem, summing
 from pypsa_hpp.solve.pools.symmetry import ColourRefinement
 
@@ -22,6 +24,8 @@ class Symmetry:
     """What is alike in a problem, once the grid is taken for one bus."""
 
     def __init__(self, p: Problem, grid: Grid) -> None:
+        if p.cost[grid.flows].any():  # without its flows, the problem would lose a term of its cost
+            grid = replace(grid, flows=np.zeros_like(grid.flows))
         self.problem, self.grid = p, grid
         flows = p.matrix[:, grid.flows]
         self.on_grid = np.diff(flows.indptr) > 0
@@ -52,6 +56,7 @@ class Symmetry:
 class Aggregation:
     """Its rows are sums of the original's, so its duals, copied back, prove a bound on the original too."""
 
+    symmetry: Symmetry
     problem: Problem
     row_sums: sp.csr_array
     column_sums: sp.csr_array
@@ -65,14 +70,25 @@ class Aggregation:
         return self.column_sums.T @ (x / np.diff(self.column_sums.indptr))
 
 
-def _pool(p: Problem, row_target: np.ndarray, column_target: np.ndarray) -> Aggregation:
-    (rows, _), (columns, first) = summing(row_target), summing(column_target)
-    merged = replace(p.columns(first), lower=columns @ p.lower, upper=columns @ p.upper)
-    return Aggregation(merged.summed(rows), rows, columns)
+def _pool(symmetry: Symmetry, row_target: np.ndarray, dropped: np.ndarray) -> Aggregation:
+    """Sum the rows, and then merge the like columns that the sums cannot tell apart.
+
+    Whatever the symmetry says, the first step can only relax the problem, and the second changes nothing.
+    """
+    rows, _ = summing(row_target)
+    p = symmetry.problem.summed(rows)
+    entries = p.matrix.T @ np.random.default_rng(0).uniform(1, 2, p.matrix.shape[0])
+    kind = pd.factorize(mixed(symmetry.like_column(), entries, p.cost, p.integer))[0]
+    leader = np.empty(len(kind), dtype=int)
+    leader[kind[::-1]] = np.arange(len(kind))[::-1]
+    target = np.where(symmetry.grid.flows, np.arange(len(kind)), leader[kind])
+    columns, first = summing(np.where(dropped, -1, target))
+    summed = {name: columns @ getattr(p, name) for name in ("lower", "upper", "origin", "guess")}
+    return Aggregation(symmetry, replace(p.columns(first), **summed), rows, columns)
 
 
 def on_one_bus(symmetry: Symmetry) -> Aggregation:
-    return _pool(symmetry.problem, symmetry.like_row, symmetry.like_column())
+    return _pool(symmetry, symmetry.like_row, dropped=symmetry.grid.flows)
 
 
 def on_the_grid(symmetry: Symmetry) -> Aggregation:
@@ -82,8 +98,4 @@ def on_the_grid(symmetry: Symmetry) -> Aggregation:
     located[p.matrix[symmetry.on_grid].indices] = True
     # Summed, the bounds of located columns would let one go negative, and carry power past the grid.
     apart = symmetry.on_grid | ((np.diff(p.matrix.indptr) == 1) & p.row_maximum(located, empty=False))
-    return _pool(
-        p,
-        np.where(apart, np.arange(len(apart)), symmetry.like_row),
-        np.where(located, np.arange(len(located)), symmetry.like_column()),
-    )
+    return _pool(symmetry, np.where(apart, np.arange(len(apart)), symmetry.like_row), dropped=np.zeros_like(located))

@@ -8,15 +8,21 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pypsa_hpp.solve import highs
-from pypsa_hpp.solve.benders.polish import Tiers
 from pypsa_hpp.solve.model.hashing import row_kinds
 from pypsa_hpp.solve.model.problem import Problem, summing
-from pypsa_hpp.solve.model.scaling import QUANTITY, typical_quantity
+from pypsa_hpp.solve.model.scaling import QUANTITY
 from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry
+from pypsa_hpp.solve.settings import Settings, Tiers
 
 # Each round adds the worst row of each kind; a siting that needs more than these is not near.
 MOST_ROUNDS = 30
 NO_SHARE = 1e-9
+# Stricter than the test of the rows that follows. Sharing out whole numbers is a MILP, kept short by a node limit.
+SITING = {
+    "primal_feasibility_tolerance": highs.PRIMAL_TOLERANCE / 4,
+    "mip_feasibility_tolerance": highs.PRIMAL_TOLERANCE / 4,
+    "mip_max_nodes": 200,
+}
 # Each grid's flows are one short of full rank, and this much damping makes their equations solvable.
 DAMPING = 1e-12
 
@@ -48,7 +54,7 @@ class CopyShares:
     """Each copy takes one share of its kind's size and dispatch, at all times: x = fixed + totals @ shares."""
 
     def __init__(self, symmetry: Symmetry, x: np.ndarray) -> None:
-        like = symmetry.like_column(in_operation=True)
+        like = np.where(symmetry.problem.integer, -1, symmetry.like_column(in_operation=True))
         sums, _ = summing(like)
         total, (series, _) = sums.T @ (sums @ x), pd.factorize(symmetry.problem.series)
         kind = np.full(series.max() + 1, -1)
@@ -57,7 +63,7 @@ class CopyShares:
         shared = np.bincount(series, np.abs(total) * has_copies) > 0
         moves, self.count = np.flatnonzero(shared[series]), int(shared.sum())
         self.of = np.where(shared, np.cumsum(shared) - 1, -1)[series]
-        self.fixed = np.where(self.of >= 0, 0, x)
+        self.fixed = np.where((self.of >= 0) | symmetry.problem.integer, 0, x)
         self.totals = sp.csr_array((total[moves], (moves, self.of[moves])), (len(x), self.count))
         self.kinds = sp.csr_array(kind[shared] == np.unique(kind[shared])[:, None], dtype=float)
 
@@ -68,29 +74,34 @@ class CopyShares:
 
 
 def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[np.ndarray]) -> np.ndarray | None:
-    """CopyShares that keep these rows, with as many groups at zero as a greedy pass finds; None if there are none."""
-    own, shift, ones = rows.matrix[:, flows.columns], rows.matrix @ shares.fixed, np.ones(shares.kinds.shape[0])
-    own = own[:, np.unique(own.indices)]
-    matrix = sp.block_array([[rows.matrix @ shares.totals, own], [shares.kinds, None]], format="csr")
-    upper = np.r_[np.ones(shares.count), np.full(own.shape[1], np.inf)]
-    lower = np.where(np.isinf(upper), -np.inf, 0)
+    """Values that keep these rows, with as many groups at zero as a greedy pass finds; None if there are none.
+
+    The unknowns are the shares, the whole numbers, and the flows that the rows hold.
+    """
+    whole = np.flatnonzero(rows.integer)
+    own = np.r_[whole, np.intersect1d(flows.columns, rows.matrix.indices)]
+    shift, ones, zeros = rows.matrix @ shares.fixed, np.ones(shares.kinds.shape[0]), np.zeros(shares.count)
+    matrix = sp.block_array([[rows.matrix @ shares.totals, rows.matrix[:, own]], [shares.kinds, None]], format="csr")
+    lower, upper = np.r_[zeros, rows.lower[own]], np.r_[zeros + 1, rows.upper[own]]
     limits = np.r_[rows.row_lower - shift, ones], np.r_[rows.row_upper - shift, ones]
-    solver = highs.new(
-        matrix, limits, 0 * lower.clip(0), (lower, upper), primal_feasibility_tolerance=highs.PRIMAL_TOLERANCE / 4
-    )
+    integer = np.r_[zeros > 0, rows.integer[own]]
+    solver = highs.new(matrix, limits, np.r_[zeros, rows.cost[own]], (lower, upper), integer, **SITING)
     found = None
     for group in [np.zeros(0, dtype=int), *(group for group in groups if len(group))]:
         solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], lower[group])
-        if highs.run(solver) == highs.Status.kOptimal:
+        if (found is not None and not found[group].any()) or highs.run(solver) == highs.Status.kOptimal:
             upper[group] = 0
-            found = np.clip(highs.values(solver.getSolution().col_value), lower, upper)[: shares.count]
+            if found is None or found[group].any():
+                found = np.clip(highs.values(solver.getSolution().col_value), lower, upper)
         elif found is None:
             return None
         else:
             solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], upper[group])
     assert found is not None
-    found[found < NO_SHARE] = 0
-    return found / (shares.kinds.T @ (shares.kinds @ found))
+    share = np.where(found < NO_SHARE, 0, found)[: shares.count]
+    x = shares.fixed + shares.totals @ (share / (shares.kinds.T @ (shares.kinds @ share)))
+    x[whole] = found[integer].round()
+    return x
 
 
 def broken_rows(p: Problem, x: np.ndarray, tolerance: float) -> pd.Series:
@@ -103,29 +114,30 @@ def broken_rows(p: Problem, x: np.ndarray, tolerance: float) -> pd.Series:
     return pd.Series(excess[rows], rows)
 
 
-def disaggregate(symmetry: Symmetry, pool: Aggregation, pooled: np.ndarray, tiers: Tiers) -> np.ndarray | None:
+def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> np.ndarray | None:
     """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
 
     A row joins the search for the shares when it is first broken.
     """
-    p = symmetry.problem
+    symmetry, p = pool.symmetry, pool.symmetry.problem
     shares, flows = CopyShares(symmetry, pool.shared_out(pooled)), PowerFlow(p, symmetry.grid.flows)
-    unit, groups = typical_quantity(p) / QUANTITY, shares.to_close(tiers, p.cost)
+    unit, groups = settings.units.power / QUANTITY, shares.to_close(settings.groups, p.cost)
     # No share can mend what the pool's own rounding leaves.
     rounding = pool.copied(pool.problem.excess(pooled))
     bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & ((shares.of >= 0) | symmetry.grid.flows))
     bounds = sp.eye_array(len(p.cost), format="csr")[bounded]
     p = replace(p, row_lower=p.row_lower - rounding, row_upper=p.row_upper + rounding)
     p = p.with_rows(bounds, p.lower[bounded], p.upper[bounded]) if len(bounded) else p
+    if (whole := pool.problem.integer).any():  # the pool's duals hold for its own choice of them
+        p = p.with_rows(pool.column_sums[whole], pooled[whole], pooled[whole])
     watched = np.zeros(0, dtype=int)
     for _ in range(MOST_ROUNDS):
         rows = p.rows(watched)
         rows = replace(
             rows, matrix=rows.matrix / unit, row_lower=rows.row_lower / unit, row_upper=rows.row_upper / unit
         )
-        if (found := _gathered(rows, shares, flows, groups)) is None:
+        if (x := _gathered(rows, shares, flows, groups)) is None:
             return None
-        x = shares.fixed + shares.totals @ found
         flows.settle(x)
         if (broken := broken_rows(p, x, highs.PRIMAL_TOLERANCE * unit)).empty:
             return x

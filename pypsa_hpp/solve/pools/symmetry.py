@@ -48,8 +48,7 @@ class ColourRefinement:
         # Limits on sizes may differ, as land does: a larger site is still the same kind of site.
         sense = mixed(np.isinf(p.row_lower[rows.first]), np.isinf(p.row_upper[rows.first]), rows.probe.sum(axis=1))
         self._row_colour = np.where(self._timed, rows.fingerprints(p.row_lower, p.row_upper), sense)
-        single = np.where(p.integer, np.arange(len(p.cost)), -1)
-        self._column_colour = columns.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, single)
+        self._column_colour = columns.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, p.integer)
 
     def _colours(self, meetings: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
         row, column, count = self._row_colour, self._column_colour, 0

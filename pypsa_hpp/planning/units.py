@@ -1,0 +1,41 @@
+"""An island's own units of power and money, by which the solver scales and judges."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.view import HOURS_A_YEAR
+from pypsa_hpp.planning.model import SIZES
+from pypsa_hpp.results.costs import unit_prices
+from pypsa_hpp.solve.settings import Units
+
+# Where nothing has a price, any unit will do.
+USUAL_EUR_PER_MWH = 100.0
+# A cost below this share of the load's worth at the unit price counts as that much in the gap.
+LEAST_COST = 1e-3
+
+
+def _median(values: pd.Series | np.ndarray | list[float]) -> float:
+    numbers = np.abs(np.asarray(values, dtype=float))
+    numbers = numbers[np.isfinite(numbers) & (numbers > 0)]
+    return float(np.median(numbers)) if len(numbers) else 0.0
+
+
+def units_of(island: Island) -> Units:
+    """Power is the mean load of a bus. Money is the fuel price, or what a MW costs by the hour if that is more."""
+    fleet, view = island.fleet, island.view
+    loads = fleet.bus_load.abs().mean()
+    loads = loads if loads.any() else view.series("Load", "p_set").abs().mean()
+    power = float(loads[loads > 0].mean()) if loads.any() else 1.0
+    running = view.series("Generator", "marginal_cost").mean()
+    fuel = _median(running[fleet.thermal]) or _median([*running, *view.series("Link", "marginal_cost").mean()])
+    sizes = [
+        price
+        for component, size in SIZES.items()
+        if (extendable := view.static(component)[f"{size.attribute}_extendable"].astype(bool)).any()
+        for price in unit_prices(view, component)[extendable]
+    ]
+    hours = view.years * HOURS_A_YEAR
+    price = max(fuel, _median(sizes) / hours) or USUAL_EUR_PER_MWH
+    steps = len(view.snapshots) * len(island.fleets)
+    return Units(power, price * hours / steps, least_cost=LEAST_COST * price * hours * max(float(loads.sum()), power))

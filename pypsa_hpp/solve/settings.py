@@ -1,0 +1,55 @@
+"""What a solver is told besides its problem."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pypsa_hpp.solve.stopwatch import Stopwatch
+
+Tiers = Sequence[Sequence[np.ndarray]]
+"""Groups of columns that had better be zero as a whole, from the coarsest grouping to the finest."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    deadline: float = np.inf
+    """A reading of `time.monotonic`."""
+    threads: int = 1
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+
+@dataclass(frozen=True)
+class Units:
+    """What is typical of a problem. Its own numbers cannot tell: any of them may be an "endless" 1e9."""
+
+    power: float
+    price: float
+    """The objective's cost of one unit of power for one step."""
+    least_cost: float
+    """A gap is relative to the cost, but to no less than this, so that a cost of zero has one too."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    units: Units
+    gap: float = 1e-5
+    constant: float = 0.0
+    """What the cost that the gap refers to holds beyond the objective."""
+    limits: Limits = field(default_factory=Limits)
+    block_length: int = 168
+    groups: Tiers = ()
+    counts: Sequence[np.ndarray] = ()
+    """Groups of whole-number columns that count the same thing in different places."""
+    rough: bool = False
+    """Stop at the proof. The point is not polished, and may use slack that is worth about as much as the gap."""
+    progress: Callable[[float], None] = lambda gap: None
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+
+    def gap_unit(self, objective: float) -> float:
+        """The cost that a gap is relative to."""
+        return max(abs(objective + self.constant), self.units.least_cost)

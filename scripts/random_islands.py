@@ -1,0 +1,234 @@
+"""Made-up islands for `campaign.py`: each seed gives a network, a user's own additions, and a way to solve it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+import pypsa_hpp
+
+Extra = Callable[[pypsa.Network, pd.Index], None]
+SMALLEST_MW, LARGEST_MW = 0.05, 2000
+
+
+class RandomIsland:
+    """`traits` lists what was drawn, so that a failure says what kind of island it met."""
+
+    def __init__(self, seed: int) -> None:
+        self.random = np.random.default_rng(seed)
+        self.traits: list[str] = []
+        self.peak = self.log_between(SMALLEST_MW, LARGEST_MW)
+        self.n = pypsa.Network(name=f"Seed {seed}")
+        self.extras: list[Extra] = []
+        for step in (self._time, self._grid, self._units, self._extremes, self._scenarios, self._plants):
+            step()
+        self._rules()
+        self._users_own()
+        self.options = self._options()
+
+    def between(self, low: float, high: float) -> float:
+        return float(self.random.uniform(low, high))
+
+    def log_between(self, low: float, high: float) -> float:
+        return float(np.exp(self.between(np.log(low), np.log(high))))
+
+    def pick(self, *choices: Any) -> Any:
+        return choices[self.random.integers(len(choices))]
+
+    def has(self, trait: str, chance: float) -> bool:
+        drawn = self.random.random() < chance
+        self.traits += [trait] * drawn
+        return drawn
+
+    def wind(self) -> pd.Series:
+        spells = np.convolve(self.random.normal(0, 0.2, len(self.n.snapshots) + 5), np.ones(6) / 2, "valid")
+        return pd.Series(np.clip(0.4 + spells, 0, 1), self.n.snapshots)
+
+    def solar(self) -> pd.Series:
+        sun = np.clip(np.sin(np.pi * (self.n.snapshots.hour.to_numpy() - 5) / 14), 0, None)
+        return pd.Series(sun * self.random.uniform(0.5, 1, len(sun)), self.n.snapshots)
+
+    def _time(self) -> None:
+        count, hours = self.pick(12, 24, 24, 36, 48, 48, 72), self.pick(1, 1, 2, 3)
+        self.n.set_snapshots(pd.date_range("2021-03-31", periods=count, freq=f"{hours}h"))
+        weight = 8760 / count if self.has("weighted to a year", 0.2) else float(hours)
+        weights = {"objective": weight, "stores": float(hours), "generators": weight}
+        self.n.snapshot_weightings = pd.DataFrame(weights, self.n.snapshots)
+
+    def _grid(self) -> None:
+        n, count = self.n, self.pick(1, 2, 3, 3, 4, 5)
+        self.buses = [f"bus {number}" for number in range(count)]
+        n.add("Carrier", ["AC", "oil", "wind"], co2_emissions=[0, 0.27, 0])
+        n.add("Bus", self.buses, v_nom=self.pick(0.4, 20, 150))
+        self.shares = self.random.dirichlet(np.full(count, 2))
+        for bus, share in zip(self.buses, self.shares, strict=True):
+            shape = 0.7 + 0.2 * np.sin(np.arange(len(n.snapshots)) / 4) + self.random.uniform(0, 0.1, len(n.snapshots))
+            n.add("Load", bus, bus=bus, p_set=pd.Series(self.peak * share * shape, n.snapshots))
+        ends = [(self.pick(*self.buses[:far]), self.buses[far]) for far in range(1, count)]
+        if count > 1 and self.has("meshed", 0.5):
+            ends.append((self.buses[-1], self.buses[0]))
+        tight = count > 1 and self.has("tight grid", 0.4)
+        for number, (near, far) in enumerate(ends):
+            size = self.peak * (self.between(0.1, 0.4) if tight else self.pick(2, 10, 1e5))
+            n.add("Line", f"line {number}", bus0=near, bus1=far, x=self.between(1, 9), s_nom=size, carrier="AC")
+        if tight and self.has("a line to size", 0.15):
+            n.lines.loc["line 0", ["s_nom_extendable", "capital_cost"]] = True, 2e4 * n.nyears
+        if count > 1 and self.has("a cable", 0.1):
+            n.add("Link", "cable", bus0=self.buses[0], bus1=self.buses[-1], p_nom=0.1 * self.peak, p_min_pu=-1)
+
+    def _units(self) -> None:
+        n = self.n
+        self.fuel = self.pick(1, 1e4) if self.has("an extreme fuel price", 0.1) else self.between(100, 400)
+        for bus, share in zip(self.buses, self.shares, strict=True):
+            for number in range(2):
+                size, cost = self.peak * share * self.between(0.6, 0.9), self.fuel * self.pick(1, 1, 1.2, 1.5)
+                n.add("Generator", f"{bus} unit {number}", bus=bus, carrier="oil", p_nom=size, marginal_cost=cost)
+        n.generators["efficiency"] = 0.4
+        if self.has("ramps", 0.15):
+            n.generators[["ramp_limit_up", "ramp_limit_down"]] = self.between(0.3, 0.6)
+        if self.has("too few units", 0.1):
+            n.generators["p_nom"] *= 0.6
+        if self.has("an old farm", 0.5):
+            size = self.peak * self.pick(0.1, 0.3, 5)
+            n.add("Generator", "farm", bus=self.pick(*self.buses), carrier="wind", p_nom=size, p_max_pu=self.wind())
+        if self.has("old storage", 0.2):
+            store = {"max_hours": 4, "efficiency_store": 0.9, "cyclic_state_of_charge": self.pick(True, False)}
+            n.add("StorageUnit", "old", bus=self.pick(*self.buses), p_nom=0.1 * self.peak, standing_loss=0.01, **store)
+
+    def _extremes(self) -> None:
+        n, bus = self.n, self.pick(*self.buses)
+        if self.has("an endless tank", 0.12):
+            level = self.pick(1e6, 1e9, 1e10)
+            n.add("Carrier", "tank fuel")
+            n.add("Bus", "tank", carrier="tank fuel")
+            n.add("Store", "tank", bus="tank", e_nom=level, e_initial=level * self.pick(1, 0.5))
+            burn = {"efficiency": 0.4, "marginal_cost": 0.35 * self.fuel}
+            n.add("Link", "turbine", bus0="tank", bus1=bus, p_nom=self.pick(self.peak, 1e9), **burn)
+        if self.has("an endless backstop", 0.1):
+            n.add("Generator", "backstop", bus=bus, p_nom=1e9, marginal_cost=self.pick(1e4, 1e6))
+        if self.has("a CO2 limit", 0.2):
+            all_oil = n.snapshot_weightings["generators"] @ n.loads_t.p_set.sum(axis=1) / 0.4 * 0.27
+            n.add("GlobalConstraint", "co2", sense="<=", constant=self.pick(0.4 * all_oil, 0.7 * all_oil, 1e15))
+
+    def _scenarios(self) -> None:
+        if len(self.n.snapshots) <= 36 and self.has("weather years", 0.12):
+            self.n.set_scenarios({"calm": 0.3, "usual": 0.7})
+
+    def _costs(self) -> pd.DataFrame:
+        costs = pypsa_hpp.costs(self.pick(2020, 2030))
+        costs["overnight_cost"] *= self.log_between(0.2, 1.5)
+        if self.has("a part that costs nothing", 0.08):
+            costs.loc[("battery", self.pick("charger", "discharger", "store")), ["overnight_cost", "fom_cost"]] = 0.0
+        return costs
+
+    def _plants(self) -> None:
+        n, costs, count = self.n, self._costs(), self.pick(1, 2, 2, 3, 3, 4, 5, 7)
+        kind = self.pick("like", "like", "nearly like", "unlike")
+        self.traits.append(f"{count} {kind} sites")
+        wind, solar = self.wind(), self.pick(self.solar(), self.solar(), None)
+        land = self.pick(None, None, 1e9, 0.02 * self.peak / count, 0.08 * self.peak / count)
+        storage = dict.fromkeys(self.pick([], ["battery"], ["battery"], ["battery", "hydrogen"]))
+        charging = self.pick(True, 0.3) if storage and self.has("grid charging", 0.15) else False
+        optional = self.has("an optional store", 0.15)
+        for number in range(count):
+            own = {"like": wind, "nearly like": wind * (1 - self.log_between(1e-9, 0.03)), "unlike": self.wind()}[kind]
+            if n.has_scenarios:
+                own = pd.DataFrame({"calm": 0.7 * own, "usual": own})
+            cave = {"caes": (self.peak, 3 * self.peak)} if optional and number < 2 else {}
+            km2 = land and land * self.pick(1, 1, 0.5, 2)
+            bus = self.buses[number % len(self.buses)]
+            n.hpp.add_plant(f"site {number}", bus, own, solar, km2, storage | cave, costs, 0.05, list(cave), charging)
+        if self.has("whole turbines", 0.2):
+            farms = n.generators["p_nom_extendable"] & (n.generators["carrier"] == "wind")
+            n.generators.loc[farms, "p_nom_mod"] = self.peak * self.between(0.03, 0.2)
+
+    def _rules(self) -> None:
+        rules = {
+            "thermal_carriers": ["oil"],
+            "capped_carriers": ["wind"],
+            "direct_penetration": self.pick(None, 0.3, 0.3, self.between(0, 0.6)),
+            "autonomy_hours": self.pick(None, 4, self.between(0.1, 6)),
+            "spinning_reserve": self.pick(None, 0.1, self.between(0, 0.2)),
+        }
+        for name, chance, value in [
+            ("must_run", 0.3, self.pick(1, {"winter": 1, "spring": 2})),
+            ("substation_limits", 0.2, {self.pick(*self.buses): self.peak * self.between(0.1, 0.5)}),
+            ("value_of_lost_load", 0.25, self.pick(2e3, 2e4, 1e6)),
+            ("renewable_share", 0.2, self.between(0.2, 0.8)),
+            ("largest_loss", 0.15, self.pick(True, 0.05 * self.peak)),
+            ("max_rocof", 0.08, self.between(4, 10)),
+            ("line_outages", 0.1, True),
+        ]:
+            if self.has(name, chance):
+                rules[name] = value
+        self.n.hpp.set_rules(**rules)
+
+    def _users_own(self) -> None:
+        peak, share, fee = self.peak, self.between(0.1, 0.6), self.fuel * self.between(0.01, 0.3)
+        farm, has_lines = f"site 0 wind {self.pick('direct', 'direct', 'storage')}", len(self.buses) > 1
+        farm = farm if farm in self.n.generators.index.get_level_values(-1) else "site 0 wind direct"
+
+        def size(n: pypsa.Network) -> Any:
+            return n.model["Generator-p_nom"].sel(name=farm, drop=True)
+
+        def flow(n: pypsa.Network) -> Any:
+            return n.model["Line-s"].sel(name="line 0", drop=True)
+
+        def pay(n: pypsa.Network, cost: Any) -> None:
+            n.model.add_objective(n.model.objective.expression + cost, overwrite=True)
+
+        def toll(n: pypsa.Network, _: pd.Index) -> None:
+            carried = n.model.add_variables(lower=0, coords=flow(n).coords, name="carried")
+            n.model.add_constraints(carried - flow(n) >= 0, name="carried out")
+            n.model.add_constraints(carried + flow(n) >= 0, name="carried in")
+            pay(n, fee * carried.sum())
+
+        def quota(n: pypsa.Network, snapshots: pd.Index) -> None:
+            output = n.model["Generator-p"].sel(name=farm).sum()
+            n.model.add_constraints(output <= 0.3 * share * peak * len(snapshots), name="quota")
+
+        on_lines = {
+            "a row on a flow and a size": lambda n, _: n.model.add_constraints(flow(n) + size(n) <= share * peak),
+            "a cost on a flow": lambda n, _: pay(n, fee * flow(n).sum()),
+            "a toll both ways": toll,
+        }
+        anywhere = {
+            "a least size": lambda n, _: n.model.add_constraints(size(n) >= 0.1 * share * peak),
+            "a limit on all sizes": lambda n, _: n.model.add_constraints(n.model["Generator-p_nom"].sum() <= 2 * peak),
+            "a cost on a size": lambda n, snapshots: pay(n, 0.1 * fee * len(snapshots) * size(n)),
+            "a quota": quota,
+        }
+        self.extras = [
+            own for name, own in (anywhere | (on_lines if has_lines else {})).items() if self.has(name, 0.06)
+        ]
+
+    def extra_functionality(self, n: pypsa.Network, snapshots: pd.Index) -> None:
+        for own in self.extras:
+            own(n, snapshots)
+
+    def _options(self) -> dict[str, Any]:
+        count = len(self.n.snapshots)
+        return {
+            "method": "whole" if self.has("solved whole", 0.08) else "blocks",
+            "block_length": self.pick(max(count // 18, 1), count // 6, count // 4, count // 4, count // 2),
+            "gap": self.pick(1e-5, 1e-5, 1e-5, 1e-4, 1e-6),
+            "extra_functionality": self.extra_functionality if self.extras else None,
+        }
+
+    def change(self, n: pypsa.Network) -> None:
+        """One change that a planner might make before solving again."""
+        what = self.pick("cap", "autonomy", "lost load", "fuel", "load")
+        self.traits.append(f"then another {what}")
+        if what == "fuel":
+            n.generators["marginal_cost"] *= self.between(0.6, 1.6)
+        elif what == "load":
+            n.loads_t.p_set *= self.between(0.8, 1.05)
+        else:
+            rules = {
+                "cap": {"direct_penetration": self.between(0.1, 0.6)},
+                "autonomy": {"autonomy_hours": None if n.hpp.rules.autonomy_hours else 2},
+                "lost load": {"value_of_lost_load": None if n.hpp.rules.value_of_lost_load else 5e3},
+            }
+            n.hpp.set_rules(**rules[what])

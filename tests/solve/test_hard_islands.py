@@ -1,0 +1,117 @@
+"""Islands off the beaten path: solved again, with users' own terms, with endless numbers, and with ties."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pypsa
+import pytest
+from islands import GAP, ROOT, WIND, YEAR, add, against_highs, slow, solve, tiny, two_buses
+from pytest import approx
+
+from pypsa_hpp.planning import warm_starts
+from pypsa_hpp.solve.benders import master, search
+
+
+def like_sites(count, buses="AB", storage=None, **options):
+    n = two_buses(load=30 + 6 * np.sin(np.arange(12) / 2))
+    for number in range(count):
+        add(
+            n,
+            f"site {number}",
+            buses[number % len(buses)],
+            wind=0.4 + 0.35 * np.sin(np.arange(12)),
+            storage=storage,
+            **options,
+        )
+    return n
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The points that the search has tried."""
+    points, evaluate = [], search.InOutSearch.evaluate
+    monkeypatch.setattr(search.InOutSearch, "evaluate", lambda self, y: points.append(y) or evaluate(self, y))
+    return points
+
+
+@pytest.mark.parametrize("step", ["reload", slow("copy"), slow("remove"), slow("lost load")])
+def test_a_pooled_plan_is_solved_again(step, tmp_path):
+    n = like_sites(2, storage=["battery"])
+    first = solve(n, "blocks").total_cost
+    assert list(warm_starts.of(n).cuts) == ["one bus"]
+    if step == "reload":
+        n.export_to_netcdf(tmp_path / "n.nc")
+        n = pypsa.Network(tmp_path / "n.nc")
+    elif step == "copy":
+        n = n.copy()
+    elif step == "remove":
+        n.hpp.remove_plant("site 0")
+    else:
+        n.hpp.set_rules(value_of_lost_load=1e4)
+    assert solve(n, "blocks").total_cost == approx(first, rel=GAP)
+
+
+def room_on_the_line(n, _):
+    size = n.model["Link-p_nom"].sel(name="site 0 battery discharger", drop=True)
+    n.model.add_constraints(n.model["Line-s"].sel(name="AB", drop=True) + size <= 20, name="room")
+
+
+def toll(n, _):
+    n.model.add_objective(n.model.objective.expression + 40 * n.model["Line-s"].sum(), overwrite=True)
+
+
+@pytest.mark.parametrize("own", [room_on_the_line, toll])
+def test_a_users_terms_on_flows_leave_the_pools_true(own, caplog):
+    n = like_sites(5, buses="A", storage=["battery", "caes"])
+    with caplog.at_level("INFO"):
+        against_highs(n, extra_functionality=own)
+    assert "Going on" not in caplog.text  # the certificate had nothing to catch
+
+
+@pytest.mark.parametrize(
+    "tank",
+    [
+        {"e_nom": 1e9, "e_initial": 1e9},
+        slow({"e_nom": 1e12, "e_initial": 5e8, "standing_loss": 1e-3}),
+        slow({"e_nom_extendable": True, "e_initial": 1e9}),
+        slow({"e_nom_extendable": True, "e_min_pu": -1}),
+    ],
+)
+def test_an_endless_tank_takes_no_more_passes(tank, passes):
+    n = add(tiny(load=[1, 2] * 6, direct_penetration=0.3), wind=0.5)
+    n.add("Bus", "tank", carrier="oil")
+    n.add("Store", "tank", bus="tank", **tank)
+    n.add("Link", "turbine", bus0="tank", bus1="A", p_nom=1e9, efficiency=0.4, marginal_cost=40)
+    # The turbine gives power at 100 EUR/MWh, and wind at 46 even where it is needed in every other hour.
+    assert solve(n, "blocks").total_cost == approx(1.2 * WIND + 0.7 * 1.5 * 100 * YEAR, rel=GAP)
+    assert len(passes) < 100
+
+
+def test_whole_turbines_at_seven_like_sites():
+    n = two_buses(load=[10] * 4)
+    for number in range(7):
+        add(n, f"site {number}", "AB"[number % 2], wind=0.5, land_km2=0.07)
+    n.generators.loc[n.generators["p_nom_extendable"], "p_nom_mod"] = 3.0
+    plan = solve(n, "blocks")
+    # Seven turbines cover the load, and each site has land for two.
+    assert plan.total_cost == approx(21 * WIND, rel=GAP)
+    assert sorted(plan.capacities[lambda sizes: sizes > 0]) == approx([3, 6, 6, 6])
+    assert list(warm_starts.of(n).cuts) == ["one bus"]
+
+
+def test_a_search_that_makes_no_progress_is_given_up_soon(passes, monkeypatch, caplog):
+    propose = master.Master.propose
+    monkeypatch.setattr(master.Master, "propose", lambda self, y, radius: (y, propose(self, y, radius)[1]))
+    plan = add(tiny(direct_penetration=0.3), wind=0.5).hpp.optimize("blocks")
+    assert (plan.method, plan.total_cost) == ("whole", approx(6 * WIND + 7 * 200 * YEAR))
+    assert "no progress" in caplog.text
+    assert len(passes) < 100
+
+
+@pytest.mark.slow
+def test_a_few_seeds_of_the_campaign():
+    run = subprocess.run(
+        [sys.executable, ROOT / "scripts" / "campaign.py", "0", "6", "--workers=1"], capture_output=True, text=True
+    )
+    assert (run.returncode, run.stdout.split(":")[0]) == (0, "12 solves"), run.stdout + run.stderr
