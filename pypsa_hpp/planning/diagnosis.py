@@ -60,6 +60,8 @@ def _least_easing(eased: Problem, grid: Grid, settings: Settings, last_resort: b
         grid = replace(grid, flows=np.pad(grid.flows, (0, len(eased.cost) - len(grid.flows))))
         try:
             found = stages.solve(eased, grid, settings, {})
+            if not found.solution.finished:
+                raise OutOfTime
             return found.solution.x, found.certificate.gap * settings.gap_unit(found.certificate.cost)
         except Infeasible:
             return None
