@@ -48,7 +48,7 @@ def _settings(island: Island, options: Options, limits: Limits, stopwatch: Stopw
 def _proof(solution: Solution, gap: float, options: Options) -> dict[str, object]:
     """Only a solver that gives neither duals nor a bound is taken at its word."""
     optimal = gap <= options.gap or (solution.finished and np.isnan(gap))
-    return {"status": "optimal" if optimal else "stopped early", "gap": gap if np.isfinite(gap) else None}
+    return {"status": "optimal" if optimal else "stopped early", "gap": None if np.isnan(gap) else gap}
 
 
 def solve_network(n: pypsa.Network, options: Options) -> Solved:

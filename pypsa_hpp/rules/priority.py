@@ -3,7 +3,7 @@
 objective −= ε × their output
 
 ε is a ten-millionth of the usual running cost: enough for a solver to break a tie. The bonus is no
-part of any reported cost, and what it could distort is counted in the gap.
+part of any reported cost.
 """
 
 import numpy as np

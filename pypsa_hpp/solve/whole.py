@@ -54,8 +54,7 @@ def _stopped(condition: str) -> SolverError:
 
 def _priced(p: Problem, solution: Solution, limits: Limits) -> Solution:
     """Add duals to a solution in whole numbers: those of the LP in which they are fixed."""
-    lower, upper = (np.where(p.integer, solution.x.round(), bound) for bound in (p.lower, p.upper))
-    h = highs.of_problem(replace(p.relaxed(), lower=lower, upper=upper))
+    h = highs.of_problem(p.with_whole_numbers(solution.x))
     if highs.run_within(h, limits) != highs.Status.kOptimal:
         return solution
     return replace(solution, x=highs.values(h.getSolution().col_value), dual=highs.values(h.getSolution().row_dual))

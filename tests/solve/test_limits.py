@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from islands import add, solve, tiny
+from islands import YEAR, add, solve, tiny
 
 import pypsa_hpp
 from pypsa_hpp.solve import highs
@@ -84,3 +84,15 @@ def test_what_highs_cannot_solve_is_named():
     n.generators[["committable", "marginal_cost_quadratic"]] = True, 1.0
     with pytest.raises(pypsa_hpp.SolverError, match="HiGHS cannot solve a quadratic cost with whole numbers"):
         n.hpp.optimize()
+
+
+def test_out_of_time_before_any_choice_of_turbines_there_is_still_a_plan():
+    n = tiny(load=10 + 3 * np.sin(np.arange(24)), direct_penetration=0.3, autonomy_hours=1)
+    for site in range(3):
+        add(n, f"site {site}", wind=np.clip(np.sin(np.arange(24) / 3 + site), 0, 1), storage=["battery"])
+    n.generators.loc[n.generators["p_nom_extendable"], "p_nom_mod"] = 3.0
+    with pytest.warns(UserWarning, match="stopped early"):
+        plan = solve(n, "blocks", block_length=2, time_limit=1e-3)
+    assert plan.total_cost <= n.loads_t.p_set["load"].mean() * 200 * YEAR * (
+        1 + 1e-9
+    )  # no dearer than building nothing

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.island.plants import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
+from pypsa_hpp.island.view import HOURS_A_YEAR
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
 
 
@@ -105,7 +106,7 @@ def grid_charging(r: Results) -> Iterator[Margins]:
     if len(feeds):
         energy = r.view.yearly(r.series("Link", "p0"))
         allowed = r.view.extra("Link", GRID_SHARE)[feeds.index] * feeds.map(energy.groupby(chargers).sum())
-        yield Margins((allowed.fillna(0) - energy[feeds.index]).set_axis(feeds), "MWh a year", 8760 * r.peak)
+        yield Margins((allowed.fillna(0) - energy[feeds.index]).set_axis(feeds), "MWh a year", HOURS_A_YEAR * r.peak)
 
 
 def renewable_share(r: Results) -> Iterator[Margins]:
@@ -113,7 +114,7 @@ def renewable_share(r: Results) -> Iterator[Margins]:
         other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(axis=1)
         other -= r.series("Link", "p1")[r.fleet.fuel_links].sum(axis=1)
         room = r.view.yearly((1 - r.rules.renewable_share) * r.load.sum(axis=1) - other)
-        yield Margins(pd.Series({"all islands": room}), "MWh a year", 8760 * r.peak)
+        yield Margins(pd.Series({"all islands": room}), "MWh a year", HOURS_A_YEAR * r.peak)
 
 
 CHECKS = (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island.view import NOMINAL
+from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
 
 
@@ -112,7 +112,7 @@ def emission_limits(r: Results) -> Iterator[Margins]:
             total += (drawn * static["carrier"].map(factor))[~static[cyclic].astype(bool)].sum()
         under = limit["constant"] - total
         room = {"<=": under, ">=": -under}.get(limit["sense"], -abs(under))
-        yield Margins(pd.Series({name: room}), "t", scale=8760 * r.view.years * r.peak)
+        yield Margins(pd.Series({name: room}), "t", scale=HOURS_A_YEAR * r.view.years * r.peak)
 
 
 CHECKS = (nodal_balance, store_levels, dispatch_limits, size_limits, line_flows, emission_limits)

@@ -9,6 +9,9 @@ from pypsa_hpp.errors import InputError
 from pypsa_hpp.results.verify.margins import Margins, Results
 from pypsa_hpp.results.verify.physics import reactance, redistribution
 
+# Inertia is judged against this many seconds of the peak load: what losing it all needs at 50 Hz and 1 Hz/s.
+SECONDS_OF_PEAK = 25
+
 
 def online_units(r: Results) -> Iterator[Margins]:
     if r.rules.tracks_online:
@@ -80,7 +83,7 @@ def max_rocof(r: Results) -> Iterator[Margins]:
     stored += r.by_island(energy, r.dischargers["bus"])
     loss = _loss(r)
     left = stored[loss.index] - rules.inertia["thermal"] * loss / rules.usable
-    yield Margins(left - rules.frequency * loss / (2 * rules.max_rocof), "MWs", scale=25 * r.peak)
+    yield Margins(left - rules.frequency * loss / (2 * rules.max_rocof), "MWs", scale=SECONDS_OF_PEAK * r.peak)
 
 
 def _outages(r: Results) -> Iterator[tuple[str, np.ndarray, bool]]:

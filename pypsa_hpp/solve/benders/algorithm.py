@@ -16,7 +16,7 @@ from pypsa_hpp.solve.model.presolve import presolve
 from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.model.scaling import scaled
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible
-from pypsa_hpp.solve.settings import Limits, Settings, Tiers
+from pypsa_hpp.solve.settings import Settings, Tiers
 
 # The search aims at this share of the gap, and leaves the rest for rounding in the certificate.
 AIM = 0.9
@@ -80,7 +80,7 @@ def _integer(search: InOutSearch, groups: Tiers, totals: list[np.ndarray]) -> tu
             raise (SeemsInfeasible if best is None else GaveUp)("its master's whole numbers went in a circle")
         tried.add(choice)
         master.lower[integer] = master.upper[integer] = y[integer]
-        near = nearest(replace(master.problem, lower=master.lower, upper=master.upper), relaxed)
+        near = nearest(master.problem.with_whole_numbers(y), relaxed)
         search.restart(y if near is None else near)
         with suppress(SeemsInfeasible):  # its steep cuts now keep the master from this choice
             cutoff = np.inf if best is None else best[0].cost - CHOICE_GAP * tolerance(best[0].cost)
@@ -99,11 +99,12 @@ def _best_so_far(search: InOutSearch) -> tuple[Point, DualBound]:
     trivial = (block.cut(np.zeros(0, dtype=int), np.zeros(0), search.centre.y[block.uses]) for block in master.blocks)
     master.add([cut for cut in trivial if cut is not None])
     proof = master.prove()
-    if search.incumbent is None and master.problem.integer.any():
-        search.centre = search.evaluate(master.integer_optimum(np.inf, Limits()))  # the first choice that it finds
     if search.incumbent is None:
-        search.penalty = LARGEST_PENALTY
-        search.evaluate(search.centre.y)
+        p, y, search.penalty = master.problem, (search.best or search.centre).y, LARGEST_PENALTY
+        # More capacity keeps a point feasible, and so, on most islands, does building nothing.
+        for guess in (y, np.where(p.integer, np.ceil(y), y), 0 * y):
+            if (near := nearest(p.with_whole_numbers(np.clip(guess, p.lower, p.upper)), guess)) is not None:
+                search.evaluate(near)
     if search.incumbent is None:
         raise OutOfTime
     master.integer_bound = max(master.integer_bound, proof.bound)

@@ -179,7 +179,7 @@ class Master:
         weights = zip((self._cuts[number] for number in self._active), self._dual[self.height :], strict=True)
         return DualBound(bound, self._dual[: self.height] * COST_UNIT, [(cut, w) for cut, w in weights if w > 0])
 
-    def integer_optimum(self, gap: float, limits: Limits, totals: Sequence[np.ndarray] = ()) -> np.ndarray:
+    def integer_optimum(self, gap: float, limits: Limits, totals: Sequence[np.ndarray]) -> np.ndarray:
         """The cuts' optimum with whole numbers, within this absolute gap. It raises `integer_bound`, in time or not.
 
         Among like sites, a branch on one site's count only moves the fraction to the next. So the sum of each

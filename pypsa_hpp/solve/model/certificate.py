@@ -10,6 +10,7 @@ from pypsa_hpp.solve.settings import Settings
 
 # A value may be off by this share of the unit of power, and on top by what a solver's own tolerance lets through.
 RELATIVE_TOLERANCE, SOLVER_TOLERANCE = 1e-6, 5e-7
+ROUNDING = 8 * np.finfo(float).eps  # a few operations' worth, which matters beside a level of 1e9
 # Rounding leaves a little reduced cost on columns without a bound. It is charged as if each could move so many units.
 FREE_MOVE = 100
 # A point that is feasible only within the tolerance may undercut the bound, by this share of the gap at most.
@@ -37,7 +38,7 @@ def certify(p: Problem, solution: Solution, settings: Settings) -> Certificate:
     """Work out the cost, and the gap to the Lagrangian bound of the duals. Raises Refused."""
     x, activity, size = solution.x, p.matrix @ solution.x, abs(p.matrix)
     tolerance = RELATIVE_TOLERANCE * settings.units.power + SOLVER_TOLERANCE
-    allowed = SOLVER_TOLERANCE + size @ (tolerance * ~p.integer + 8 * np.finfo(float).eps * np.abs(x))
+    allowed = SOLVER_TOLERANCE + size @ (tolerance * ~p.integer + ROUNDING * np.abs(x))
     rows_hold = (p.row_lower - allowed <= activity) & (activity <= p.row_upper + allowed)
     bounds_hold = (p.lower - tolerance <= x) & (x <= p.upper + tolerance)
     if not (rows_hold.all() and bounds_hold.all() and (abs(x - x.round())[p.integer] <= RELATIVE_TOLERANCE).all()):

@@ -75,6 +75,11 @@ class Problem:
     def relaxed(self) -> "Problem":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def with_whole_numbers(self, x: np.ndarray) -> "Problem":
+        """The LP that is left once the whole numbers are fixed at those nearest to x."""
+        lower, upper = (np.where(self.integer, x.round(), bound) for bound in (self.lower, self.upper))
+        return replace(self.relaxed(), lower=lower, upper=upper)
+
     def with_columns(self, matrix: sp.sparray, **fields: np.ndarray | float) -> "Problem":
         """Append columns; unless `fields` says otherwise they are free of cost, timeless and 0 or more."""
         count = matrix.shape[1]
