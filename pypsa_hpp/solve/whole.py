@@ -83,7 +83,8 @@ def _through_linopy(model: linopy.Model, solver_name: str, options: Mapping[str,
         raise Infeasible if condition == "infeasible" else SeemsInfeasible
     if condition == "unbounded":
         raise SolverError(NO_MINIMUM)
-    if model.status != "ok" or model.objective.value is None or not np.isfinite(model.objective.value):
+    gave_up = condition not in ("optimal", "suboptimal") and "limit" not in condition
+    if gave_up or model.status != "ok" or model.objective.value is None or not np.isfinite(model.objective.value):
         raise OutOfTime if condition == "time_limit" else _stopped(condition)
     x, finished = model.matrices.sol, condition == "optimal"
     if model.type.startswith("MI") or len(model.variables.sos):

@@ -122,3 +122,13 @@ def test_verify_infers_the_largest_loss_by_itself():
         violations.append(n.hpp.verify().at["largest_loss", "worst_violation"])
     assert violations[0] == approx(violations[1])
     assert violations[0] > 1
+
+
+def test_a_huge_tank_is_judged_to_its_last_digits_and_no_further():
+    n = tiny(load=np.linspace(0.01, 0.1, 12))
+    n.add("Bus", "tank", carrier="fuel")
+    n.add("Store", "tank", bus="tank", e_nom=1e11, e_initial=1e11)
+    n.add("Link", "turbine", bus0="tank", bus1="A", p_nom=1, efficiency=0.4, marginal_cost=40)
+    n.hpp.optimize("blocks")
+    n.stores_t.e.iloc[5] += 0.001
+    assert failing(n) == {"store_levels"}

@@ -86,6 +86,13 @@ def test_what_highs_cannot_solve_is_named():
         n.hpp.optimize()
 
 
+def test_a_cost_that_is_not_convex_is_not_blamed_on_a_limit():
+    n = tiny(units=[(8, 100), (50, 110)])
+    n.generators["marginal_cost_quadratic"] = -1.0
+    with pytest.raises(pypsa_hpp.SolverError, match=r"cannot solve this model.*convex"):
+        n.hpp.optimize()
+
+
 def test_out_of_time_before_any_choice_of_turbines_there_is_still_a_plan():
     n = tiny(load=10 + 3 * np.sin(np.arange(24)), direct_penetration=0.3, autonomy_hours=1)
     for site in range(3):

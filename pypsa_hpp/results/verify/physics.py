@@ -24,12 +24,17 @@ def nodal_balance(r: Results) -> Iterator[Margins]:
     yield Margins(np.minimum(r.unserved, demand.clip(lower=0) - r.unserved))
 
 
+def _last_digits(level: pd.DataFrame) -> pd.DataFrame:
+    """What a number cannot hold: a tank of 1e10 MWh is stored in steps of 2e-6."""
+    return 4 * np.spacing(level.abs())
+
+
 def _level_error(r: Results, component: str, level: str, cyclic: str, initial: str, inflow: pd.DataFrame) -> Margins:
     static, levels = r.static(component), r.series(component, level)
     hours = r.view.n.snapshot_weightings["stores"].to_numpy()[:, None]
     kept = (1 - r.series(component, "standing_loss")) ** hours * np.roll(levels, 1, axis=0)
     kept.iloc[0] = kept.iloc[0].where(static[cyclic].astype(bool), static[initial])
-    return Margins(-(levels - kept - inflow * hours).abs(), "MWh")
+    return Margins(_last_digits(levels) - (levels - kept - inflow * hours).abs(), "MWh")
 
 
 def store_levels(r: Results) -> Iterator[Margins]:
