@@ -35,7 +35,8 @@ def _untouched_levels(view: View) -> dict[Quantity, pd.DataFrame | pd.Series]:
     hours, tables = view.n.snapshot_weightings["stores"].to_numpy()[:, None], {}
     for level, cyclic in zip(LEVELS, ("e_cyclic", "cyclic_state_of_charge"), strict=True):
         static = view.static(level.component)
-        first = static[f"{level.attribute}_initial"].where(~static[cyclic].astype(bool), 0.0)
+        lowest = (static["e_min_pu"] * static["e_nom"]).clip(lower=0) if level.component == "Store" else 0.0
+        first = static[f"{level.attribute}_initial"].where(~static[cyclic].astype(bool), lowest)
         if first.any():
             tables[level] = ((1 - view.series(level.component, "standing_loss")) ** hours).cumprod() * first
             tables[SIZES[level.component]] = first / static.get("max_hours", 1.0)
@@ -55,7 +56,7 @@ class PlanningModel:
     def problem(self) -> Problem:
         n = self.island.n
         arrays = linopy_io.read(self.model, n.snapshots, n.scenarios if n.has_scenarios else None)
-        return replace(arrays, origin=np.nan_to_num(self.values(_untouched_levels(self.island.view))))
+        return replace(arrays, origin=np.nan_to_num(self.values(_untouched_levels(self.island.view)), posinf=0))
 
     @cached_property
     def columns(self) -> bytes:

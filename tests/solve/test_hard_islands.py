@@ -76,12 +76,15 @@ def test_a_users_terms_on_flows_leave_the_pools_true(own, caplog):
         slow({"e_nom": 1e12, "e_initial": 5e8, "standing_loss": 1e-3}),
         slow({"e_nom_extendable": True, "e_initial": 1e9}),
         slow({"e_nom_extendable": True, "e_min_pu": -1}),
+        slow({"e_nom": 1e10, "e_cyclic": True, "e_min_pu": 0.5}),
     ],
 )
 def test_an_endless_tank_takes_no_more_passes(tank, passes):
     n = add(tiny(load=[1, 2] * 6, direct_penetration=0.3), wind=0.5)
     n.add("Bus", "tank", carrier="oil")
     n.add("Store", "tank", bus="tank", **tank)
+    if tank.get("e_cyclic"):
+        n.add("Generator", "tanker", bus="tank", p_nom=1e9)
     n.add("Link", "turbine", bus0="tank", bus1="A", p_nom=1e9, efficiency=0.4, marginal_cost=40)
     # The turbine gives power at 100 EUR/MWh, and wind at 46 even where it is needed in every other hour.
     assert solve(n, "blocks").total_cost == approx(1.2 * WIND + 0.7 * 1.5 * 100 * YEAR, rel=GAP)
