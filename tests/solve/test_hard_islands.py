@@ -113,8 +113,11 @@ def test_a_search_that_makes_no_progress_is_given_up_soon(passes, monkeypatch, c
 
 
 @pytest.mark.slow
-def test_a_few_seeds_of_the_campaign():
+@pytest.mark.parametrize(("first", "count"), [(0, 4), (32, 1), (449, 1)], ids=["any", "a huge tank", "tiny slopes"])
+def test_a_few_seeds_of_the_campaign(first, count):
     run = subprocess.run(
-        [sys.executable, ROOT / "scripts" / "campaign.py", "0", "6", "--workers=1"], capture_output=True, text=True
+        [sys.executable, ROOT / "scripts" / "campaign.py", str(first), str(count), "--workers=1"],
+        capture_output=True,
+        text=True,
     )
-    assert (run.returncode, run.stdout.split(":")[0]) == (0, "12 solves"), run.stdout + run.stderr
+    assert (run.returncode, run.stdout.split(":")[0]) == (0, f"{2 * count} solves"), run.stdout + run.stderr

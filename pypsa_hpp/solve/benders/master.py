@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,8 +21,9 @@ COST_UNIT = 1024.0
 MOST_IDLE_SOLVES = 5
 SHELVED_AT_ONCE = 0.2  # of the cuts at least, since each removal costs HiGHS a new factorisation
 CUT_TOLERANCE = 10 * highs.PRIMAL_TOLERANCE
-# What is left of a reduced cost here is COST_UNIT times as large in the certificate.
-DUAL_TOLERANCE = 1e-9
+# What HiGHS leaves of a reduced cost here, or drops from a cut as too small, is COST_UNIT times as large in the
+# certificate.
+PRECISION: dict[str, Any] = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
 # Presolve would substitute the totals away. With few whole numbers and dense cuts, heuristics cost more than they save.
 MILP = {"mip_rel_gap": 0.0, "presolve": "off", "mip_heuristic_effort": 0.0, "mip_allow_cut_separation_at_nodes": False}
 MILP |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
@@ -96,7 +98,7 @@ class Master:
             (np.r_[self.lower, -free], np.r_[self.upper, free]),
             presolve="off",
             simplex_dual_edge_weight_strategy=highs.DEVEX,
-            dual_feasibility_tolerance=DUAL_TOLERANCE,
+            **PRECISION,
         )
 
     def add(self, cuts: Sequence[Cut]) -> None:
