@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 # `auto` splits a model of this size. Few snapshots leave the blocks little, and the master nearly all.
 SPLIT_FROM_VARIABLES, SPLIT_FROM_SNAPSHOTS = 5000, 72
+# Where a limit leaves almost no plan, power can be worth a million times its fuel: beyond the penalty on slack.
+SCARCITY = 4096
 
 
 def _splits(planning: PlanningModel, options: Options) -> bool:
@@ -46,7 +48,12 @@ def _in_blocks(planning: PlanningModel, settings: Settings, warm: bool) -> tuple
         found = stages.solve(problem, grid, settings, start.cuts if start else {})
     except (Infeasible, SeemsInfeasible) as outcome:
         diagnosis.explain(planning, settings, proved=isinstance(outcome, Infeasible))
-        raise GaveUp("the blocks found no feasible plan, though there seems to be one") from None
+        logger.info("There is a plan, but its prices are far above the fuel's. Counting money in a larger unit.")
+        units = replace(settings.units, price=SCARCITY * settings.units.price)
+        try:
+            found = stages.solve(problem, grid, replace(settings, units=units), {})
+        except (Infeasible, SeemsInfeasible):
+            raise GaveUp("the blocks found no feasible plan, though there seems to be one") from None
     warm_starts.keep(planning.island.n, warm_starts.WarmStart(planning.columns, found.solution.x, found.saved))
     return found.solution, found.certificate
 
