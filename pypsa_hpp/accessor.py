@@ -11,15 +11,16 @@ import pypsa
 from pypsa_hpp.island import plants
 from pypsa_hpp.island.profiles import Profile
 from pypsa_hpp.island.view import views
-from pypsa_hpp.planning import optimize
-from pypsa_hpp.planning.model import ExtraFunctionality
+from pypsa_hpp.planning import plans
+from pypsa_hpp.planning.model import ExtraFunctionality, Losses
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import Replay, replay
+from pypsa_hpp.results import roles as role_tables
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.rules import Rules
-from pypsa_hpp.rules.stored import change_rules, keeping_rules, stored_rules
+from pypsa_hpp.rules.stored import change_rules, keeping_rules, stored_rules, understand
 
 if TYPE_CHECKING:
     from pypsa_hpp.report.figures import Figures
@@ -104,7 +105,11 @@ class HppAccessor:
         seasons : dict
             Each season's months. By default the calendar quarters, from "winter".
         thermal_carriers, capped_carriers : list of str
-            Which existing generators are thermal, and which are under the cap. None infers them.
+            Which existing units are thermal, and which are under the cap. None infers them.
+        roles : dict
+            For a carrier or a component's name, its role in place of the one in `n.hpp.roles`:
+            "fuel", "renewable", "shedding" or "other" for a source, "demand" or "dump" for what only
+            takes, and "grid" or "off-grid" for a bus.
         substation_limits : dict
             MW that each bus may exchange with the grid, either way.
         value_of_lost_load : float
@@ -121,6 +126,11 @@ class HppAccessor:
         """The rules in force, read-only."""
         return stored_rules(self._n)
 
+    @property
+    def roles(self) -> pd.DataFrame:
+        """What each port of each component is taken for, and why. docs/networks.md explains the table."""
+        return role_tables.table(understand(self._n))
+
     def optimize(
         self,
         method: str = "auto",
@@ -134,6 +144,7 @@ class HppAccessor:
         solver_options: Mapping[str, Any] | None = None,
         warm_start: bool = True,
         progress: bool | None = None,
+        transmission_losses: Losses = False,
     ) -> Plan:
         """Find the cheapest plan, store it in the network and return it.
 
@@ -157,6 +168,8 @@ class HppAccessor:
             Whether a solved network starts from its last plan.
         progress : bool, optional
             Whether to show progress; by default, in a terminal.
+        transmission_losses : bool, int or dict
+            As in `n.optimize`: True for PyPSA's secants, a number of tangents, or its dictionary.
 
         Raises
         ------
@@ -174,13 +187,14 @@ class HppAccessor:
             solver_options or {},
             warm_start,
             progress,
+            transmission_losses,
         )
-        return optimize.solved_plan(self._n, options)
+        return plans.solved_plan(self._n, options)
 
     @property
     def plan(self) -> Plan:
         """The plan of a solved network. Raises InfeasibleError if its results break today's rules."""
-        return optimize.plan_of(self._n)
+        return plans.plan_of(self._n)
 
     def verify(self) -> pd.DataFrame:
         """Recompute every rule and balance from the stored results.
@@ -191,7 +205,7 @@ class HppAccessor:
 
     def price_to_build(self, extra_functionality: ExtraFunctionality | None = None) -> pd.Series:
         """For each technology not built, the share by which its prices must fall. It takes a solve each."""
-        return price_falls(self._n, self.plan, Options(extra_functionality=extra_functionality))
+        return price_falls(self._n, self.plan, extra_functionality)
 
     def replay(
         self,
@@ -226,8 +240,8 @@ class HppAccessor:
         from pypsa_hpp.report.page import write_report
 
         plan = self.plan
-        optimize.keep_base(self._n, plan)
-        return write_report(plan, Path(path), price_falls(self._n, plan, Options()) if price_to_build else None)
+        plans.keep_base(self._n, plan)
+        return write_report(plan, Path(path), price_falls(self._n, plan) if price_to_build else None)
 
     @property
     def plot(self) -> "Figures":

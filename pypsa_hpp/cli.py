@@ -17,12 +17,12 @@ from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
 from pypsa_hpp.inputs.series.reader import read_series
 from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.study_file import StudyFile, load_study
-from pypsa_hpp.planning import checks, optimize
+from pypsa_hpp.planning import checks, plans
 from pypsa_hpp.planning.options import METHODS, Options
 from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import replay as replay_plan
 from pypsa_hpp.report import outputs, page
-from pypsa_hpp.results import wording
+from pypsa_hpp.results import roles, wording
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.results.verify import breaches
 from pypsa_hpp.rhodes import CASES
@@ -104,7 +104,8 @@ def init(folder: Path) -> None:
 @main.command()
 @click.argument("source", metavar="STUDY.yaml|NETWORK.nc", type=PATH)
 @_out("results")
-@click.option("--check", is_flag=True, help="Validate the inputs without solving.")
+@click.option("--check", is_flag=True, help="Validate the inputs and show each part's role, without solving.")
+@click.option("--transmission-losses", is_flag=True, help="Count the lines' and transformers' losses, as PyPSA does.")
 @_solver_options
 def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
     """Plan an island, and write its results and report."""
@@ -112,12 +113,13 @@ def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
     if check:
         checks.check(island := understand(n))
         peak, plants = island.fleet.bus_load.sum(axis=1).max(), len(island.view.plant_buses)
+        click.echo(roles.summary(island).to_string(index=False))
         click.echo(
             f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
         )
         return
     files.make_folder(out)
-    plan = optimize.solved_plan(n, Options(**solver))
+    plan = plans.solved_plan(n, Options(**solver))
     click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}")
     outputs.write_run(n, plan, out)
     click.echo(f"The report is {out / 'report.html'}")
@@ -161,15 +163,13 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
         out /= "report.html" if len(loaded) == 1 else "comparison.html"
     if len(loaded) == 1:
         n = loaded[networks[0]]
-        plan = optimize.plan_of(n)
-        page.write_report(plan, out, price_falls(n, plan, Options()) if falls else None)
+        plan = plans.plan_of(n)
+        page.write_report(plan, out, price_falls(n, plan) if falls else None)
     elif falls:
         raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
     else:
         distinct = len({n.name for n in loaded.values()}) == len(loaded)
-        page.write_comparison(
-            {n.name if distinct else str(path): optimize.plan_of(n) for path, n in loaded.items()}, out
-        )
+        page.write_comparison({n.name if distinct else str(path): plans.plan_of(n) for path, n in loaded.items()}, out)
     click.echo(f"The report is {out}")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island.attributes import FURTHER_PORT
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.view import NOMINAL, PASSIVE_BRANCHES, View
 
@@ -14,8 +15,15 @@ from pypsa_hpp.island.view import NOMINAL, PASSIVE_BRANCHES, View
 _IGNORED = {"name", "control", "sub_network", "color", "nice_name", "unit", "location", "geometry"}
 
 
-def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd.Series]]:
-    """Each input that is not at its default, the user's own columns and the plants' marks among them."""
+def _is_hosts_own(view: View, component: str, column: str) -> bool:
+    """Whether a column is neither PyPSA's nor ours, and no limit reads it. A file may change its type."""
+    known = column in view.n.components[component].defaults.index or FURTHER_PORT.fullmatch(column)
+    limited = component == "Carrier" and column in set(view.static("GlobalConstraint")["carrier_attribute"])
+    return not (known or limited or column.startswith(("hpp_", "nom_min_", "nom_max_")))
+
+
+def _inputs(view: View, component: str, host_columns: bool) -> Iterator[tuple[str, pd.DataFrame | pd.Series]]:
+    """Each input that is not at its default, the plants' marks among them."""
     static, c = view.static(component), view.n.components[component]
     outputs = c.defaults.index[~c.defaults["status"].str.startswith("Input")]
     derived = {"carrier", "v_nom"} if component in PASSIVE_BRANCHES else {"x", "y"} if component == "Bus" else set()
@@ -23,6 +31,8 @@ def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd
     order = static.index if view.scenario is None else static.index.sort_values()
     yield "names", order.to_series()
     for name in sorted(set(static.columns) - set(outputs) - _IGNORED - derived):
+        if not host_columns and _is_hosts_own(view, component, name):
+            continue
         values = static[name][order]
         if values.dtype.kind not in "biuf":
             if (text := values.fillna("").astype(str)).ne("").any():
@@ -35,8 +45,8 @@ def _inputs(view: View, component: str) -> Iterator[tuple[str, pd.DataFrame | pd
             yield name, values
 
 
-def fingerprint(island: Island, with_rules: bool = True) -> str:
-    """It ignores defaults, so it outlives files and upgrades."""
+def fingerprint(island: Island, with_rules: bool = True, host_columns: bool = False) -> str:
+    """It ignores defaults, so it outlives files and upgrades. Sweep folders and older proofs count `host_columns`."""
     n, rules = island.n, island.rules.model_dump_json(exclude_defaults=True) if with_rules else ""
     digest = hashlib.sha256(rules.encode())
 
@@ -58,7 +68,7 @@ def fingerprint(island: Island, with_rules: bool = True) -> str:
         add(view.scenario or "", view.probability)
         for component in ("Bus", "Carrier", "Load", "GlobalConstraint", *NOMINAL):
             if not view.static(component).empty:
-                for name, values in _inputs(view, component):
+                for name, values in _inputs(view, component, host_columns):
                     add(f"{component} {name}", values)
             for name, curve in sorted(n.components[component].piecewise.items()):
                 if not curve.empty:

@@ -1,151 +1,144 @@
-"""The roles in one scenario: which buses are the grid, and which units are thermal, capped or renewable."""
+"""One scenario as the rules see it: its islands, their load, and their units by role."""
 
-import re
 from functools import cached_property
-from typing import Any
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island.names import tags
+from pypsa_hpp.island import ports
+from pypsa_hpp.island.carriers import SHEDDING, STORAGE, TRANSPORT
+from pypsa_hpp.island.grid import within
+from pypsa_hpp.island.ledger import LOAD, Ledger
 from pypsa_hpp.island.settings import Settings
+from pypsa_hpp.island.units import Units, grouped
 from pypsa_hpp.island.view import PASSIVE_BRANCHES, View
-
-THERMAL_WORDS = {"oil", "diesel", "gas", "gasoil", "ocgt", "ccgt", "coal", "lignite", "mazut", "hfo", "lfo"}
-THERMAL_WORDS |= {"lng", "lpg", "fuel", "thermal", "genset", "petroleum", "kerosene", "nuclear"}
-HYDRO_WORDS = {"hydro", "ror", "phs", "hydropower", "hydroelectric", "river", "reservoir"}
-RENEWABLE_WORDS = {"wind", "onwind", "offwind", "solar", "pv", "photovoltaic", "geothermal", "biomass"}
-RENEWABLE_WORDS |= {"biogas", "bagasse", "wave", "tidal", "csp"} | HYDRO_WORDS
-SHEDDING_WORDS = {"load", "shedding", "unserved", "slack", "voll"}
-
-
-def has_word(carrier: str, words: set[str]) -> bool:
-    return not words.isdisjoint(re.findall(r"[a-z]+", carrier.lower()))
-
-
-def _where(names: pd.Index, chosen: Any) -> pd.Index:
-    return names[np.asarray(chosen, dtype=bool)]
 
 
 class Fleet:
-    """The host's units on the grid, sorted by what the rules ask of them."""
+    """Everything here is read from the ledger, when it is first asked for."""
 
     def __init__(self, view: View, rules: Settings) -> None:
         self.view, self.rules = view, rules
-        buses = view.static("Bus")
-        self.grid_carriers = {"AC", *buses["carrier"].reindex(list(view.plant_buses.values())).dropna()}
-        self.grid_buses = _where(buses.index, buses["carrier"].isin(self.grid_carriers))
-        generators = view.static("Generator")
-        generators = generators.drop(list(tags(generators)))
-        self.units = generators[generators["bus"].isin(self.grid_buses) & (generators["sign"] > 0)]
 
     @cached_property
-    def islands(self) -> pd.Series:
-        """For each grid bus its synchronous island, named after the island's first bus."""
-        graph = nx.Graph()
-        graph.add_nodes_from(self.grid_buses)
-        for component in PASSIVE_BRANCHES:
-            graph.add_edges_from(self.view.static(component)[["bus0", "bus1"]].itertuples(index=False))
-        island: dict[str, str] = {}
-        for bus in self.grid_buses:
-            if bus not in island:
-                island |= dict.fromkeys(nx.node_connected_component(graph, bus), bus)
-        return pd.Series(island, dtype=object).reindex(self.grid_buses)
+    def ledger(self) -> Ledger:
+        return Ledger(self.view, self.rules)
 
-    def is_fuel(self, carrier: str) -> bool:
-        if self.rules.thermal_carriers is not None:
-            return carrier in self.rules.thermal_carriers
-        if carrier in (self.rules.capped_carriers or []):
-            return False
-        emits = self.view.static("Carrier")["co2_emissions"].get(carrier, 0) > 0
-        return emits or (has_word(carrier, THERMAL_WORDS) and not has_word(carrier, RENEWABLE_WORDS))
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.ledger)
+
+    @property
+    def grid_buses(self) -> pd.Index:
+        return self.ledger.grid.buses
+
+    def _units(self, flag: str) -> pd.Index:
+        return self.units.table.index[self.units.table[flag]]
 
     @cached_property
     def thermal(self) -> pd.Index:
-        return _where(self.units.index, self.units["carrier"].map(self.is_fuel))
-
-    @cached_property
-    def variable(self) -> pd.Index:
-        """The host's units that follow the weather, hydro aside."""
-        others = self.units.drop(self.thermal)
-        others = others[[not has_word(c, HYDRO_WORDS | SHEDDING_WORDS) for c in others["carrier"]]]
-        if others.empty:
-            return self.units.index[:0]
-        profiles = self.view.series("Generator", "p_max_pu")[others.index]
-        varies = profiles.max() > profiles.min()
-        # Units without a carrier have nothing in common, so each stands for itself.
-        return _where(others.index, varies | others["carrier"].isin(set(others["carrier"][varies]) - {""}))
-
-    @cached_property
-    def capped(self) -> pd.Index:
-        """The host's units under the cap."""
-        if self.rules.capped_carriers is None:
-            return self.variable
-        return _where(self.units.index, self.units["carrier"].isin(self.rules.capped_carriers))
+        return self._units("thermal")
 
     @cached_property
     def direct(self) -> pd.Index:
         """Everything under the cap: the host's capped units and the plants' direct generators."""
-        return self.capped.append(self.view.named("direct").index)
+        return self._units("capped")
 
     @cached_property
-    def renewable(self) -> pd.Index:
-        """The host's renewable units."""
-        named = [has_word(carrier, RENEWABLE_WORDS) for carrier in self.units["carrier"]]
-        known = self.units.index.isin(self.variable) | self.units.index.isin(self.capped)
-        return _where(self.units.index, known | np.array(named, dtype=bool))
+    def hydro(self) -> pd.Index:
+        """The host's water turbines."""
+        return self._units("hydro")
 
     @cached_property
-    def fuel_links(self) -> pd.Index:
-        """Links that feed the grid from a fuel bus."""
-        links, generators = self.view.static("Link"), self.view.static("Generator")
-        carriers = self.view.static("Bus")["carrier"].drop(self.grid_buses)
-        fuel_buses = {bus for bus, carrier in carriers.items() if self.is_fuel(carrier)}
-        fuel_buses |= set(generators["bus"][_where(generators.index, generators["carrier"].map(self.is_fuel))])
-        fuel_buses -= set(self.grid_buses)
-        return _where(links.index, links["bus0"].isin(fuel_buses) & links["bus1"].isin(self.grid_buses))
+    def host_units(self) -> pd.DataFrame:
+        """The rows of the units that make power and are no plant's."""
+        table = self.units.table
+        return table[(table["part"] == "") & ~table["role"].isin([STORAGE, SHEDDING])]
 
     @cached_property
-    def grid_links(self) -> pd.DataFrame:
-        """Links that carry power between two buses of the grid, such as HVDC cables."""
-        carriers, links = self.view.static("Bus")["carrier"], self.view.static("Link")
-        electric = _where(carriers.index, carriers.isin({"DC", *self.grid_carriers}))
-        return links[links["bus0"].isin(electric) & links["bus1"].isin(electric)]
+    def cables(self) -> pd.DataFrame:
+        """The ports of the Links and Processes that carry power between buses of the grid."""
+        rows = self.ledger.ports
+        return rows[rows["component"].isin(ports.CONVERTERS) & (rows["role"] == TRANSPORT) & rows["on_grid"]]
+
+    @cached_property
+    def substation_cables(self) -> pd.DataFrame:
+        """The same, without a feeder's end at the bus whose own load it serves."""
+        outer, rows = self.ledger.grid.outer, self.cables
+        served = rows["bus"].isin(outer) & rows["bus"].isin(self.feeders)
+        is_feeder = served.groupby([rows["component"], rows["name"]]).transform("any")
+        return rows[~is_feeder | rows["bus"].isin(outer)]
+
+    def _groups(self, ways: pd.DataFrame, buses: pd.Index) -> pd.Series:
+        """For each bus, the first bus of those that the ways join it to."""
+        graph = nx.Graph(zip(ways["start"], ways["end"], strict=True))
+        graph.add_nodes_from(buses)
+        first: dict[str, str] = {}
+        for bus in buses:
+            if bus not in first:
+                first |= dict.fromkeys(nx.node_connected_component(graph, bus), bus)
+        return pd.Series(first, dtype=object).reindex(buses)
+
+    @cached_property
+    def _synchronous(self) -> pd.Series:
+        ways = within(self.ledger.grid.ways, self.grid_buses)
+        return self._groups(ways[ways["component"].isin(PASSIVE_BRANCHES)], self.grid_buses)
+
+    @cached_property
+    def feeders(self) -> dict[str, str]:
+        """For each bus that cannot stand alone and hangs by Links on one island, that island.
+
+        To stand alone, buses need a thermal unit, or both a load and a source.
+        """
+        grid, group, host = self.ledger.grid, self._synchronous, self.host_units
+
+        def having(buses: pd.Series | set[str]) -> set[str]:
+            return set(group[group.index.isin(buses)])
+
+        loaded, sourced = having(self.ledger.of(LOAD)["bus"]), having(host["bus"]) | having(grid.sites)
+        alone = (having(host["bus"][host["thermal"]]) | (loaded & sourced)) & having(set(group.index) - grid.outer)
+        ways, hanging = within(grid.ways, group.index), group.index[~group.isin(alone)]
+        cluster = self._groups(within(ways, hanging), hanging)
+        neighbours: dict[str, set[str]] = {}
+        for start, end in zip(ways["start"], ways["end"], strict=True):
+            for own, other in [(start, end), (end, start)]:
+                if own in cluster and group[other] in alone:
+                    neighbours.setdefault(cluster[own], set()).add(group[other])
+        # Where nothing can stand alone, as with a farm, a cable and a load, the parts make one island.
+        ends = {first: neighbours.get(first, {first}) for first in cluster.unique()}
+        return {bus: next(iter(ends[first])) for bus, first in cluster.items() if len(ends[first]) == 1}
+
+    @cached_property
+    def islands(self) -> pd.Series:
+        """For each grid bus its synchronous island, named after the island's first bus."""
+        return pd.Series({**self._synchronous.to_dict(), **self.feeders}, dtype=object).reindex(self.grid_buses)
 
     @cached_property
     def bus_load(self) -> pd.DataFrame:
         """MW of load at each grid bus."""
-        loads = self.view.static("Load")
-        demand = self.view.series("Load", "p_set").fillna(0) * -loads["sign"]
-        return demand.T.groupby(loads["bus"]).sum().reindex(self.grid_buses, fill_value=0.0).T
+        loads = self.ledger.of(LOAD)
+        return grouped(-ports.flows(self.view, loads), loads["bus"]).reindex(columns=self.grid_buses, fill_value=0.0)
 
     @cached_property
     def island_load(self) -> pd.DataFrame:
-        return self.bus_load.T.groupby(self.islands, sort=False).sum().T
+        return grouped(self.bus_load, self.islands)
 
     @cached_property
     def negligible_power(self) -> float:
         """MW that is only rounding: a millionth of the peak load, and a solver's own tolerance."""
         return 1e-6 * float(self.bus_load.abs().sum(axis=1).max()) + 1e-7
 
-    def island_of(self, generators: pd.Index) -> pd.Series:
-        return self.view.static("Generator")["bus"][generators].map(self.islands)
+    def island_of(self, units: pd.Index) -> pd.Series:
+        return self.units.table["bus"][units].map(self.islands)
 
     @cached_property
     def running_units(self) -> pd.Series:
         """For each thermal unit that has or may get a size, its island."""
-        units = self.units.loc[self.thermal]
-        return self.island_of(_where(units.index, (units["p_nom"] > 0) | units["p_nom_extendable"]))
+        units = self.units.table.loc[self.thermal]
+        return self.island_of(units.index[(units["p_nom"] > 0) | units["p_nom_extendable"]])
 
     @cached_property
     def live_islands(self) -> list[str]:
         """The islands with load or thermal units: a bare bus needs no units running."""
         loaded = self.island_load.abs().max() > 0
         return [name for name in loaded.index if loaded[name] or name in set(self.running_units)]
-
-    def hydro(self, component: str) -> pd.DataFrame:
-        """The host's water turbines among its generators or storage units."""
-        static = self.units.drop(self.thermal) if component == "Generator" else self.view.static(component)
-        named = static["carrier"].map(lambda carrier: has_word(carrier, HYDRO_WORDS)).astype(bool)
-        return static[named & static["bus"].isin(self.grid_buses)]

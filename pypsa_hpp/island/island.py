@@ -4,6 +4,7 @@ import pypsa
 
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.ledger import Ledger
 from pypsa_hpp.island.settings import Settings
 from pypsa_hpp.island.view import views
 
@@ -15,6 +16,11 @@ class Island:
         self.n, self.rules = n, rules
         self.fleets = [Fleet(view, rules) for view in views(n)]
         self.fleet, self.view = self.fleets[0], self.fleets[0].view
+
+    def with_roles(self, ledger: Ledger) -> "Island":
+        """For a part of one scenario's year, on which a farm might not look like one."""
+        self.fleet.ledger = ledger.on(self.view)
+        return self
 
     def reread(self) -> None:
         """Take in new results. The roles stay, since no solve changes them."""

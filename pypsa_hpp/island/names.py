@@ -6,6 +6,7 @@ They are spelled and taken apart here, and nowhere else.
 from typing import NamedTuple
 
 import pandas as pd
+import pypsa
 
 # Plants are marked on their own components, as "technology|part|plant": `n.meta` is lost on
 # slicing, and one composite string cannot come back from a CSV file as a number or as NaN.
@@ -64,3 +65,7 @@ class ConstraintName:
         self.global_constraint = name.removeprefix(_GLOBAL_PREFIX) if name.startswith(_GLOBAL_PREFIX) else None
         self.is_balance = self.component == "Bus" and name.endswith("nodal_balance")
         self.is_energy_limit = "-e_sum_" in name
+
+    def is_users_own(self, n: pypsa.Network) -> bool:
+        pypsa_own = {"Kirchhoff", "CVaR", *n.components.keys(), *(c.name for c in n.components.values())}
+        return self.rule is None and self.component not in pypsa_own

@@ -8,6 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, listing
+from pypsa_hpp.island.weightings import spans
 
 Profile: TypeAlias = pd.Series | pd.DataFrame | Sequence[float] | np.ndarray | float
 
@@ -33,9 +34,13 @@ def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
         )
     if isinstance(snapshots, pd.DatetimeIndex) and len(frame) > len(snapshots) > 1:
         # Picking every third hour of an hourly profile would pass silently for its mean.
-        step = np.diff(snapshots).min()
-        if np.diff(pd.DatetimeIndex(frame.index).sort_values()).min() < step:
-            raise InputError(f"{source} has finer steps than the snapshots. Resample it to n.snapshots.")
+        times, lengths = pd.DatetimeIndex(frame.index).sort_values(), spans(n)
+        covered = times.searchsorted(snapshots + lengths) - times.searchsorted(snapshots)
+        if (covered > 1).any():
+            raise InputError(
+                f"{source} has finer steps than the snapshots. Resample it to n.snapshots, as with "
+                "profile.groupby(n.snapshots[n.snapshots.searchsorted(profile.index, 'right') - 1]).mean()."
+            )
     return frame.loc[snapshots].rename(columns=str)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError
+from pypsa_hpp.island import weightings
 from pypsa_hpp.island.names import Quantity, tags
 
 HOURS_A_YEAR = 8760
@@ -83,6 +84,8 @@ class View:
     def committed(self, component: str) -> pd.DataFrame:
         """MW of nominal power that the results have switched on."""
         static, size = self.static(component), self.size(component)
+        if "committable" not in static:
+            return self.series(component, "status") * size
         step = static["p_nom_mod"].where(static["committable"] & (static["p_nom_mod"] > 0), size)
         status = self.series(component, "status").copy()
         status.loc[:, ~static["committable"].astype(bool)] = 1.0
@@ -97,9 +100,24 @@ class View:
         """The length of the horizon."""
         return float(self.n.snapshot_weightings["objective"].sum()) / HOURS_A_YEAR
 
+    @cached_property
+    def hours(self) -> pd.Series:
+        """The hours of the horizon that each snapshot's energy stands for."""
+        return weightings.hours(self.n)
+
+    @property
+    def limit_years(self) -> float:
+        """The length of the horizon, as PyPSA's limits on energy count it."""
+        return float(self.n.snapshot_weightings["generators"].sum()) / HOURS_A_YEAR
+
+    @property
+    def store_scale(self) -> float:
+        """MWh over the horizon for each MWh by which a level changes. With typical periods it is above 1."""
+        return float(self.hours.sum() / (self.n.snapshot_weightings["stores"].sum() or self.hours.sum()))
+
     def yearly(self, power: pd.DataFrame | pd.Series) -> pd.Series:
         """MWh a year, from MW in each snapshot."""
-        return self.n.snapshot_weightings["generators"] @ power / self.years
+        return self.hours @ power / self.years
 
     @cached_property
     def parts(self) -> pd.DataFrame:

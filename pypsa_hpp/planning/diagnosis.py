@@ -39,8 +39,7 @@ def _is_target(constraint: str) -> bool:
 def _blame(constraint: str, view: View) -> float:
     """The price of breaking a constraint by one unit. The components' own limits are never broken."""
     if (rule := rule_behind(constraint)) is None:
-        components = {"Kirchhoff", *view.n.components.keys(), *(c.name for c in view.n.components.values())}
-        return 0.0 if ConstraintName(constraint).component in components else USERS_OWN.blame
+        return USERS_OWN.blame * ConstraintName(constraint).is_users_own(view.n)
     if (words := rule.infeasibility) is None:
         return 0.0
     return words.blame * (len(view.snapshots) if words.blame_each_snapshot else 1)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import linopy
 import numpy as np
@@ -23,6 +24,7 @@ from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.pools.aggregation import Grid
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], None]
+Losses = bool | int | dict[str, Any] | None
 SIZES = {component: Quantity(component, nominal) for component, nominal in NOMINAL.items()}
 # The parameter in which a model notes the inputs that it was made from.
 MADE_FROM = "hpp_inputs"
@@ -50,7 +52,7 @@ class PlanningModel:
     island: Island
     model: linopy.Model
     bonus: float
-    """The relative size of the existing farms' tie-breaker."""
+    """The relative size of the tie-breakers."""
 
     @cached_property
     def problem(self) -> Problem:
@@ -137,16 +139,15 @@ class PlanningModel:
             flows[:-1], linopy_io.row_values(self.model, lambda name: ConstraintName(name).is_balance).astype(bool)
         )
 
-    def bonus_paid(self, x: np.ndarray) -> float:
-        """What the tie-breaker took off the objective."""
-        paid = 0.0
-        for fleet, (view, names, columns) in zip(
-            self.island.fleets, self.entries(Quantity("Generator", "p")), strict=False
-        ):
-            hours = view.n.snapshot_weightings["objective"].to_numpy() * view.probability
-            rate = priority.bonus(fleet, self.bonus).reindex(names, fill_value=0.0).to_numpy()
-            paid += hours @ np.where(columns >= 0, x[columns], 0) @ rate
-        return paid
+    def tie_breakers(self, x: np.ndarray) -> float:
+        """What they add to the objective."""
+        added, hours = 0.0, self.island.n.snapshot_weightings["objective"].to_numpy()
+        for number, fleet in enumerate(self.island.fleets):
+            for quantity, price in priority.prices(fleet, self.bonus).items():
+                view, names, columns = list(self.entries(quantity))[number]
+                values = np.where(columns >= 0, x[columns], 0)
+                added += view.probability * hours @ values @ price.reindex(names, fill_value=0.0).to_numpy()
+        return added
 
     def store(self, solution: Solution, objective: float) -> None:
         """Move a solution into the network's tables, as `n.optimize()` does."""
@@ -166,11 +167,15 @@ class PlanningModel:
         self.island.reread()
 
 
-def _create_model(island: Island) -> None:
+def _create_model(island: Island, losses: Losses = False) -> None:
+    if losses and not isinstance(losses, bool | dict):
+        losses = {"mode": "tangents", "segments": int(losses)}
     try:
         island.n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
-        island.n.optimize.create_model(include_objective_constant=False, consistency_check=False)
-    except ValueError as error:
+        island.n.optimize.create_model(
+            include_objective_constant=False, consistency_check=False, transmission_losses=losses or False
+        )
+    except (ValueError, RuntimeError) as error:
         raise InputError(f"PyPSA cannot build a model of this network: {error}") from error
     island.reread()  # PyPSA fills in what it derives, such as the lines' reactances
 
@@ -189,11 +194,14 @@ def _is_prepared(island: Island) -> bool:
 
 
 def build(
-    island: Island, extra: ExtraFunctionality | None = None, bonus: float = priority.RELATIVE_BONUS
+    island: Island,
+    extra: ExtraFunctionality | None = None,
+    bonus: float = priority.RELATIVE_BONUS,
+    losses: Losses = False,
 ) -> PlanningModel:
     n = island.n
-    if not _is_prepared(island):
-        _create_model(island)
+    if losses or not _is_prepared(island):
+        _create_model(island, losses)
     scenarios = add_rules(island, n.snapshots)
     if extra is not None:
         extra(n, n.snapshots)

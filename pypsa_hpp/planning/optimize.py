@@ -6,11 +6,9 @@ import numpy as np
 import pypsa
 from tqdm.auto import tqdm
 
-from pypsa_hpp.errors import InfeasibleError, SolverError, raise_faults
+from pypsa_hpp.errors import SolverError, raise_faults
 from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.island.plants import plant_names, remove_plant
-from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import methods
 from pypsa_hpp.planning.checks import check
 from pypsa_hpp.planning.model import build
@@ -18,7 +16,6 @@ from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.planning.units import units_of
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.results import costs, record, rule_values
-from pypsa_hpp.results.plan import BaseCase, Plan
 from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.results.verify import breaches, verify
 from pypsa_hpp.rules import priority
@@ -28,7 +25,7 @@ from pypsa_hpp.solve.settings import Limits, Settings
 from pypsa_hpp.solve.stopwatch import Stopwatch
 
 BLOCK_LENGTH = 168
-# The existing farms' tie-breaker is at most this share of the gap, so that it hides no real difference.
+# A tie-breaker is at most this share of the gap, so that it hides no real difference.
 TIE_BREAKER_SHARE = 0.05
 
 
@@ -60,19 +57,20 @@ def solve_network(n: pypsa.Network, options: Options) -> Solved:
     with state.restored_on_failure(n), progress_bar(options.progress, **style) as bar:
         with stopwatch("building"):
             island = understand(n)
-            check(island, custom=custom is not None)
-            planning = build(island, custom, bonus)
+            check(island, custom=custom is not None or bool(options.transmission_losses))
+            planning = build(island, custom, bonus, options.transmission_losses)
             settings = _settings(island, options, limits, stopwatch, bar)
         bar.set_description_str("Solving")
         method, solution, certificate = methods.solve(planning, options, settings, bar.set_description_str)
         bar.set_description_str("Storing and verifying the results")
         with stopwatch("writing back"):
-            objective = certificate.cost + planning.bonus_paid(solution.x)
+            objective = certificate.cost - planning.tie_breakers(solution.x)
             planning.store(solution, objective)
             if broken := breaches(checks := verify(island)):
                 raise SolverError(f"The solver's answer fails verification, and is not kept: {'; '.join(broken)}.")
             store_rules(n, island.rules)
             facts = _proof(solution, certificate.gap, options) | {"values": rule_values.from_duals(island)}
+            facts["options"] = options.saved()
             facts["total_cost"] = (objective + settings.constant) / island.view.years
         kept = record.write(island, method=method, **facts, custom=custom is not None, timings=dict(stopwatch.seconds))
     if kept["status"] != "optimal":
@@ -82,34 +80,3 @@ def solve_network(n: pypsa.Network, options: Options) -> Solved:
             stacklevel=4,
         )
     return Solved(island, checks, kept)
-
-
-def solved_plan(n: pypsa.Network, options: Options) -> Plan:
-    return Plan(n, solve_base, just_solved=solve_network(n, options))
-
-
-def plan_of(n: pypsa.Network) -> Plan:
-    """The plan of a solved network whose results keep today's rules."""
-    return Plan(n, solve_base)
-
-
-def solve_base(n: pypsa.Network) -> BaseCase:
-    """Plan the island without its plants."""
-    base = state.bare_copy(n)
-    for name in plant_names(views(base)[0]):
-        remove_plant(base, name)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the plan's own solve gave them
-            plan = solved_plan(base, Options(warm_start=False, progress=False))
-    except InfeasibleError as error:
-        return {"failure": f"Without the plants the island is infeasible. {error}"}
-    except ValueError as error:
-        return {"failure": f"The island cannot be planned without its plants. {error}"}
-    return plan.base
-
-
-def keep_base(n: pypsa.Network, plan: Plan) -> None:
-    """Store the base case with the plan's results, so that a saved network need not solve it again."""
-    if plan.status != "unproven":
-        state.write(n, "solve", plan.solved.record | {"base": plan.base})

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from pypsa_hpp.errors import unknown
-from pypsa_hpp.planning.model import ExtraFunctionality
+from pypsa_hpp.planning.model import ExtraFunctionality, Losses
 from pypsa_hpp.solve import whole
 from pypsa_hpp.solve.settings import Limits
 
 METHODS = ("auto", "whole", "blocks")
+LOSS_KEYS = {"secants": ("atol", "rtol", "max_segments"), "tangents": ("segments",)}
 
 
 def cores() -> int:
@@ -33,6 +34,7 @@ class Options:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     warm_start: bool = True
     progress: bool | None = None
+    transmission_losses: Losses = False
 
     def faults(self) -> Iterator[str]:
         if self.method not in METHODS:
@@ -49,6 +51,22 @@ class Options:
         if self.method == "blocks" and (self.solver_name != "highs" or self.solver_options):
             yield "method='blocks' runs on HiGHS with its own options. Use method='whole' for another solver."
         yield from whole.solver_faults(self.solver_name, self.time_limit)
+        yield from _loss_faults(self.transmission_losses)
+
+    def saved(self) -> dict[str, Any]:
+        """What a file keeps. A solver's own options stay out, since they may hold a licence key."""
+        return {name: getattr(self, name) for name in ("method", "gap", "block_length", "transmission_losses")}
+
+
+def _loss_faults(losses: object) -> Iterator[str]:
+    if not isinstance(losses, dict):
+        if not (losses is None or (isinstance(losses, Integral) and losses >= 0)):
+            yield f"transmission_losses is {losses!r}. Give True, a number of tangents, or PyPSA's dictionary."
+    elif (mode := losses.get("mode", "secants")) not in LOSS_KEYS:
+        yield f"transmission_losses: {unknown('mode', mode, LOSS_KEYS)}"
+    else:
+        keys = ["mode", *LOSS_KEYS[mode]]
+        yield from (f"transmission_losses: {unknown('key', key, keys)}" for key in losses if key not in keys)
 
 
 def limits_of(options: Options) -> Limits:

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_hpp.errors import InfeasibleError
+from pypsa_hpp.errors import InfeasibleError, InputError
 from pypsa_hpp.island import state
+from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.planning import warm_starts
-from pypsa_hpp.planning.model import SIZES
+from pypsa_hpp.planning.base_case import UNKNOWN_LOSSES
+from pypsa_hpp.planning.model import SIZES, ExtraFunctionality
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
+from pypsa_hpp.planning.plans import options_of
 from pypsa_hpp.results import costs
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import Solved
@@ -33,14 +36,19 @@ def _spending(trial: Solved, technology: str) -> float:
     return float(parts["yearly_cost"][parts["technology"] == technology].sum())
 
 
-def price_falls(n: pypsa.Network, plan: Plan, options: Options) -> pd.Series:
+def price_falls(n: pypsa.Network, plan: Plan, own: ExtraFunctionality | None = None) -> pd.Series:
     """The share by which all of a technology's prices must fall; NaN where it cannot be built at all.
 
     Forcing a sum of money, not a size, leaves the solver free to find the technology's best shape.
     """
     view = plan.solved.island.view
     sizes = plan.capacities.groupby("technology").sum()
-    options, budget, falls = replace(options, gap=GAP), FORCED * abs(plan.total_cost), {}
+    solved_with = options_of(n, plan.solved)
+    own, losses = own or solved_with.extra_functionality, solved_with.transmission_losses
+    if not losses and has_losses(view):
+        raise InputError(UNKNOWN_LOSSES)
+    options = Options(gap=GAP, extra_functionality=own, transmission_losses=losses)
+    budget, falls = FORCED * abs(plan.total_cost), {}
     unbuilt = sizes.index[sizes == 0]
     best = plan.total_cost if plan.gap <= GAP or unbuilt.empty else _solved_copy(n, options).record["total_cost"]
     for technology in unbuilt:

@@ -1,28 +1,29 @@
 """Run a fixed plan day by day with whole units, as an operator would."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_hpp.errors import InputError, SolverError, raise_faults
+from pypsa_hpp.errors import InputError, SolverError, listing, raise_faults
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import ConstraintName, Quantity
+from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.island.view import LEVELS
 from pypsa_hpp.planning import replay_setup
-from pypsa_hpp.planning.model import PlanningModel, build
-from pypsa_hpp.planning.optimize import plan_of
+from pypsa_hpp.planning.base_case import UNKNOWN_LOSSES
+from pypsa_hpp.planning.model import Losses, PlanningModel, build
 from pypsa_hpp.planning.options import Options, limits_of
+from pypsa_hpp.planning.plans import options_of, plan_of
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.results import costs, energy, wording
 from pypsa_hpp.results.verify import RULE_CHECKS, findings, physics, verify
 from pypsa_hpp.rules import lost_load, rule_behind
-from pypsa_hpp.rules.constraints import check_rules
-from pypsa_hpp.rules.core.rule import YEARLY_BREACH
+from pypsa_hpp.rules.core.rule import LIMIT_BREACH
 from pypsa_hpp.rules.stored import change_rules, understand
 from pypsa_hpp.solve import rolling
 from pypsa_hpp.solve.model import linopy_io
@@ -83,14 +84,11 @@ class Replay:
 
 
 def _stored_worth(fleet: Fleet, component: str) -> pd.Series:
-    """EUR for a MWh in each store: what the thermal units would ask for the power that it gives."""
-    view = fleet.view
-    output = view.series("Generator", "p")[fleet.thermal]
-    cost = view.series("Generator", "marginal_cost")[fleet.thermal]
+    """EUR for a MWh in each store: what the thermal units would ask for the power that it gives, less its own price."""
+    output, cost = fleet.units.output(fleet.thermal), fleet.units.cost(fleet.thermal)
     price = (output * cost).sum().sum() / output.sum().sum() if output.sum().sum() > 0 else cost.mean().mean()
-    efficiency = view.dischargers.set_index("store")["rating"] if component == "Store" else {}
-    names = view.static(component).index
-    return pd.Series([np.nan_to_num(price, nan=1.0) * efficiency.get(name, 1.0) for name in names], names, dtype=float)
+    own = fleet.view.series(component, "marginal_cost").mean() if component == "Store" else 0.0
+    return (np.nan_to_num(price, nan=1.0) * fleet.ledger.worth(component).mean() - own).clip(lower=0)
 
 
 def _spans_horizon(constraint: str) -> bool:
@@ -100,7 +98,7 @@ def _spans_horizon(constraint: str) -> bool:
 
 def _breach_price(constraint: str) -> float:
     rule = rule_behind(constraint)
-    return rule.breach_price if rule else YEARLY_BREACH * ConstraintName(constraint).is_energy_limit
+    return rule.breach_price if rule else LIMIT_BREACH * ConstraintName(constraint).is_energy_limit
 
 
 def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: bool | None) -> tuple[np.ndarray, float]:
@@ -116,6 +114,9 @@ def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: boo
     dispatch = {
         Quantity("Generator", "p"): view.series("Generator", "p"),
         Quantity("Link", "p"): view.series("Link", "p0"),
+        Quantity("Process", "p"): view.series("Process", "p"),
+        Quantity("StorageUnit", "p_dispatch"): view.series("StorageUnit", "p_dispatch"),
+        Quantity("StorageUnit", "spill"): view.series("StorageUnit", "spill"),
     }
     reference = planning.values({level: view.series(*level) for level in LEVELS} | dispatch)
     prices = planning.values({level: SHORT_STORE_FACTOR * _stored_worth(planned, level.component) for level in LEVELS})
@@ -146,6 +147,20 @@ def _shortfalls(island: Island) -> pd.DataFrame:
     return table[(table > 0).any(axis=1)]
 
 
+def _starts(fleet: Fleet) -> pd.Series:
+    units = fleet.thermal[fleet.units.table["committable"][fleet.thermal]]
+    status = fleet.units.by_snapshot(units, lambda component: fleet.view.series(component, "status")).round()
+    before = fleet.units.by_snapshot(units, lambda component: fleet.view.series(component, "up_time_before")) > 0
+    return status.diff().fillna(status - before).clip(lower=0).sum().astype(int).rename("starts")
+
+
+def _faults(fleet: Fleet, losses: Losses) -> Iterator[str]:
+    if not losses and has_losses(fleet.view):
+        yield UNKNOWN_LOSSES
+    if len(delayed := fleet.ledger.ports.query("delayed")["name"].unique()):
+        yield f"{listing(delayed)} has a delay, which a replay day by day cannot follow. Set it to 0, and plan again."
+
+
 def replay(
     n: pypsa.Network,
     snapshots: Sequence | slice | None,
@@ -156,24 +171,28 @@ def replay(
     raise_faults(options.faults())
     limits = limits_of(options)
     plan = plan_of(n)
+    losses = options_of(n, plan.solved).transmission_losses
+    raise_faults(_faults(plan.solved.island.fleet, losses))
     planned_network = replay_setup.one_scenario(n, scenario or plan.worst_scenario)
     state.write(planned_network, "solve", None)
+    whole_year = understand(planned_network).fleet.ledger
     planned_network.optimize.fix_optimal_capacities()
+    replay_setup.keep_maintenance(planned_network)
     sized = costs.breakdown_items(plan.solved.island.view, running=False)
     expansion = sum(amount for kind, _, amount, _ in sized if kind == "expansion")
     run = state.bare_copy(planned_network)
     for network in (planned_network, run):
         replay_setup.cut(network, snapshots)
-    planned = understand(planned_network).fleet
+    planned = understand(planned_network).with_roles(whole_year).fleet
     if series is not None:
         replay_setup.use_series(run, series, planned.grid_buses)
-    dearest = max(float(planned.view.series("Generator", "marginal_cost").max(axis=None)), OIL_EUR_PER_MWH)
+    dearest = planned.units.cost(planned.host_units.index).to_numpy().max(initial=OIL_EUR_PER_MWH)
     lost = planned.rules.value_of_lost_load or LOST_LOAD_FACTOR * dearest
-    replay_setup.commit(run, change_rules(run, {"value_of_lost_load": lost}).fleet)
+    change_rules(run, {"value_of_lost_load": lost})
+    replay_setup.commit(run, understand(run).with_roles(whole_year).fleet)
 
-    island = understand(run)
-    check_rules(island)
-    planning = build(island)
+    island = understand(run).with_roles(whole_year)
+    planning = build(island, losses=losses)
     x, worst_gap = _roll(planning, planned, limits, options.progress)
     planning.store(Solution(x, np.zeros(0)), float(planning.problem.cost @ x))
     del run.model
@@ -182,13 +201,10 @@ def replay(
     for level in LEVELS:
         below_plan = planned.view.series(*level).iloc[-1] - fleet.view.series(*level).iloc[-1]
         drawn += below_plan.clip(lower=0) @ _stored_worth(planned, level.component) / fleet.view.years
-    units = fleet.thermal[fleet.units["committable"][fleet.thermal].astype(bool)]
-    status = fleet.view.series("Generator", "status")[units].round()
-    starts = status.diff().fillna(status - (fleet.units["up_time_before"][units] > 0)).clip(lower=0).sum()
     return Replay(
         planned_cost=float(costs.breakdown(planned).sum() + expansion),
         true_cost=float(costs.breakdown(fleet).sum() + expansion + drawn),
-        starts=starts.astype(int).rename("starts"),
+        starts=_starts(fleet),
         shortfalls=_shortfalls(island),
         checks=verify(island),
         gap=worst_gap,

@@ -7,10 +7,9 @@ from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.view import HOURS_A_YEAR
 from pypsa_hpp.planning.model import SIZES
 from pypsa_hpp.results.costs import unit_prices
+from pypsa_hpp.rules.priority import USUAL_EUR_PER_MWH, usual_cost
 from pypsa_hpp.solve.settings import Units
 
-# Where nothing has a price, any unit will do.
-USUAL_EUR_PER_MWH = 100.0
 # A cost below this share of the load's worth at the unit price counts as that much in the gap.
 LEAST_COST = 1e-3
 
@@ -27,8 +26,7 @@ def units_of(island: Island) -> Units:
     loads = fleet.bus_load.abs().mean()
     loads = loads if loads.any() else view.series("Load", "p_set").abs().mean()
     power = float(loads[loads > 0].mean()) if loads.any() else 1.0
-    running = view.series("Generator", "marginal_cost").mean()
-    fuel = _median(running[fleet.thermal]) or _median([*running, *view.series("Link", "marginal_cost").mean()])
+    fuel = usual_cost(fleet)
     sizes = [
         price
         for component, size in SIZES.items()

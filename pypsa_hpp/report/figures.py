@@ -5,6 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from pypsa_hpp.errors import InputError, unknown
+from pypsa_hpp.island.carriers import SHEDDING
+from pypsa_hpp.island.ledger import SOURCE
 from pypsa_hpp.island.plants import FOOTPRINT, LAND
 from pypsa_hpp.report import places, style
 from pypsa_hpp.report.style import along, colours, text
@@ -14,6 +16,8 @@ from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import label
 
 NOTHING_BUILT = "Nothing is built."
+# With more lines or buses than this, their labels show only under the pointer.
+MOST_LABELS = 40
 
 
 def _compact(values: pd.Series) -> np.ndarray:
@@ -27,6 +31,34 @@ def _stacked_bars(table: pd.DataFrame, title: str) -> go.Figure:
         rows = [text(row) for row in table.index]
         figure.add_bar(y=rows, x=table[name], name=text(label(name)), orientation="h", marker_color=colour)
     return figure.update_xaxes(title_text=title).update_yaxes(type="category", autorange="reversed")
+
+
+def _corridors(lines: pd.DataFrame, at: pd.DataFrame) -> list[go.Scatter]:
+    """The lines, in one trace for each width, and their loadings in one more. Plotly is slow for each trace."""
+    if lines.empty:
+        return []
+    ends = np.sort(lines[["bus0", "bus1"]].to_numpy(dtype=str), axis=1)
+    lines = lines.assign(bus0=ends[:, 0], bus1=ends[:, 1], names=[text(name) for name in lines.index])
+    table = lines.groupby(["bus0", "bus1"]).agg({"loading": "max", "names": ", ".join}).reset_index()
+    start, end = (at.loc[table[bus]].to_numpy() for bus in ("bus0", "bus1"))
+    tints = np.where(table["loading"] > 0.95, style.ALERT, style.MUTED)
+    traces = []
+    for (width, colour), rows in table.groupby([(1 + 6 * table["loading"].clip(upper=1)).round(), tints]):
+        x, y = np.stack([start[rows.index], end[rows.index], np.nan * end[rows.index]], axis=1).reshape(-1, 2).T
+        traces.append(go.Scatter(x=x, y=y, mode="lines", hoverinfo="skip", line={"color": colour, "width": width}))
+    (x, y), shares = (start + end).T / 2, [f"{loading:.0%}" for loading in table["loading"]]
+    few = len(table) <= MOST_LABELS
+    labels = go.Scatter(
+        x=x,
+        y=y,
+        mode="markers+text" if few else "markers",
+        marker={"size": 24, "color": "white"} if few else {"size": 6, "opacity": 0},
+        text=shares,
+        textfont={"size": 10, "color": tints},
+        hovertext=[f"{names}: {share}" for names, share in zip(table["names"], shares, strict=True)],
+        hoverinfo="text",
+    )
+    return [*traces, labels]
 
 
 class Figures:
@@ -55,15 +87,7 @@ class Figures:
         """The buses, sized by what is built there, and each line's peak loading."""
         at, hidden = places.positions(self._fleet), {"visible": False}
         figure = style.figure(height=560 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden)
-        lines = places.branches(self._fleet)
-        corridors = [tuple(sorted(ends)) for ends in zip(lines["bus0"], lines["bus1"], strict=True)]
-        for ends, group in lines.groupby(pd.Series(corridors, lines.index, dtype=object).to_numpy()):
-            loading, points = group["loading"].max(), at.loc[list(ends)]
-            colour = style.ALERT if loading > 0.95 else style.MUTED
-            line = {"color": colour, "width": 1 + 6 * min(loading, 1)}
-            figure.add_scatter(x=points["x"], y=points["y"], mode="lines", hoverinfo="skip", line=line)
-            note = {"text": f"{loading:.0%}", "hovertext": ", ".join(map(text, group.index)), "bgcolor": "white"}
-            figure.add_annotation(**points.mean(), **note, showarrow=False, font={"size": 10, "color": colour})
+        figure.add_traces(_corridors(places.branches(self._fleet), at))
         sizes = self._plan.capacities
         built = sizes[sizes.index.isin(["direct", "storage_coupled"], level="part")].groupby("plant").sum()
         built = built.groupby(self._view.plant_buses).sum().reindex(at.index, fill_value=0.0)
@@ -73,7 +97,7 @@ class Figures:
         figure.add_scatter(
             x=at["x"],
             y=at["y"],
-            mode="markers+text",
+            mode="markers+text" if len(at) <= MOST_LABELS else "markers",
             text=[text(bus) for bus in at.index],
             textposition=np.where(at["y"] == at["y"].min(), "bottom right", outwards),
             marker=marker | {"color": np.where(built > 0, "#3fa66a", style.INK)},
@@ -109,8 +133,14 @@ class Figures:
     def sankey(self) -> go.Figure:
         """The year's energy, from its sources through the stores to the load."""
         view, flows = self._view, []
-        for source, amount in view.yearly(energy.generation(self._fleet)).items():
-            flows.append((source, "plant DC" if source.endswith(" storage-coupled") else "grid", amount))
+        rows, power = energy.made(self._fleet)
+        names = energy.source_names(self._fleet, rows).mask(rows["role"] == SHEDDING, energy.UNSERVED)
+        direct = rows["on_grid"] & rows.index.isin(self._fleet.ledger.of(SOURCE).index)
+        to = np.select(
+            [direct, rows["bus"].isin(self._fleet.ledger.grid.plant_buses)], ["grid", "plant DC"], energy.HOST_STORAGE
+        )
+        made = view.yearly(power).groupby([names, pd.Series(to, rows.index)], sort=False).sum()
+        flows += [(*ends, amount) for ends, amount in made.items()]
         flows += [(source, "curtailed", lost) for source, lost in view.yearly(energy.curtailment(self._fleet)).items()]
         supply, drawn = view.yearly(energy.supply(self._fleet)), view.yearly(view.series("Link", "p0"))
         for technology, chargers in view.named("charger").groupby("technology"):
@@ -120,12 +150,17 @@ class Figures:
                 (technology, "grid", given),
                 (technology, "losses", taken - given),
             ]
+        load, returned = view.yearly(self._fleet.bus_load).sum(), supply.get(energy.HOST_STORAGE, 0.0)
+        entered = sum(amount for _, target, amount in flows if target == energy.HOST_STORAGE)
         flows += [
-            ("grid", "plant DC", -supply.get("grid charging", 0.0)),
-            (energy.UNSERVED, "grid", supply.get(energy.UNSERVED, 0.0)),
+            ("grid", "plant DC", -supply.get(energy.GRID_CHARGING, 0.0)),
+            (energy.UNSERVED, "grid", view.yearly(energy.lost_load(self._fleet)).sum()),
+            (energy.HOST_STORAGE, "grid", returned),
+            ("grid", energy.HOST_STORAGE, -returned),
+            (energy.HOST_STORAGE, "losses", entered - returned),
+            *(("grid", use, -supply.get(use, 0.0)) for use in energy.USES.values()),
+            ("grid", "load", load),
         ]
-        rest, load = supply.get(energy.OTHER, 0.0), view.yearly(self._fleet.bus_load).sum()
-        flows += [(energy.OTHER, "grid", rest), ("grid", energy.OTHER, -rest), ("grid", "load", load)]
         table = pd.DataFrame(flows, columns=["source", "target", "value"]).query("value > 1e-6 * @load")
         nodes = pd.Index(pd.unique(table[["source", "target"]].to_numpy().ravel()))
         tint = (
@@ -202,7 +237,7 @@ class Figures:
     def penetration(self) -> go.Figure:
         """Direct renewables as a share of each island's load, sorted, against the cap."""
         results, cap = Results(self._fleet), self._fleet.rules.direct_penetration
-        share = results.generators_by_island(results.output[self._fleet.direct]) / results.load.where(results.load > 0)
+        share = results.units_by_island(results.output[self._fleet.direct]) / results.load.where(results.load > 0)
         figure = self._sorted(100 * share.dropna(axis=1, how="all").fillna(0), "% of the load")
         figure.update_layout(showlegend=share.shape[1] > 1).update_yaxes(rangemode="tozero")
         if cap is not None:
@@ -212,7 +247,7 @@ class Figures:
     def _sorted(self, table: pd.DataFrame, y_title: str) -> go.Figure:
         figure, hours = (
             style.figure(y_title, 300),
-            self._n.snapshot_weightings["generators"] / self._view.years,
+            self._view.hours / self._view.years,
         )
         for name, colour in (colours(table.columns) | {"load": style.INK, "renewables": "#3fa66a"}).items():
             if name in table:
@@ -228,22 +263,17 @@ class Figures:
 
     def duration(self) -> go.Figure:
         """The load, the thermal output and the renewables' share of it, each sorted."""
-        load, output = self._fleet.bus_load.sum(axis=1), self._view.series("Generator", "p")
-        renewables = (
-            load
-            - output[self._fleet.units.index.drop(self._fleet.renewable)].sum(axis=1)
-            - energy.unserved(self._fleet).sum(axis=1)
-        )
+        fleet, load = self._fleet, self._fleet.bus_load.sum(axis=1)
         table = {
             "load": load,
-            "thermal": output[self._fleet.thermal].sum(axis=1),
-            "renewables": renewables.clip(lower=0),
+            "thermal": fleet.units.output(fleet.thermal).sum(axis=1),
+            "renewables": (load - energy.not_renewable(fleet)).clip(lower=0),
         }
         return self._sorted(pd.DataFrame(table), "MW")
 
     def months(self) -> go.Figure:
         """MWh into the grid by month and source."""
-        supply = self._supply().mul(self._n.snapshot_weightings["generators"], axis=0)
+        supply = self._supply().mul(self._view.hours, axis=0)
         if not isinstance(supply.index, pd.DatetimeIndex):
             return style.empty("The snapshots are not dates.")
         table, figure = supply.resample("MS").sum(), style.figure("MWh", barmode="relative", showlegend=True)

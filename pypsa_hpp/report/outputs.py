@@ -10,7 +10,8 @@ import pypsa
 
 from pypsa_hpp import files
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.planning.optimize import keep_base
+from pypsa_hpp.island.ports import CONVERTERS
+from pypsa_hpp.planning.plans import keep_base
 from pypsa_hpp.planning.replay import Replay
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_report
@@ -27,22 +28,22 @@ def _write_json(content: dict[str, Any], path: Path) -> None:
 
 
 def _dispatch(island: Island) -> pd.DataFrame:
-    """MW of load, of each generator and discharger, and MWh in each store."""
+    """MW of load, of each unit and discharger, and MWh in each store."""
     tables = {}
     for fleet in island.fleets:
         view = fleet.view
         columns = [
             fleet.bus_load.sum(axis=1).rename("load"),
-            view.series("Generator", "p"),
-            view.series("StorageUnit", "p"),
+            *(view.series(kind, "p") * view.static(kind)["sign"] for kind in ("Generator", "StorageUnit")),
+            fleet.units.output(fleet.units.table.index[fleet.units.table["component"].isin(CONVERTERS)]),
         ]
         columns += [view.series("Link", "p0")[view.named("charger", "grid_feed").index]]
         columns += [
             -view.series("Link", "p1")[view.dischargers.index],
-            view.series("Store", "e").add_suffix(" level"),
+            (view.series("Store", "e") * view.static("Store")["sign"]).add_suffix(" level"),
         ]
         if fleet.rules.value_of_lost_load is not None:
-            columns.append(energy.unserved(fleet).sum(axis=1).rename(energy.UNSERVED))
+            columns.append(energy.lost_load(fleet).sum(axis=1).rename(energy.UNSERVED))
         tables[view.scenario] = pd.concat(columns, axis=1).round(7) + 0.0
     return tables[None] if None in tables else pd.concat(tables, names=["scenario"])
 

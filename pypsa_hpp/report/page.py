@@ -8,8 +8,9 @@ import pandas as pd
 from pypsa_hpp.island.plants import plant_table
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
-from pypsa_hpp.results import costs, wording
+from pypsa_hpp.results import costs, roles, wording
 from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.rules.constraints import doubts
 from pypsa_hpp.rules.stored import in_force
 
 
@@ -35,6 +36,9 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
         candidates=plant_table(island.view),
         prices=costs.prices(island.view),
         rules={name: _rule_text(value) for name, value in in_force(island.rules).items()},
+        roles=roles.summary(island),
+        doubts=doubts(island),
+        base_notes=wording.base_notes(plan.base),
         snapshots=n.snapshots,
         price_falls=price_falls,
     )

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import qualitative
 
-from pypsa_hpp.island.fleet import THERMAL_WORDS, has_word
+from pypsa_hpp.island.carriers import THERMAL_WORDS, has_word
 from pypsa_hpp.island.plants import COLOURS
 
 INK, MUTED, RULE, ALERT = "#1d2730", "#66727d", "#e3e7ea", "#c0392b"

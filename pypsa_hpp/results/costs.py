@@ -9,6 +9,7 @@ from pypsa.costs import annuity
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.names import tags
 from pypsa_hpp.island.plants import FOM
+from pypsa_hpp.island.ports import curves
 from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View
 
 DISPATCH = {"Generator": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch", "Process": "p"}
@@ -87,7 +88,8 @@ def _running(view: View) -> Iterator[tuple[str, float]]:
             continue
         power = view.series(component, attribute)
         piecewise = view.series(component, "marginal_cost_piecewise_opt").fillna(0)
-        price = view.series(component, "marginal_cost") + piecewise
+        curved = static.index.isin(list(curves(view, component, "marginal_cost")))
+        price = view.series(component, "marginal_cost") * ~curved + piecewise.replace([np.inf, -np.inf], 0) * curved
         cost = hours @ (power * (price + power * view.series(component, "marginal_cost_quadratic")))
         if "committable" in static and static["committable"].any():
             switching = hours @ (view.series(component, "status") * view.series(component, "stand_by_cost"))
@@ -118,7 +120,9 @@ def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str
         host = size.where(~static.index.isin(list(tags(static))), 0)
         for carrier, amount in _by_carrier(view, component, (host * static["fom_cost"])[~extendable]):
             yield "existing", carrier, amount, False
-        expansion = (host * unit_prices(view, component))[extendable] / view.years
+        curved = static.index.isin(list(curves(view, component, "capital_cost")))
+        price = unit_prices(view, component).mask(curved, view.extra(component, "capital_cost_piecewise_opt").fillna(0))
+        expansion = (host * price)[extendable] / view.years
         for carrier, amount in _by_carrier(view, component, expansion):
             yield "expansion", carrier, amount, True
     for name, part in part_costs(view).iterrows():

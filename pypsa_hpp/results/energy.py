@@ -1,99 +1,159 @@
-"""Where the power of a solved network comes from and goes to."""
+"""Where the power of a solved network comes from and goes to, by the ledger."""
 
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island import limits, ports, weightings
+from pypsa_hpp.island.carriers import DEMAND, DUMP, FUEL, RENEWABLE, SHEDDING, SOURCE_ROLES, TRANSPORT
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.ledger import LOAD, SOURCE
+from pypsa_hpp.island.origins import LEVEL_RULES
+from pypsa_hpp.island.units import grouped
+from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL
 
-UNSERVED, OTHER = "unserved", "other storage and links"
+UNSERVED, GRID_CHARGING, HOST_STORAGE = "unserved", "grid charging", "other storage"
+USES = {TRANSPORT: "grid losses", DUMP: "dumped", DEMAND: "other demand"}
+SUFFIXES = {"direct": " direct", "storage_coupled": " storage-coupled"}
 
 
-def _grouped(frame: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
-    return frame[labels.index].T.groupby(labels, sort=False).sum().T
+def source_names(fleet: Fleet, rows: pd.DataFrame) -> pd.Series:
+    """The name under which each port's energy is reported."""
+
+    def named(component: str, name: str, part: str, role: str, carrier: str) -> str:
+        if part:
+            return carrier + SUFFIXES[part]
+        extendable = component in NOMINAL and fleet.view.static(component).at[name, f"{NOMINAL[component]}_extendable"]
+        return ("existing " if role == RENEWABLE and not extendable else "") + (carrier or "other")
+
+    facts = rows[["component", "name", "part", "role", "source"]].itertuples(index=False)
+    return pd.Series([named(*row) for row in facts], rows.index, dtype=object)
 
 
-def generator_sources(fleet: Fleet) -> pd.Series:
-    """The name under which each generator's energy is reported."""
-    carriers = fleet.units["carrier"].replace("", "other")
-    existing = carriers.index.isin(fleet.renewable) & ~fleet.units["p_nom_extendable"].astype(bool)
-    new = fleet.view.named("direct", "storage_coupled")
-    suffix = new["part"].map({"direct": " direct", "storage_coupled": " storage-coupled"})
-    return pd.concat(
-        [
-            carriers.mask(existing, "existing " + carriers.astype(object)),
-            new["technology"] + suffix.astype(object),
-        ]
-    )
+def _given(fleet: Fleet, rows: pd.DataFrame) -> pd.DataFrame:
+    """MW from ports. What a two-way source takes back is dumped, and makes up for none of it."""
+    power = ports.flows(fleet.view, rows)
+    return power.clip(lower=pd.Series(np.where(rows["gives"] & rows["takes"], 0, -np.inf), rows.index), axis=1)
+
+
+def made(fleet: Fleet) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sources' rows, and MW from each. What enters a host's store is counted as the power that it can give."""
+    view, ledger = fleet.view, fleet.ledger
+    rows, lakes = ledger.of(SOURCE), ledger.lakes
+    kept = view.series("StorageUnit", "inflow") - view.series("StorageUnit", "spill").fillna(0)
+    inflow = (kept * ledger.worth("StorageUnit"))[lakes["name"]].set_axis(lakes.index, axis=1)
+    return pd.concat([rows, lakes]), pd.concat([_given(fleet, rows) * rows["weight"], inflow], axis=1)
 
 
 def generation(fleet: Fleet) -> pd.DataFrame:
     """MW made by each source, before any storage."""
-    view, links = fleet.view, fleet.view.static("Link").loc[fleet.fuel_links]
-    made = [_grouped(view.series("Generator", "p"), generator_sources(fleet))]
-    made.append(_grouped(-view.series("Link", "p1"), links["carrier"].replace("", "other")))
-    return pd.concat(made, axis=1).T.groupby(level=0, sort=False).sum().T
+    rows, power = made(fleet)
+    return grouped(power, source_names(fleet, rows))
 
 
 def curtailment(fleet: Fleet) -> pd.DataFrame:
     """MW that each weather-driven source could have made, and did not."""
-    view, sources = fleet.view, generator_sources(fleet)
-    steady = fleet.units.index.difference(fleet.variable.union(fleet.capped))
-    available = view.series("Generator", "p_max_pu") * view.size("Generator")
-    return _grouped((available - view.series("Generator", "p")).clip(lower=0), sources.drop(steady))
+    view, rows = fleet.view, fleet.ledger.ports
+    rows = rows[(rows["component"] == "Generator") & (rows["variable"] | rows["capped"]) & (rows["weight"] > 0)]
+    most = ports.reach(view, rows)[1] * view.size("Generator")[rows["name"]].to_numpy()
+    return grouped((most - ports.flows(view, rows)).clip(lower=0) * rows["weight"], source_names(fleet, rows))
+
+
+def lost_load(fleet: Fleet) -> pd.DataFrame:
+    """MW at each grid bus that go unserved at the value_of_lost_load."""
+    return fleet.view.series("Bus", "p_unserved")[fleet.grid_buses] * (fleet.rules.value_of_lost_load is not None)
 
 
 def unserved(fleet: Fleet) -> pd.DataFrame:
-    """MW of load that goes unserved at each grid bus."""
-    return fleet.view.series("Bus", "p_unserved")[fleet.grid_buses] * (fleet.rules.value_of_lost_load is not None)
+    """The same, with what the host's own shedding Generators stand in for."""
+    rows = fleet.ledger.of(SOURCE)
+    rows = rows[rows["on_grid"] & (rows["role"] == SHEDDING)]
+    shed = grouped(_given(fleet, rows), rows["bus"]).reindex(columns=fleet.grid_buses, fill_value=0.0)
+    return lost_load(fleet) + shed
 
 
 def supply(fleet: Fleet) -> pd.DataFrame:
     """MW into the grid by source, below 0 where the grid gives. Each row sums to the load."""
-    view = fleet.view
-    made = generation(fleet)
-    parts = [made.loc[:, [not source.endswith(" storage-coupled") for source in made]]]
-    parts.append(_grouped(-view.series("Link", "p1"), view.dischargers["technology"] + " discharge"))
-    feeds = view.named("grid_feed").index
-    parts.append(_grouped(-view.series("Link", "p0"), pd.Series("grid charging", feeds)))
+    rows = fleet.ledger.on_grid.drop(fleet.ledger.of(LOAD).index)
+    labels = rows["role"].map(USES).astype(object).fillna(HOST_STORAGE)
+    sources = rows[rows["role"].isin(SOURCE_ROLES)]
+    labels[sources.index] = source_names(fleet, sources).mask(sources["role"] == SHEDDING, UNSERVED)
+    labels = labels.mask(rows["part"] == "discharger", rows["carrier"] + " discharge")
+    labels = labels.mask(rows["part"] == "grid_feed", GRID_CHARGING)
+    power, given = ports.flows(fleet.view, rows), _given(fleet, sources)
+    table = grouped(
+        pd.concat([given, power.drop(columns=sources.index)], axis=1),
+        labels[[*given, *labels.drop(sources.index).index]],
+    )
+    table[USES[DUMP]] = table.get(USES[DUMP], 0.0) + (power[sources.index] - given).sum(axis=1)
     if fleet.rules.value_of_lost_load is not None:
-        parts.append(unserved(fleet).sum(axis=1).to_frame(UNSERVED))
-    table = pd.concat(parts, axis=1)
-    load = fleet.bus_load.sum(axis=1)
-    rest = load - table.sum(axis=1)
-    return table.assign(**{OTHER: rest}) if rest.abs().max() > 1e-5 * load.abs().max() else table
+        table[UNSERVED] = table.get(UNSERVED, 0.0) + lost_load(fleet).sum(axis=1)
+    return table
 
 
-def fuel_burnt(fleet: Fleet) -> pd.Series:
-    """MWh of fuel a year, for each generator."""
+def not_renewable(fleet: Fleet) -> pd.Series:
+    """MW from every source that is not renewable, and of unserved load."""
+    rows, power = made(fleet)
+    return power.loc[:, rows["role"] != RENEWABLE].sum(axis=1, skipna=False) + lost_load(fleet).sum(axis=1)
+
+
+def yearly_not_renewable(fleet: Fleet) -> float:
+    """The same in MWh a year, with what stores give of a first level that is not known to be renewable."""
+    view, total = fleet.view, 0.0
+    for component, rows in fleet.ledger.reservoirs[lambda rows: ~rows["renewable_level"]].groupby("component"):
+        total += (limits.drawn(view, component).clip(lower=0) * fleet.ledger.worth(component).mean())[
+            rows["name"]
+        ].sum()
+    return view.yearly(not_renewable(fleet)) + total * view.store_scale / view.years
+
+
+def _intake(fleet: Fleet, component: str) -> pd.DataFrame:
+    """MW of fuel that each Generator, Store or StorageUnit burns."""
     view = fleet.view
-    efficiency = view.series("Generator", "efficiency")
-    return view.yearly(view.series("Generator", "p") / efficiency.where(efficiency > 0, np.inf))
+    sign = view.static(component)["sign"]
+    if component == "Generator":
+        # An efficiency above 1 already turns a unit such as kW into MW.
+        return limits.primary_power(view) * sign.where(view.static(component)["efficiency"] <= 1, np.sign(sign))
+    if component == "Store":
+        return view.series(component, "p") * sign
+    return view.series(component, "p_dispatch") / view.series(component, "efficiency_dispatch") * sign
+
+
+def fuel_burnt(fleet: Fleet) -> float:
+    """MWh a year of fuel that goes into power."""
+    view, units = fleet.view, fleet.units
+    rows = fleet.ledger.on_grid
+    rows = rows[rows["component"].isin(["Generator", *LEVEL_RULES]) & (rows["thermal"] | (rows["role"] == FUEL))]
+    own = ports.by_port(view, rows, lambda component, _: _intake(fleet, component))
+    own = own.clip(lower=pd.Series(np.where(rows["component"] == "Store", -np.inf, 0), rows.index), axis=1)
+    piped = -ports.flows(view, units.fuel_ports[units.fuel_ports["unit"].isin(units.burning)])
+    return float(view.yearly(own).sum() + view.yearly(piped).sum())
+
+
+def co2(fleet: Fleet) -> float:
+    """Tonnes a year, as PyPSA's limit on primary energy counts them."""
+    view = fleet.view
+    hours = view.n.snapshot_weightings[weightings.energy_column(view.n)]
+    factor = view.static("Carrier")["co2_emissions"]
+    return limits.counted(view, limits.primary_power(view), factor, hours) * HOURS_A_YEAR / hours.sum()
 
 
 def totals(fleet: Fleet) -> dict[str, float]:
     """The year's headline quantities, in MWh and tonnes."""
-    view, generators, fuel = fleet.view, fleet.view.static("Generator"), fuel_burnt(fleet)
-    output, load = view.yearly(view.series("Generator", "p")), view.yearly(fleet.bus_load).sum()
-    missing = view.yearly(unserved(fleet)).sum()
-    from_links = -view.yearly(view.series("Link", "p1"))[fleet.fuel_links].sum()
-    other = output[fleet.units.index.drop(fleet.renewable)].sum() + from_links
+    view = fleet.view
+    load, other = view.yearly(fleet.bus_load).sum(), yearly_not_renewable(fleet)
     return {
         "load": load,
-        "unserved": missing,
-        "thermal": output[fleet.thermal].sum() + from_links,
-        "renewable_share": max(0.0, 1 - (other + missing) / load) if load else 0.0,
-        "fuel": fuel[fleet.thermal].sum() + view.yearly(view.series("Link", "p0"))[fleet.fuel_links].sum(),
-        "co2": (fuel * generators["carrier"].map(view.static("Carrier")["co2_emissions"]).astype(float)).sum(),
+        "unserved": view.yearly(unserved(fleet)).sum(),
+        "thermal": view.yearly(fleet.units.output(fleet.thermal)).sum(),
+        "renewable_share": max(0.0, 1 - other / load) if load else 0.0,
+        "fuel": fuel_burnt(fleet),
+        "co2": co2(fleet),
     }
 
 
 def delivered(fleet: Fleet) -> pd.Series:
     """MWh a year that each plant gives the grid, less what it takes."""
-    view = fleet.view
-    flows = [
-        (view.series("Generator", "p"), view.named("direct")),
-        (-view.series("Link", "p1"), view.named("discharger")),
-        (-view.series("Link", "p0"), view.named("grid_feed")),
-    ]
-    energy = pd.concat([view.yearly(power)[parts.index].set_axis(parts["plant"]) for power, parts in flows])
-    return energy.astype(float).groupby(level=0).sum()
+    rows = fleet.ledger.on_grid[lambda rows: rows["part"] != ""]
+    plant = fleet.view.parts.set_index(["component", "name"])["plant"]
+    labels = pd.Series([plant[key] for key in zip(rows["component"], rows["name"], strict=True)], rows.index)
+    return fleet.view.yearly(ports.flows(fleet.view, rows)).groupby(labels).sum()

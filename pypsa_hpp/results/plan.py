@@ -20,6 +20,7 @@ from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import build_table, euros, megawatt_hours, number, proof
 
 BaseCase = dict[str, Any]
+BASE_FIGURES = ("total_cost", "fuel", "co2", "renewable_share")
 
 
 class Plan:
@@ -110,7 +111,7 @@ class Plan:
 
     @cached_property
     def unserved(self) -> pd.Series:
-        """MWh a year of load that goes unserved, by bus."""
+        """MWh a year of load that goes unserved, by bus. What the host's shedding Generators give counts."""
         return self._expected(lambda f: f.view.yearly(energy.unserved(f))).rename("unserved").rename_axis("bus")
 
     @cached_property
@@ -146,12 +147,12 @@ class Plan:
 
     @property
     def fuel(self) -> float:
-        """MWh a year of fuel burnt."""
+        """MWh a year of fuel burnt for power."""
         return self._mean("fuel")
 
     @property
     def co2(self) -> float:
-        """Tonnes a year, from the fuel burnt and the carriers' `co2_emissions`."""
+        """Tonnes a year, as PyPSA's limit on primary energy counts them."""
         return self._mean("co2")
 
     @cached_property
@@ -168,14 +169,12 @@ class Plan:
     def base(self) -> BaseCase:
         """The island without its plants: `total_cost`, `fuel`, `co2`, `renewable_share`, or a `failure`.
 
-        It is solved on first use.
+        It is solved on first use. If it leaves out a target or a limit, `left_out` lists them.
         """
         if self._parts.empty:
-            return {name: getattr(self, name) for name in ("total_cost", "fuel", "co2", "renewable_share")}
+            return {name: getattr(self, name) for name in BASE_FIGURES}
         if "base" in self._record:
             return self._record["base"]
-        if self._record.get("custom"):
-            return {"failure": "The plan has its own extra_functionality, which cannot be applied without the plants."}
         return self._solve_base(self.solved.island.n)
 
     @property

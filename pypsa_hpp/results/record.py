@@ -7,6 +7,7 @@ import numpy as np
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fingerprint import fingerprint
 from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.upgrades import reads_anew
 
 
 def write(island: Island, **facts: Any) -> dict[str, Any]:
@@ -18,10 +19,10 @@ def write(island: Island, **facts: Any) -> dict[str, Any]:
 def read(island: Island) -> dict[str, Any]:
     """The record, if it is of the stored results and today's inputs."""
     found = state.read(island.n, "solve") or {}
-    if (
-        found
-        and np.isclose(found["objective"], island.n.objective or 0, rtol=1e-12, atol=0)
-        and found["inputs"] == fingerprint(island)
-    ):
-        return found
-    return {}
+    if not found or not np.isclose(found["objective"], island.n.objective or 0, rtol=1e-12, atol=0):
+        return {}
+    is_older = "options" not in found
+    if found["inputs"] != fingerprint(island, host_columns=is_older) or (is_older and reads_anew(island)):
+        return {}
+    # Its base case had the plan's targets, and not always the plan's grid.
+    return {key: fact for key, fact in found.items() if key != "base"} if is_older else found

@@ -9,6 +9,7 @@ import pypsa
 from pypsa_hpp.errors import InfeasibleError, InputError
 from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.names import ConstraintName
 from pypsa_hpp.results import record, rule_values
 from pypsa_hpp.results.verify import breaches, verify
 from pypsa_hpp.rules import Rules
@@ -38,7 +39,10 @@ def _external_record(island: Island) -> dict[str, Any]:
     n, model = island.n, state.model_of(island.n)
     is_ours = (state.read(n, "solve") or {}).get("objective") == n.objective  # with inputs changed since
     current = model is not None and model.objective.value == n.objective and not is_ours
-    return {"values": rule_values.from_duals(island) if current else None}
+    if not current or model is None:
+        return {"values": None}
+    custom = any(ConstraintName(name).is_users_own(n) for name in model.constraints)
+    return {"values": rule_values.from_duals(island), "custom": custom}
 
 
 def read(n: pypsa.Network) -> Solved:

@@ -69,4 +69,10 @@ def saving(base: dict[str, Any], total_cost: float) -> str:
         return f"There is no base case to compare with. {base['failure']}"
     before = base["total_cost"]
     share = f" ({(before - total_cost) / before:.1%})" if before else ""
-    return f"Saving: {euros(before - total_cost)} a year{share} against the base case's {euros(before)}."
+    sentence = f"Saving: {euros(before - total_cost)} a year{share} against the base case's {euros(before)}."
+    return " ".join([sentence, *base_notes(base)])
+
+
+def base_notes(base: dict[str, Any]) -> list[str]:
+    notes = [f"The base case leaves out {'; and '.join(base['left_out'])}."] if "left_out" in base else []
+    return notes + ["The base case is NOT proven optimal, so the saving may be too high."] * ("status" in base)

@@ -37,7 +37,10 @@ def _save(figure: Figure, n: pypsa.Network, title: str, path: Path) -> None:
 def year(fleet: Fleet, path: Path) -> None:
     n = fleet.view.n
     available = (
-        (fleet.view.series("Generator", "p_max_pu") * fleet.units["p_nom"]).T.groupby(fleet.units["carrier"]).sum().T
+        (fleet.view.series("Generator", "p_max_pu") * fleet.host_units["p_nom"])
+        .T.groupby(fleet.host_units["carrier"])
+        .sum()
+        .T
     )
     lines = {"Load": (fleet.bus_load.sum(axis=1), style.INK)}
     lines |= {source.capitalize(): (available[source], COLOURS[source]) for source in ("wind", "solar")}
@@ -54,8 +57,8 @@ def grid(fleet: Fleet, path: Path) -> None:
     at, (figure, (axis,)) = places.positions(fleet), _figure(1, 1, (6.5, 6.5))
     for ends, circuits in fleet.view.static("Line").groupby(["bus0", "bus1"]):
         axis.plot(*at.loc[list(ends)].T.to_numpy(), color=style.MUTED, linewidth=1.3 * len(circuits) ** 1.5)
-    kind = fleet.units["carrier"].mask(fleet.units.index.isin(fleet.thermal), "thermal")
-    installed = fleet.units["p_nom"].groupby([fleet.units["bus"], kind]).sum().drop("solar", level=1)
+    kind = fleet.host_units["carrier"].mask(fleet.host_units.index.isin(fleet.thermal), "thermal")
+    installed = fleet.host_units["p_nom"].groupby([fleet.host_units["bus"], kind]).sum().drop("solar", level=1)
     for bus, (x, y) in at.iterrows():
         own = installed.get(bus, pd.Series())
         to_left = bus in ("Soroni", "Ialissos", "South Rhodes")

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_hpp import files
-from pypsa_hpp.planning.optimize import solved_plan
 from pypsa_hpp.planning.options import Options
+from pypsa_hpp.planning.plans import solved_plan
 from pypsa_hpp.report.outputs import write_run
 from pypsa_hpp.report.page import write_comparison
 from pypsa_hpp.results import wording

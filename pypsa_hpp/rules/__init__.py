@@ -26,6 +26,7 @@ FILES = (
     "land",
     "build_or_not",
     "emission_limits",
+    "roles",
 )
 RULES: dict[str, Rule] = {rule.name: rule for rule in (import_module(f"{__name__}.{file}").RULE for file in FILES)}
 

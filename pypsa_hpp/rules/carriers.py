@@ -1,13 +1,13 @@
-"""Which carriers the rules take for thermal, and which for capped. `Fleet` infers those that are not given."""
+"""Which carriers the rules take for thermal, and which for capped. The ledger infers those that are not given."""
 
 import logging
-import warnings
 from collections.abc import Iterator
 
 from pydantic import Field
 
 from pypsa_hpp.errors import listing
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.ports import COMPONENTS
 from pypsa_hpp.island.settings import Names, Settings
 from pypsa_hpp.rules.core.rule import (
     Rule,
@@ -23,7 +23,9 @@ class Carriers(Settings):
 
 
 def known(fleet: Fleet) -> list[str]:
-    return sorted({*fleet.view.all_rows("Carrier").index, *fleet.view.all_rows("Generator")["carrier"]} - {""})
+    tables = [fleet.view.all_rows(component) for component in ("Bus", *COMPONENTS)]
+    used = {carrier for table in tables for carrier in table.get("carrier", [])}
+    return sorted({*fleet.view.all_rows("Carrier").index, *used} - {""})
 
 
 def names(fleet: Fleet) -> Iterator[str]:
@@ -35,37 +37,33 @@ def names(fleet: Fleet) -> Iterator[str]:
 
 
 def faults(fleet: Fleet) -> Iterator[str]:
-    serviced = fleet.thermal[fleet.units["maintainable"][fleet.thermal].to_numpy(dtype=bool)]
-    if len(serviced) and fleet.rules.holds_thermal_units:
+    units = fleet.units.table
+    if fleet.rules.holds_thermal_units and len(serviced := units.index[units["thermal"] & units["maintainable"]]):
         yield (
             f"{listing(serviced)} is maintainable, which the reserve and must-run rules cannot follow. "
             "Give its outages through p_max_pu instead."
         )
 
 
-def tell(fleet: Fleet) -> None:
-    """Log the inferred carriers, and warn where a rule finds nothing to act on."""
-    rules = fleet.rules
-    for argument, units, needed in [
-        ("thermal_carriers", fleet.thermal, rules.holds_thermal_units),
-        ("capped_carriers", fleet.capped, rules.direct_penetration is not None),
+def doubts(fleet: Fleet) -> Iterator[str]:
+    """Say where a rule finds nothing to act on."""
+    rules, host = fleet.rules, fleet.host_units
+    for argument, flag, needed in [
+        ("thermal_carriers", "thermal", rules.holds_thermal_units),
+        ("capped_carriers", "capped", rules.direct_penetration is not None),
     ]:
-        if not needed or getattr(rules, argument) is not None:
-            continue
-        if len(units):
-            logger.info("Inferred %s: %s", argument, listing(fleet.units["carrier"][units].unique()))
-        else:
-            warnings.warn(
+        if needed and getattr(rules, argument) is None and not host[flag].any():
+            yield (
                 f"No existing generator was recognised for {argument}, so the rules treat none as such. "
-                f"Name the carriers with set_rules({argument}=[...]), or pass [] if there are none.",
-                stacklevel=2,
+                f"Name the carriers with set_rules({argument}=[...]), or pass [] if there are none."
             )
-    if rules.holds_thermal_units and len(fleet.fuel_links):
-        warnings.warn(
-            f"The Links {listing(fleet.fuel_links)} burn fuel, but the reserve and must-run rules cover "
-            "Generators only. Model them as Generators to bring them under the rules.",
-            stacklevel=2,
-        )
 
 
-RULE = Rule("carriers", Carriers, unknown_names=names, faults=faults)
+def log_inferred(fleet: Fleet) -> None:
+    host = fleet.host_units
+    for argument, flag in [("thermal_carriers", "thermal"), ("capped_carriers", "capped")]:
+        if getattr(fleet.rules, argument) is None and host[flag].any():
+            logger.info("Inferred %s: %s", argument, listing(host["source"][host[flag]].unique()))
+
+
+RULE = Rule("carriers", Carriers, unknown_names=names, faults=faults, doubts=doubts)

@@ -1,5 +1,6 @@
 """Add every rule's constraints to PyPSA's model."""
 
+import warnings
 from collections.abc import Sequence
 
 import pandas as pd
@@ -8,15 +9,24 @@ import pypsa
 from pypsa_hpp.errors import raise_faults
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import HAS_RULES
+from pypsa_hpp.island.view import PASSIVE_BRANCHES
 from pypsa_hpp.rules import RULES, carriers, priority
 from pypsa_hpp.rules.core.model import ScenarioModel
 from pypsa_hpp.rules.stored import faults, understand
 
 
+def doubts(island: Island) -> list[str]:
+    """Where the network may mean something else than it is taken to."""
+    found = [text for rule in RULES.values() for fleet in island.fleets for text in rule.doubts(fleet)]
+    return list(dict.fromkeys(found))
+
+
 def check_rules(island: Island) -> None:
-    """The network may have changed since its rules were set. Also says which carriers were inferred."""
+    """The network may have changed since its rules were set. Also says what was inferred."""
     raise_faults(faults(island))
-    carriers.tell(island.fleet)
+    carriers.log_inferred(island.fleet)
+    for text in doubts(island):
+        warnings.warn(text, stacklevel=2)
 
 
 def add_rules(island: Island, snapshots: Sequence) -> list[ScenarioModel]:
@@ -30,6 +40,9 @@ def add_rules(island: Island, snapshots: Sequence) -> list[ScenarioModel]:
     for rule in RULES.values():
         if rule.on_sizes:
             rule.constrain(models[0])
+    for component in PASSIVE_BRANCHES:  # PyPSA would keep the losses of an earlier solve
+        if f"{component}-loss" not in island.n.model.variables:
+            island.n.components[component].dynamic.pop("loss", None)
     island.n.model.parameters = island.n.model.parameters.assign({HAS_RULES: True})
     return models
 

@@ -8,6 +8,9 @@ from collections.abc import Iterator
 import pandas as pd
 from pydantic import Field
 
+from pypsa_hpp.errors import listing
+from pypsa_hpp.island.carriers import RENEWABLE, WEATHER_WORDS, has_word
+from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.settings import Settings, Share
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel, totals
@@ -24,9 +27,30 @@ def constrain(s: ScenarioModel) -> None:
         return
     island = s.fleet.island_of(direct)
     islands = pd.Index(island.unique())
-    output = totals(s.variable("Generator-p", direct), island, islands)
+    output = totals(s.output(direct), island, islands)
     load = s.data(s.fleet.island_load[islands].clip(lower=0))
     s.add("direct_penetration", output <= s.rules.direct_penetration * load)
+
+
+def doubts(fleet: Fleet) -> Iterator[str]:
+    if fleet.rules.direct_penetration is None:
+        return
+    unloaded = ~fleet.island_of(fleet.direct).map(fleet.island_load.max() > 0).astype(bool)
+    if unloaded.any():
+        yield (
+            f"direct_penetration finds no load on the island of {listing(fleet.direct[unloaded])}, so the cap allows "
+            "them no output. Check the loads in n.hpp.roles, or join the buses by a Line."
+        )
+    host = fleet.host_units
+    steady = host[
+        (host["role"] == RENEWABLE) & ~host["variable"] & ~host["thermal"] & (host["component"] == "Generator")
+    ]
+    steady = [unit for unit, carrier in steady["source"].items() if has_word(carrier, WEATHER_WORDS)]
+    if fleet.rules.capped_carriers is None and len(steady):
+        yield (
+            f"{listing(steady)} is outside the cap, since its p_max_pu is constant. "
+            "Name its carrier in capped_carriers to cap it."
+        )
 
 
 def savings(duals: Duals) -> Iterator[tuple[str, float]]:
@@ -36,6 +60,7 @@ def savings(duals: Duals) -> Iterator[tuple[str, float]]:
 RULE = Rule(
     "direct_penetration",
     DirectPenetration,
+    doubts=doubts,
     constrain=constrain,
     infeasibility=Infeasibility(
         "the load cannot be met within the cap, for too little firm capacity",

@@ -34,7 +34,7 @@ def set_co2_limit(n: pypsa.Network, tonnes_a_year: float | None) -> None:
         n.add(
             "GlobalConstraint",
             names[0] if len(names) else DEFAULT_NAME,
-            constant=tonnes_a_year * view.years,
+            constant=tonnes_a_year * view.limit_years,
             **attributes,
         )
 
@@ -49,7 +49,7 @@ def savings(duals: Duals) -> Iterator[tuple[str, float]]:
         if (label := global_constraint_name(name)) in duals.constraints:
             dual = duals.constraints[label].dual
             own = dual.sel(scenario=duals.view.scenario) if "scenario" in dual.dims else dual * duals.view.probability
-            yield name, -float(own.sum()) * duals.view.years  # the tonnes over the horizon of one a year
+            yield name, -float(own.sum()) * duals.view.limit_years  # the tonnes over the horizon of one a year
 
 
 TOO_LOW = Infeasibility(

@@ -54,10 +54,10 @@ def names(fleet: Fleet) -> Iterator[str]:
     return unknown_names("inertia_constants", "carrier", fleet.rules.inertia_constants, known)
 
 
-def _host_turbines(s: ScenarioModel, component: str, output: str, names: pd.Index) -> LinearExpression:
-    spinning = s.new_variable(f"hpp_spinning_{component}", names)
-    s.add(NAME, spinning - s.size(component, names) <= 0, f"{component}_size")
-    s.add(NAME, spinning * s.rules.minimum - s.variable(output, names) <= 0, f"{component}_output")
+def _host_turbines(s: ScenarioModel, units: pd.Index) -> LinearExpression:
+    spinning = s.new_variable("hpp_spinning_hydro", units)
+    s.add(NAME, spinning - s.rating(units) <= 0, "hydro_size")
+    s.add(NAME, spinning * s.rules.minimum - s.output(units) <= 0, "hydro_output")
     return spinning
 
 
@@ -78,13 +78,13 @@ def constrain(s: ScenarioModel) -> None:
     if rules.max_rocof is None:
         return
     sources = []  # MW spinning, its inertia constant and its bus
-    if len(units := fleet.units.loc[fleet.thermal]):
-        constant = units["carrier"].map(lambda carrier: rules.inertia_of(carrier, "thermal"))
-        sources.append((s.variable(online.VARIABLE, units.index), constant, units["bus"]))
-    for component, output in [("Generator", "Generator-p"), ("StorageUnit", "StorageUnit-p_dispatch")]:
-        if len(hydro := fleet.hydro(component)):
-            constant = hydro["carrier"].map(lambda carrier: rules.inertia_of(carrier, "hydro"))
-            sources.append((_host_turbines(s, component, output, hydro.index), constant, hydro["bus"]))
+    for kind, units, spinning_of in [
+        ("thermal", fleet.thermal, online.variable),
+        ("hydro", fleet.hydro, _host_turbines),
+    ]:
+        if len(table := fleet.units.table.loc[units]):
+            constant = pd.Series([rules.inertia_of(carrier, kind) for carrier in table["source"]], units)
+            sources.append((spinning_of(s, units), constant, table["bus"]))
     constant = s.view.dischargers["technology"].map(rules.inertia).astype(float)
     if len(constant := constant[constant > 0]):
         dischargers = s.view.dischargers.loc[constant.index]

@@ -36,11 +36,11 @@ class LargestLoss(Settings):
 def _largest_needed(fleet: Fleet, island: str) -> float:
     """The largest output allowed to any unit that the peak load needs, taking the units by cost."""
     units = fleet.running_units.index[fleet.running_units == island]
-    units = fleet.view.series("Generator", "marginal_cost")[units].mean().sort_values(kind="stable").index
-    allowed = fleet.view.series("Generator", "p_max_pu")[units].max() * fleet.units["p_nom"][units]
+    units = fleet.units.cost(units).mean().sort_values(kind="stable").index
+    allowed = fleet.units.available(units).max() * fleet.units.table["p_nom"][units]
     allowed *= fleet.rules.usable
     needed = allowed[allowed.cumsum() - allowed < fleet.island_load[island].max() * (1 - 1e-9)]
-    if units.empty or fleet.units["p_nom_extendable"][needed.index].any():
+    if units.empty or fleet.units.table["p_nom_extendable"][needed.index].any():
         raise InputError(
             f"The largest loss on the island of {island!r} cannot be inferred, since its thermal units "
             "are extendable or missing. Give it in MW, as in largest_loss=10."
@@ -78,15 +78,14 @@ def constrain(s: ScenarioModel) -> None:
     cover = -withheld
     if len(thermal):
         island = fleet.island_of(thermal)
-        headroom = s.variable(online.VARIABLE, thermal) * s.series("Generator", "p_max_pu", thermal)
-        headroom -= s.variable("Generator-p", thermal)
+        headroom = online.variable(s, thermal) * s.available(thermal) - s.output(thermal)
         own = renamed(withheld.reindex(name=pd.Index(island, name="name")).fillna(0), thermal)
         s.add(NAME, own - headroom >= 0, "own")
         cover += totals(headroom, island, islands)
     if len(dischargers := s.view.dischargers.dropna(subset="store")):
         cover += totals(_discharger_headroom(s, dischargers), dischargers["bus"].map(fleet.islands), islands)
     if len(fleet.direct) and s.rules.renewable_loss:
-        direct = totals(s.variable("Generator-p", fleet.direct), fleet.island_of(fleet.direct), islands)
+        direct = totals(s.output(fleet.direct), fleet.island_of(fleet.direct), islands)
         cover -= direct * s.rules.renewable_loss
     s.add(NAME, cover >= s.data(lost))
 

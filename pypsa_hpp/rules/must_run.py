@@ -16,6 +16,7 @@ from pydantic import Field
 from pypsa_hpp.errors import InfeasibleError, listing
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.settings import Count, Settings, Share
+from pypsa_hpp.island.units import COMPONENTS
 from pypsa_hpp.rules import online
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel
@@ -56,12 +57,17 @@ class MustRun(Settings):
         return bool(self.must_run) or super().holds_thermal_units
 
 
+def _unit_names(fleet: Fleet) -> set[str]:
+    """Inactive units may be named too, and are passed over."""
+    return {*fleet.units.table.index, *(name for kind in COMPONENTS for name in fleet.view.all_rows(kind).index)}
+
+
 def names(fleet: Fleet) -> Iterator[str]:
     rules = fleet.rules
     seasonal = rules.must_run if isinstance(rules.must_run, dict) else {}
     units = [unit for listed in seasonal.values() if isinstance(listed, list) for unit in listed]
     yield from unknown_names("must_run", "season", seasonal, rules.season_months)
-    yield from unknown_names("must_run", "unit", units, fleet.view.all_rows("Generator").index)
+    yield from unknown_names("must_run", "unit", units, _unit_names(fleet))
     months = Counter(month for listed in rules.season_months.values() for month in set(listed))
     if twice := sorted(month for month, count in months.items() if count > 1):
         yield f"seasons: month {listing(twice)} is in two seasons. Give each month to one."
@@ -75,7 +81,7 @@ def faults(fleet: Fleet) -> Iterator[str]:
     asked = rules.must_run if isinstance(rules.must_run, dict) else {"every season": rules.must_run}
     for season, units in asked.items():
         if isinstance(units, list):
-            if strangers := set(units).intersection(fleet.view.static("Generator").index) - set(fleet.thermal):
+            if strangers := set(units).intersection(fleet.ledger.ports["name"]) - set(fleet.thermal):
                 yield (
                     f"must_run: {listing(sorted(strangers))} is no thermal unit. "
                     "Add its carrier to thermal_carriers, or name another unit."
@@ -105,8 +111,8 @@ def chosen_units(fleet: Fleet) -> pd.DataFrame:
     """Whether each thermal unit must run in each snapshot."""
     view, rules = fleet.view, fleet.rules
     chosen = pd.DataFrame(False, view.snapshots, fleet.thermal)
-    able = view.series("Generator", "p_max_pu") * rules.usable >= rules.minimum - 1e-9
-    cost = view.series("Generator", "marginal_cost")
+    able = fleet.units.available(fleet.thermal) * rules.usable >= rules.minimum - 1e-9
+    cost = fleet.units.cost(fleet.thermal)
     for island, members in fleet.running_units.groupby(fleet.running_units, sort=False):
         units = members.index
         for during, asked in _seasons(fleet):
@@ -131,18 +137,16 @@ def constrain(s: ScenarioModel) -> None:
     units = chosen.columns[chosen.any()]
     if units.empty:
         return
-    size, mask = s.size("Generator", units), s.data(chosen[units])
-    s.add("must_run", s.variable("Generator-p", units) - size * s.rules.minimum >= 0, mask=mask)
+    size, mask = s.rating(units), s.data(chosen[units])
+    s.add("must_run", s.output(units) - size * s.rules.minimum >= 0, mask=mask)
     if s.rules.tracks_online:
-        s.add("must_run", s.variable(online.VARIABLE, units) - size >= 0, "online", mask)
+        s.add("must_run", online.variable(s, units) - size >= 0, "online", mask)
 
 
 def forced_output(fleet: Fleet) -> pd.DataFrame:
     """MW that each thermal unit gives at least, whatever is built."""
-    units = fleet.units.loc[fleet.thermal]
-    return (
-        chosen_units(fleet) * units["p_nom"].where(~units["p_nom_extendable"].astype(bool), 0.0) * fleet.rules.minimum
-    )
+    units = fleet.units.table.loc[fleet.thermal]
+    return chosen_units(fleet) * units["p_nom"].where(~units["p_nom_extendable"], 0.0) * fleet.rules.minimum
 
 
 def shortfalls(fleet: Fleet) -> Iterator[str]:
@@ -156,7 +160,7 @@ def shortfalls(fleet: Fleet) -> Iterator[str]:
 
 
 def savings(duals: Duals) -> Iterator[tuple[str, float]]:
-    of_chosen = duals.times("must_run", "", duals.view.size("Generator"))
+    of_chosen = duals.times("must_run", "", duals.fleet.units.size())
     yield "", POINT * (of_chosen + duals.times("online", "minimum", online.solved_power(duals.fleet)))
 
 

@@ -1,30 +1,67 @@
-"""Existing farms are curtailed last, wherever that costs nothing.
+"""Two ties are broken: existing farms are curtailed last, and a surplus is curtailed before it is wasted.
 
-objective −= ε × their output
+objective += −ε × the existing farms' output + 2ε × what stores, dumps and lossy Links take from the grid
 
-ε is a ten-millionth of the usual running cost: enough for a solver to break a tie. The bonus is no
+ε is a ten-millionth of the usual running cost: enough for a solver to break a tie. Neither term is
 part of any reported cost.
 """
 
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island import ports
+from pypsa_hpp.island.carriers import RENEWABLE
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.ledger import DUMPED, INSIDE
+from pypsa_hpp.island.names import Quantity
+from pypsa_hpp.island.origins import running_cost
+from pypsa_hpp.island.view import PASSIVE_BRANCHES
 from pypsa_hpp.rules.core.model import ScenarioModel
 
 RELATIVE_BONUS = 1e-7
+# Above 1, so that no farm earns its bonus by being wasted.
+WASTE_FACTOR = 2.0
+# Where nothing has a running cost, any price will do.
+USUAL_EUR_PER_MWH = 100.0
 
 
-def bonus(fleet: Fleet, relative: float = RELATIVE_BONUS) -> pd.Series:
-    """EUR/MWh for each existing farm."""
-    farms = fleet.units.loc[fleet.renewable]
-    running = fleet.view.series("Generator", "marginal_cost").mean()
-    running = running[fleet.thermal] if len(fleet.thermal) else running[running > 0]
-    usual = abs(float(np.median(running))) if len(running) else 0.0
-    existing = farms.index[~farms["p_nom_extendable"].astype(bool)]
-    return pd.Series(relative * usual, existing if usual else existing[:0], dtype=float)
+def usual_cost(fleet: Fleet) -> float:
+    """The median EUR/MWh of the thermal units, or else of whatever has a running cost; 0 if nothing has."""
+    running = fleet.units.cost(fleet.thermal).mean().abs()
+    if not (running > 0).any():
+        running = pd.concat([running_cost(fleet.view, kind).mean() for kind in ("Generator", "Link")]).abs()
+    return float(np.median(running[running > 0])) if (running > 0).any() else 0.0
+
+
+def _wasteful(fleet: Fleet) -> pd.DataFrame:
+    rows, ways = fleet.ledger.ports, fleet.ledger.grid.ways
+    lossless = ways[(ways["ratio"] >= 1) & ways["end"].isin(fleet.grid_buses)]
+    rows = rows[rows["on_grid"] & rows["takes"] & ~rows["gives"] & rows["account"].isin([INSIDE, DUMPED])]
+    return rows[~(rows["component"].isin(ports.CONVERTERS) & rows["name"].isin(lossless["name"]))]
+
+
+def prices(fleet: Fleet, relative: float = RELATIVE_BONUS) -> dict[Quantity, pd.Series]:
+    """EUR an hour for a unit of each variable, by name."""
+    step, host = relative * (usual_cost(fleet) or USUAL_EUR_PER_MWH), fleet.host_units
+    farms, wasteful = host[(host["role"] == RENEWABLE) & ~host["p_nom_extendable"]], _wasteful(fleet)
+    rows = pd.concat([farms.assign(price=-step), wasteful.assign(price=-WASTE_FACTOR * step)])
+    found: dict[Quantity, pd.Series] = {}
+    for (component, port), own in rows.groupby(["component", "port"]):
+        quantity, price = (
+            ports.quantity(component, port),
+            (own["price"] * own["mw_per_unit"]).groupby(own["name"]).sum(),
+        )
+        found[quantity] = price.add(found[quantity], fill_value=0) if quantity in found else price
+    for component in PASSIVE_BRANCHES:
+        if (loss := Quantity(component, "loss")).variable in fleet.view.n.model.variables:
+            found[loss] = pd.Series(WASTE_FACTOR * step, fleet.view.static(component).index)
+    return found
 
 
 def add(s: ScenarioModel, relative: float = RELATIVE_BONUS) -> None:
-    if len(earned := bonus(s.fleet, relative)):
-        s.add_cost(s.variable("Generator-p", earned.index) * s.data(-earned))
+    terms = [
+        (s.variable(q.variable, price.index) * s.data(price)).sum("name")
+        for q, price in prices(s.fleet, relative).items()
+    ]
+    if terms:
+        s.add_cost(sum(terms[1:], terms[0]), is_real=False)

@@ -35,8 +35,8 @@ def constrain(s: ScenarioModel) -> None:
         return
     thermal, dischargers = s.fleet.thermal, s.view.dischargers.index
     if len(thermal):
-        available = online.power(s) * s.series("Generator", "p_max_pu", thermal)
-        s.add("spinning_reserve", s.variable("Generator-p", thermal) - available * s.rules.usable <= 0, "units")
+        available = online.power(s) * s.available(thermal)
+        s.add("spinning_reserve", s.output(thermal) - available * s.rules.usable <= 0, "units")
     if len(dischargers):
         available = s.size("Link", dischargers) * s.series("Link", "p_max_pu", dischargers)
         s.add("spinning_reserve", s.variable("Link-p", dischargers) - available * s.rules.usable <= 0, "links")
@@ -44,7 +44,7 @@ def constrain(s: ScenarioModel) -> None:
 
 def savings(duals: Duals) -> Iterator[tuple[str, float]]:
     view, fleet = duals.view, duals.fleet
-    units = online.solved_power(fleet) * view.series("Generator", "p_max_pu")[fleet.thermal]
+    units = online.solved_power(fleet) * fleet.units.available(fleet.thermal)
     links = view.series("Link", "p_max_pu") * view.size("Link")
     yield (
         "",

@@ -5,9 +5,7 @@
 
 from collections.abc import Iterator
 
-import linopy
 import pandas as pd
-from linopy import LinearExpression
 from pydantic import Field
 
 from pypsa_hpp.island.fleet import Fleet
@@ -34,29 +32,16 @@ def names(fleet: Fleet) -> Iterator[str]:
     return unknown_names(NAME, "bus", fleet.rules.substation_limits, fleet.view.all_rows("Bus").index)
 
 
-def _outflows(s: ScenarioModel) -> Iterator[tuple[LinearExpression, pd.Series]]:
-    """Yield what leaves a bus into each branch end, with that bus."""
-    for component in PASSIVE_BRANCHES:
-        if len(branches := s.view.static(component)):
-            flow = s.variable(f"{component}-s", branches.index)
-            ends = [flow, -flow]
-            if f"{component}-loss" in s.model.variables:
-                ends = [end + s.variable(f"{component}-loss", branches.index) / 2 for end in ends]
-            yield from zip(ends, [branches["bus0"], branches["bus1"]], strict=True)
-    if len(links := s.fleet.grid_links):
-        flow = s.variable("Link-p", links.index)
-        yield flow, links["bus0"]
-        yield -flow * s.series("Link", "efficiency", links.index), links["bus1"]
-
-
 def constrain(s: ScenarioModel) -> None:
-    limits = pd.Series(s.rules.substation_limits or {}, dtype=float)
-    ends = [(flow, bus) for flow, bus in _outflows(s) if bus.isin(limits.index).any()] if len(limits) else []
-    if not ends:
+    limits, ports = pd.Series(s.rules.substation_limits or {}, dtype=float), s.fleet.ledger.ports
+    if limits.empty:
+        return
+    ends = pd.concat([ports[ports["component"].isin(PASSIVE_BRANCHES)], s.fleet.substation_cables])
+    if (ends := ends[ends["bus"].isin(limits.index)]).empty:
         return
     # A bus without a branch exchanges nothing.
-    limits = limits[limits.index.isin(pd.concat([bus for _, bus in ends]))]
-    export = linopy.merge([totals(flow, bus, limits.index) for flow, bus in ends], cls=LinearExpression)
+    limits = limits[limits.index.isin(ends["bus"])]
+    export = -totals(s.flow(ends), ends["bus"], limits.index)
     s.add(NAME, export <= s.data(limits), "export")
     s.add(NAME, export >= -s.data(limits), "import")
 

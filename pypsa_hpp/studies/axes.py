@@ -11,7 +11,9 @@ import pypsa
 from pypsa.costs import annuity
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
+from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.plants import FOM
+from pypsa_hpp.island.ports import curves
 from pypsa_hpp.island.view import SIZED_PARTS, views
 from pypsa_hpp.rules import Rules
 from pypsa_hpp.rules.emission_limits import set_co2_limit
@@ -62,7 +64,7 @@ def points(axes: Mapping[str, list]) -> list[Point]:
 
 def network_changes(point: Point) -> Point:
     """The values that may change PyPSA's own model. `thermal_cost_scale` acts on what the rules call thermal."""
-    if "thermal_carriers" in point:
+    if "thermal_carriers" in point or "roles" in point:
         return point
     return {name: value for name, value in point.items() if name not in Rules.model_fields}
 
@@ -73,6 +75,18 @@ def _scale(n: pypsa.Network, component: str, attribute: str, names: pd.Index, fa
     if attribute in c.dynamic:
         varying = c.dynamic[attribute]
         c.dynamic[attribute] = varying * np.where(varying.columns.get_level_values(-1).isin(names), factor, 1)
+
+
+def _scale_thermal_costs(fleet: Fleet, factor: float) -> None:
+    """The units' own running costs, and the price of the fuel that is piped to them."""
+    n, inlets = fleet.view.n, fleet.units.fuel_ports
+    fuels = [row for bus in inlets["bus"][inlets["unit"].isin(fleet.thermal)] for row in fleet.ledger.feeds(bus)]
+    rows = pd.concat([fleet.units.table.loc[fleet.thermal], fleet.ledger.ports.loc[fuels]])
+    for component, own in rows[rows["component"] != "Load"].groupby("component"):
+        for attribute in ("marginal_cost", "marginal_cost_quadratic"):
+            _scale(n, component, attribute, pd.Index(own["name"]), factor)
+        for name in set(own["name"]).intersection(curves(fleet.view, component, "marginal_cost")):
+            n.components[component].piecewise["marginal_cost"][name, "marginal_cost"] *= factor
 
 
 def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
@@ -101,7 +115,7 @@ def apply(n: pypsa.Network, point: Point) -> None:
         elif name == "thermal_cost_scale":
             if fleet.thermal.empty:
                 raise InputError("thermal_cost_scale has no thermal unit to act on. Set thermal_carriers.")
-            _scale(n, "Generator", "marginal_cost", fleet.thermal, value)
+            _scale_thermal_costs(fleet, value)
         elif name.endswith(PRICE):
             parts = view.named(*SIZED_PARTS)
             for component, own in parts[parts["technology"] == name.removesuffix(PRICE)].groupby("component"):

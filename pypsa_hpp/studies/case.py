@@ -12,8 +12,8 @@ import pypsa
 from pypsa_hpp.errors import InfeasibleError
 from pypsa_hpp.planning import warm_starts
 from pypsa_hpp.planning.model import prepare
-from pypsa_hpp.planning.optimize import solved_plan
 from pypsa_hpp.planning.options import Options
+from pypsa_hpp.planning.plans import solved_plan
 from pypsa_hpp.results import rule_values
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules import RULES

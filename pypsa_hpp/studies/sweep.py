@@ -17,6 +17,7 @@ from pypsa_hpp import files
 from pypsa_hpp.errors import raise_faults
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fingerprint import fingerprint
+from pypsa_hpp.island.upgrades import reads_anew
 from pypsa_hpp.planning.options import Options, cores
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.rules.constraints import check_rules
@@ -164,7 +165,8 @@ def sweep(
     raise_faults(options.faults())
     values = axis_kinds.checked(n, axes)
     check_rules(island := understand(n))
-    points, folder = axis_kinds.points(values), CaseFolder(out, fingerprint(island), gap)
+    inputs = fingerprint(island, host_columns=True) + " by the ledger" * reads_anew(island)
+    points, folder = axis_kinds.points(values), CaseFolder(out, inputs, gap)
     results = [folder.read(point) for point in points]
     if todo := {number: point for number, point in enumerate(points) if results[number] is None}:
         workers = min(cores(), len(todo))

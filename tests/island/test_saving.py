@@ -89,3 +89,17 @@ def test_a_newer_format_is_refused(solved):
     solved.meta["pypsa_hpp"]["format"] = 99
     with pytest.raises(pypsa_hpp.InputError, match="Upgrade"):
         solved.hpp.optimize()
+
+
+def test_the_proof_survives_a_file_whatever_columns_the_host_has(tmp_path):
+    n = tiny()
+    n.add("Bus", "heat", carrier="heat")
+    n.add("Link", "x", bus0="A", bus1="heat", bus2="heat", efficiency2=0.1, p_nom=1)
+    for table in (n.buses, n.generators, n.links, n.carriers):
+        table["flag"], table["count"], table["code"] = True, 3, "007"
+    add(n, wind=0.5, storage=["battery"]).hpp.optimize()
+    n.export_to_netcdf(tmp_path / "n.nc")
+    again = pypsa.Network(tmp_path / "n.nc")
+    assert again.hpp.plan.status == "optimal"
+    again.links.loc["x", "efficiency2"] = 0.2
+    assert again.hpp.plan.status == "unproven"

@@ -20,8 +20,9 @@ from pypsa_hpp.inputs.study import host, schema, yaml_file
 from pypsa_hpp.inputs.study.profiles import Reader, warn_of_night_sun
 from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.island import plants, state
-from pypsa_hpp.island.fleet import has_word
+from pypsa_hpp.island.carriers import has_word
 from pypsa_hpp.island.view import views
+from pypsa_hpp.island.weightings import spans
 from pypsa_hpp.rules.emission_limits import set_co2_limit
 from pypsa_hpp.rules.stored import change_rules, keeping_rules, parse, understand
 
@@ -166,7 +167,7 @@ class StudyFile:
                 load = self._reader.load(source)
                 if not self._dated:
                     self._set_snapshots(load, source.year)
-                load = aligned(load, self._n.snapshots, source.file[0], source.year)
+                load = aligned(load, self._n.snapshots, source.file[0], source.year, spans(self._n))
                 if source.shares is not None and (source.bus is not None or not sum(source.shares.values())):
                     raise InputError("Give either one bus, or shares that are not all zero.")
                 shares = {self._bus(bus): share for bus, share in (source.shares or {self._bus(source.bus): 1}).items()}
@@ -194,7 +195,7 @@ class StudyFile:
                     source = year.profiles.get(name, common)
                     series = shared if source is common else self._reader.profile(source)
                     columns[scenario] = aligned(
-                        series, self._n.snapshots, f"profile {name!r}", year.year or source.year
+                        series, self._n.snapshots, f"profile {name!r}", year.year or source.year, spans(self._n)
                     )
                 found[name] = pd.DataFrame(columns)
         return found
@@ -272,11 +273,11 @@ class StudyFile:
 
 def _warn_of_scale(n: pypsa.Network) -> None:
     fleet = understand(n).fleet
-    peak, installed = fleet.bus_load.sum(axis=1).max(), fleet.units["p_nom"].sum()
+    peak, installed = fleet.bus_load.sum(axis=1).max(), fleet.host_units["p_nom"].sum()
     if (
         installed > 0
         and not 1 / IMPLAUSIBLE < peak / installed < IMPLAUSIBLE
-        and not fleet.units["p_nom_extendable"].any()
+        and not fleet.host_units["p_nom_extendable"].any()
     ):
         warnings.warn(
             f"The peak load is {peak:.4g} MW, but the units add up to {installed:.4g} MW. Is one of them in kW? "

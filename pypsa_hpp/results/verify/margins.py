@@ -28,12 +28,27 @@ def sum_by(frame: pd.DataFrame, key: pd.Series, groups: pd.Index) -> pd.DataFram
 
 
 class Results:
-    """One scenario's stored results. Of the fleet it takes only which carriers the rules mean."""
+    """One scenario's stored results. Of the fleet it takes only the ledger: each port's role and rate."""
 
     def __init__(self, fleet: Fleet) -> None:
         self.fleet, self.view, self.rules = fleet, fleet.view, fleet.rules
         self.series, self.static = fleet.view.series, fleet.view.static
-        self.output = self.series("Generator", "p")
+        self.units = fleet.units.table
+
+    @cached_property
+    def output(self) -> pd.DataFrame:
+        """MW from each unit."""
+        return self.fleet.units.output(self.units.index)
+
+    @cached_property
+    def available(self) -> pd.DataFrame:
+        """The share of its size that each thermal unit may give."""
+        return self.fleet.units.available(self.fleet.thermal)
+
+    @cached_property
+    def sized_thermal(self) -> pd.DataFrame:
+        units = self.units.loc[self.fleet.thermal]
+        return units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
 
     @cached_property
     def branches(self) -> pd.DataFrame:
@@ -42,6 +57,15 @@ class Results:
     def branch_series(self, attribute: str) -> pd.DataFrame:
         frames = [self.series(component, attribute) for component in PASSIVE_BRANCHES]
         return pd.concat(frames, axis=1).set_axis(self.branches.index, axis=1)
+
+    def branch_end(self, end: str) -> pd.DataFrame:
+        """MW into each branch at this end. PyPSA keeps a Transformer's losses apart from its flows."""
+        apart = (self.branches["component"] == "Transformer").to_numpy()
+        return self.branch_series(f"p{end}") + self.branch_series("loss") * apart / 2
+
+    @cached_property
+    def branch_flow(self) -> pd.DataFrame:
+        return (self.branch_series("p0") - self.branch_series("p1")) / 2
 
     @cached_property
     def branch_limit(self) -> pd.DataFrame:
@@ -61,7 +85,8 @@ class Results:
         touches = sp.csr_array(np.abs(self.incidence))
         buses = self.static("Bus").index
         label = pd.Series(connected_components(touches.T @ touches)[1], buses)[self.fleet.grid_buses]
-        return label.index.to_series().groupby(label).transform("first")
+        first = label.index.to_series().groupby(label).transform("first")
+        return pd.Series({**first.to_dict(), **self.fleet.feeders}, dtype=object)
 
     @cached_property
     def islands(self) -> pd.Index:
@@ -70,8 +95,8 @@ class Results:
     def by_island(self, frame: pd.DataFrame, bus: pd.Series) -> pd.DataFrame:
         return sum_by(frame, bus.map(self.island), self.islands)
 
-    def generators_by_island(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return self.by_island(frame, self.static("Generator")["bus"])
+    def units_by_island(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return self.by_island(frame, self.units["bus"])
 
     @cached_property
     def demand(self) -> pd.DataFrame:
@@ -92,8 +117,9 @@ class Results:
     @cached_property
     def online(self) -> pd.DataFrame:
         """MW of each thermal unit that is online."""
-        stored = self.series("Generator", "p_online") if self.rules.tracks_online else self.view.committed("Generator")
-        return stored[self.fleet.thermal]
+        if self.rules.tracks_online:
+            return self.fleet.units.by_snapshot(self.fleet.thermal, lambda kind: self.series(kind, "p_online"))
+        return self.fleet.units.committed(self.fleet.thermal)
 
     @cached_property
     def dischargers(self) -> pd.DataFrame:

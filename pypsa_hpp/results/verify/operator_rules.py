@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island import ports
 from pypsa_hpp.island.plants import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
 from pypsa_hpp.island.view import HOURS_A_YEAR
+from pypsa_hpp.results import energy
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
 
 
@@ -17,7 +19,7 @@ def _unless_idle(room: pd.DataFrame, size: pd.Series | pd.DataFrame) -> pd.DataF
 
 def direct_penetration(r: Results) -> Iterator[Margins]:
     if r.rules.direct_penetration is not None:
-        direct = r.generators_by_island(r.output[r.fleet.direct])
+        direct = r.units_by_island(r.output[r.fleet.direct])
         yield Margins(_unless_idle(r.rules.direct_penetration * r.load.clip(lower=0) - direct, r.load))
 
 
@@ -29,7 +31,7 @@ def autonomy_hours(r: Results) -> Iterator[Margins]:
 
 def spinning_reserve(r: Results) -> Iterator[Margins]:
     if r.rules.spinning_reserve:
-        units = r.online * r.series("Generator", "p_max_pu")[r.fleet.thermal]
+        units = r.online * r.available
         yield Margins(_unless_idle(r.rules.usable * units - r.output[r.fleet.thermal], units))
         links = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"]
         yield Margins(_unless_idle(r.rules.usable * links - r.discharge, links))
@@ -39,12 +41,11 @@ def must_run(r: Results) -> Iterator[Margins]:
     asked, snapshots = r.rules.must_run, r.view.snapshots
     if not asked:
         return
-    units = r.static("Generator").loc[r.fleet.thermal]
-    units = units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
-    room = r.output[units.index] - r.rules.minimum * r.view.size("Generator")[units.index]
-    able = r.series("Generator", "p_max_pu")[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
+    units = r.sized_thermal
+    room = r.output[units.index] - r.rules.minimum * r.fleet.units.size()[units.index]
+    able = r.available[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
     cost, bound = (
-        r.series("Generator", "marginal_cost")[units.index].to_numpy(),
+        r.fleet.units.cost(units.index).to_numpy(),
         np.zeros(room.shape, dtype=bool),
     )
     # Ties go by table order. With scenarios a file loses that order, so any of the tied units will do.
@@ -71,12 +72,9 @@ def must_run(r: Results) -> Iterator[Margins]:
 
 def substation_limits(r: Results) -> Iterator[Margins]:
     if limits := r.rules.substation_limits:
-        buses, links = pd.Index(list(limits)), r.fleet.grid_links
-        export = sum(
-            sum_by(r.branch_series(f"p{end}"), r.branches[f"bus{end}"], buses)
-            + sum_by(r.series("Link", f"p{end}")[links.index], links[f"bus{end}"], buses)
-            for end in "01"
-        )
+        buses, cables = pd.Index(list(limits)), r.fleet.substation_cables
+        export = -sum_by(ports.flows(r.view, cables), cables["bus"], buses)
+        export += sum(sum_by(r.branch_end(end), r.branches[f"bus{end}"], buses) for end in "01")
         yield Margins(pd.Series(limits) - abs(export))
 
 
@@ -104,16 +102,14 @@ def optional(r: Results) -> Iterator[Margins]:
 def grid_charging(r: Results) -> Iterator[Margins]:
     feeds, chargers = r.view.named("grid_feed")["plant"], r.view.named("charger")["plant"]
     if len(feeds):
-        energy = r.view.yearly(r.series("Link", "p0"))
-        allowed = r.view.extra("Link", GRID_SHARE)[feeds.index] * feeds.map(energy.groupby(chargers).sum())
-        yield Margins((allowed.fillna(0) - energy[feeds.index]).set_axis(feeds), "MWh a year", HOURS_A_YEAR * r.peak)
+        taken = r.view.yearly(r.series("Link", "p0"))
+        allowed = r.view.extra("Link", GRID_SHARE)[feeds.index] * feeds.map(taken.groupby(chargers).sum())
+        yield Margins((allowed.fillna(0) - taken[feeds.index]).set_axis(feeds), "MWh a year", HOURS_A_YEAR * r.peak)
 
 
 def renewable_share(r: Results) -> Iterator[Margins]:
     if r.rules.renewable_share is not None:
-        other = r.output[r.fleet.units.index.difference(r.fleet.renewable)].sum(axis=1) + r.unserved.sum(axis=1)
-        other -= r.series("Link", "p1")[r.fleet.fuel_links].sum(axis=1)
-        room = r.view.yearly((1 - r.rules.renewable_share) * r.load.sum(axis=1) - other)
+        room = (1 - r.rules.renewable_share) * r.view.yearly(r.load).sum() - energy.yearly_not_renewable(r.fleet)
         yield Margins(pd.Series({"all islands": room}), "MWh a year", HOURS_A_YEAR * r.peak)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island import limits
 from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
 
@@ -16,7 +17,8 @@ def nodal_balance(r: Results) -> Iterator[Margins]:
     for component in ("Generator", "Store", "StorageUnit"):
         static = r.static(component)
         surplus += sum_by(r.series(component, "p") * static["sign"], static["bus"], buses)
-    for component in ("Line", "Transformer", "Link", "Process"):
+    surplus -= sum(sum_by(r.branch_end(end), r.branches[f"bus{end}"], buses) for end in "01")
+    for component in ("Link", "Process"):
         static = r.static(component)
         for column in static.filter(regex=r"^bus\d+$"):
             surplus -= sum_by(r.series(component, "p" + column.removeprefix("bus")), static[column], buses)
@@ -58,12 +60,14 @@ def _between(value: pd.DataFrame, low: pd.DataFrame, high: pd.DataFrame, unit: s
 
 
 def dispatch_limits(r: Results) -> Iterator[Margins]:
-    for component, power in [("Generator", "p"), ("Link", "p0"), ("StorageUnit", "p")]:
-        size = r.view.size(component) if component == "StorageUnit" else r.view.committed(component)
+    for component, power in [("Generator", "p"), ("Link", "p0"), ("Process", "p"), ("StorageUnit", "p")]:
+        size, static = r.view.committed(component), r.static(component)
+        if "maintainable" in static:
+            serviced = r.series(component, "maintenance").fillna(0) * static["maintainable"].astype(bool)
+            size = size * (1 - serviced * static["maintenance_pu"])
         low, high = r.series(component, "p_min_pu") * size, r.series(component, "p_max_pu") * size
-        if "maintainable" in (static := r.static(component)):
-            low.loc[:, static["maintainable"].astype(bool)] = low.clip(upper=0)
-        yield from _between(r.series(component, power), low, high)
+        unit = static["sign"].abs() if "sign" in static else 1.0
+        yield from _between(r.series(component, power) * unit, low * unit, high * unit)
     links = r.view.named("charger", "discharger", "grid_feed").index
     converted = r.series("Link", "p0") * r.series("Link", "efficiency") + r.series("Link", "p1")
     yield Margins(-converted[links].abs())
@@ -95,29 +99,32 @@ def line_flows(r: Results) -> Iterator[Margins]:
     if r.branches.empty:
         return
     names = r.branches["name"]
-    flow = (r.branch_series("p0") - r.branch_series("p1")) / 2
+    flow, lost = r.branch_flow, r.branch_end("0") + r.branch_end("1")
+    yield Margins(lost.set_axis(names, axis=1))
     yield Margins((r.branch_limit - flow.abs()).set_axis(names, axis=1))
     shifted = r.series("Transformer", "phase_shift_opt").to_numpy().any()
     if (x := reactance(r)).min() > 0 and not shifted:
         yield Margins(-(flow - flow.to_numpy() @ redistribution(r, 1 / x)).abs().set_axis(names, axis=1))
 
 
-def emission_limits(r: Results) -> Iterator[Margins]:
-    limits = r.static("GlobalConstraint")
-    for name, limit in limits[limits["type"] == "primary_energy"].iterrows():
-        factor = r.static("Carrier")[limit["carrier_attribute"]]
-        fuel = r.view.yearly(r.output / r.series("Generator", "efficiency")) * r.view.years
-        total = (fuel * r.static("Generator")["carrier"].map(factor)).sum()
-        for component, level, cyclic in [
-            ("Store", "e", "e_cyclic"),
-            ("StorageUnit", "state_of_charge", "cyclic_state_of_charge"),
-        ]:
-            static = r.static(component)
-            drawn = static[f"{level}_initial"] - r.series(component, level).iloc[-1]
-            total += (drawn * static["carrier"].map(factor))[~static[cyclic].astype(bool)].sum()
-        under = limit["constant"] - total
+def _global_limits(r: Results, kind: str, unit: str) -> Iterator[Margins]:
+    for name, limit in r.static("GlobalConstraint")[lambda rows: rows["type"] == kind].iterrows():
+        under = limit["constant"] - limits.use_of(r.view, limit)
         room = {"<=": under, ">=": -under}.get(limit["sense"], -abs(under))
-        yield Margins(pd.Series({name: room}), "t", scale=HOURS_A_YEAR * r.view.years * r.peak)
+        yield Margins(pd.Series({name: room}), unit, scale=HOURS_A_YEAR * r.view.limit_years * r.peak)
 
 
-CHECKS = (nodal_balance, store_levels, dispatch_limits, size_limits, line_flows, emission_limits)
+def emission_limits(r: Results) -> Iterator[Margins]:
+    return _global_limits(r, "primary_energy", "t")
+
+
+def energy_limits(r: Results) -> Iterator[Margins]:
+    yield from _global_limits(r, "operational_limit", "MWh")
+    static = r.static("Generator")
+    made = r.view.n.snapshot_weightings["generators"] @ r.series("Generator", "p")
+    room = np.minimum(made - static["e_sum_min"], static["e_sum_max"] - made) * static["sign"].abs()
+    if len(room := room[np.isfinite(static[["e_sum_min", "e_sum_max"]]).any(axis=1)]):
+        yield Margins(room, "MWh", scale=HOURS_A_YEAR * r.view.limit_years * r.peak)
+
+
+CHECKS = (nodal_balance, store_levels, dispatch_limits, size_limits, line_flows, emission_limits, energy_limits)

@@ -15,19 +15,18 @@ SECONDS_OF_PEAK = 25
 
 def online_units(r: Results) -> Iterator[Margins]:
     if r.rules.tracks_online:
-        output, available = r.output[r.fleet.thermal], r.series("Generator", "p_max_pu")[r.fleet.thermal]
+        output, available = r.output[r.fleet.thermal], r.available
         yield Margins(np.minimum(output - r.rules.minimum * r.online, available * r.online - output))
-        yield Margins(r.view.committed("Generator")[r.fleet.thermal] - r.online)
+        yield Margins(r.fleet.units.committed(r.fleet.thermal) - r.online)
 
 
 def _loss(r: Results) -> pd.Series:
     """MW that each island with load or units must be able to lose."""
-    units = r.static("Generator").loc[r.fleet.thermal]
-    units = units[(units["p_nom"] > 0) | units["p_nom_extendable"]]
+    units = r.sized_thermal
     units = units.assign(
         island=units["bus"].map(r.island),
-        cost=r.series("Generator", "marginal_cost")[units.index].mean(),
-        most=r.series("Generator", "p_max_pu")[units.index].max() * units["p_nom"] * r.rules.usable,
+        cost=r.fleet.units.cost(units.index).mean(),
+        most=r.available[units.index].max() * units["p_nom"] * r.rules.usable,
     )
     live = [island for island in r.islands if r.load[island].any() or (units["island"] == island).any()]
     if r.rules.largest_loss and r.rules.largest_loss is not True:
@@ -49,13 +48,13 @@ def largest_loss(r: Results) -> Iterator[Margins]:
     if not r.rules.largest_loss:
         return
     loss, thermal = _loss(r), r.fleet.thermal
-    headroom = r.online * r.series("Generator", "p_max_pu")[thermal] - r.output[thermal]
-    own = headroom.T.groupby(r.static("Generator")["bus"].map(r.island)).max().T
+    headroom = r.online * r.available - r.output[thermal]
+    own = headroom.T.groupby(r.units["bus"].map(r.island)).max().T
     spare = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"] - r.discharge
     sustained = np.minimum(spare, r.levels * r.dischargers["rating"] / r.rules.reserve_hours)
-    cover = r.generators_by_island(headroom) + r.by_island(sustained, r.dischargers["bus"])
+    cover = r.units_by_island(headroom) + r.by_island(sustained, r.dischargers["bus"])
     cover -= own.reindex(columns=r.islands, fill_value=0.0)
-    cover -= r.rules.renewable_loss * r.generators_by_island(r.output[r.fleet.direct])
+    cover -= r.rules.renewable_loss * r.units_by_island(r.output[r.fleet.direct])
     yield Margins(cover[loss.index] - loss)
 
 
@@ -67,12 +66,11 @@ def max_rocof(r: Results) -> Iterator[Margins]:
     def spinning(output: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
         return (output / rules.minimum).clip(upper=size, axis=1) if rules.minimum else 0 * output + size
 
-    carriers = r.static("Generator")["carrier"][fleet.thermal]
-    stored = r.generators_by_island(r.online * [rules.inertia_of(carrier, "thermal") for carrier in carriers])
-    for component, output in [("Generator", "p"), ("StorageUnit", "p_dispatch")]:
-        hydro = fleet.hydro(component)
-        running = spinning(r.series(component, output)[hydro.index], r.view.size(component)[hydro.index])
-        stored += r.by_island(running * [rules.inertia_of(c, "hydro") for c in hydro["carrier"]], hydro["bus"])
+    turbines = spinning(r.output[fleet.hydro], fleet.units.size()[fleet.hydro])
+    stored = sum(
+        r.units_by_island(running * [rules.inertia_of(carrier, kind) for carrier in r.units["source"][running.columns]])
+        for kind, running in [("thermal", r.online), ("hydro", turbines)]
+    )
     size, technology = r.dischargers["size"], r.dischargers["technology"]
     seconds = technology.map(rules.inertia).astype(float).fillna(0)
     energy = np.minimum(
@@ -102,7 +100,7 @@ def unsecurable_lines(r: Results) -> list[str]:
 def line_outages(r: Results) -> Iterator[Margins]:
     if not r.rules.line_outages:
         return
-    room, flow = {}, r.branch_series("p0").to_numpy(dtype=float)
+    room, flow = {}, r.branch_flow.to_numpy(dtype=float)
     for line, left, joined in _outages(r):
         if joined:
             after = flow @ redistribution(r, left / reactance(r))

@@ -1,17 +1,20 @@
 """What a rule needs to write its constraints for one scenario."""
 
+from collections.abc import Callable, Iterable
 from typing import TypeVar, cast
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression
+from linopy import Constraint, LinearExpression
 from linopy.constraints import ConstraintBase
 
+from pypsa_hpp.errors import InputError, listing
+from pypsa_hpp.island import ports
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.names import constraint_name
-from pypsa_hpp.island.view import NOMINAL
+from pypsa_hpp.island.view import NOMINAL, PASSIVE_BRANCHES
 
 Terms = TypeVar("Terms", bound=LinearExpression | xr.DataArray)
 
@@ -25,6 +28,7 @@ class ScenarioModel:
 
     def __init__(self, fleet: Fleet, snapshots: pd.Index) -> None:
         self.fleet, self.view, self.rules = fleet, fleet.view, fleet.rules
+        self.units = fleet.units
         self.model: linopy.Model = fleet.view.n.model
         self.snapshots = pd.Index(snapshots, name="snapshot")
 
@@ -61,19 +65,83 @@ class ScenarioModel:
         chosen = self.variable(f"{component}-{nominal}", names[extendable])
         return chosen if extendable.all() else chosen.reindex(name=_names(names)).fillna(0) + fixed
 
+    def own_variable(self, name: str, names: pd.Index, timed: bool = True) -> LinearExpression:
+        """A helper variable of 0 or more, whose names may differ between scenarios."""
+        scenario = [] if self.view.scenario is None else [pd.Index([self.view.scenario], name="scenario")]
+        name = f"{name}_{self.view.n.scenarios.get_loc(self.view.scenario)}" if scenario else name
+        self.model.add_variables(lower=0, coords=[*scenario, *[self.snapshots] * timed, _names(names)], name=name)
+        return self.variable(name, names)
+
+    def flow(self, rows: pd.DataFrame) -> LinearExpression:
+        """MW that these ports of the ledger give their buses. The names are the rows' own."""
+        if rows["delayed"].any():
+            raise InputError(
+                f"{listing(rows['name'][rows['delayed']])} has a delay at a port that the rules count, "
+                "which they cannot follow. Set that delay to 0."
+            )
+        parts = []
+        for (component, port, curved), own in rows.groupby(["component", "port", "curved"], sort=False):
+            names = pd.Index(own["name"])
+            if curved:
+                parts.append(renamed(self.variable(f"{component}-p{port}_piecewise", names), own.index))
+                continue
+            power = renamed(self.variable(ports.quantity(component, port).variable, names), own.index)
+            if not ((rates := ports.rates(self.view, own)) == 1).all(axis=None):
+                power = power * self.data(rates)
+            if component in PASSIVE_BRANCHES and f"{component}-loss" in self.model.variables:
+                power = power - renamed(self.variable(f"{component}-loss", names), own.index) / 2
+            parts.append(power)
+        return _joined(parts, rows.index)
+
+    def by_unit(self, units: pd.Index, of: Callable[[str, pd.Index], LinearExpression]) -> LinearExpression:
+        """One expression over these units, from one over PyPSA's names for each component."""
+        parts = [renamed(of(kind, pd.Index(names)), names.index) for kind, names in self.units.by_component(units)]
+        return _joined(parts, units)
+
+    def output(self, units: pd.Index) -> LinearExpression:
+        """MW that each unit gives the grid."""
+        rows = self.units.ports_of(units)
+        if len(rows) > len(units):
+            return totals(self.flow(rows), rows["unit"], units)
+        return _joined([renamed(self.flow(rows), pd.Index(rows["unit"]))], units)
+
+    def rating(self, units: pd.Index) -> LinearExpression | xr.DataArray:
+        """Each unit's size in MW of output."""
+        table = self.units.table.loc[units]
+        extendable = units[table["p_nom_extendable"]]
+        fixed = self.data(table["p_nom"].where(~table["p_nom_extendable"], 0.0))
+        if extendable.empty:
+            return fixed
+        chosen = self.by_unit(extendable, lambda component, names: self.variable(f"{component}-p_nom", names))
+        return (chosen * self.data(table["rating"][extendable])).reindex(name=_names(units)).fillna(0) + fixed
+
+    def available(self, units: pd.Index) -> xr.DataArray:
+        return self.data(self.units.available(units))
+
     def add(self, rule: str, constraint: ConstraintBase, side: str = "", mask: xr.DataArray | None = None) -> None:
         self.model.add_constraints(constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask)
 
-    def add_cost(self, per_hour: LinearExpression) -> None:
-        """Add a running cost, in EUR an hour, to the objective."""
-        hours = self.view.n.snapshot_weightings["objective"].loc[self.snapshots] * self.view.probability
-        cost = (per_hour * xr.DataArray(hours.to_numpy(), [self.snapshots])).sum()
-        self.model.add_objective(self.model.objective.expression + cost, overwrite=True)
+    def _over_horizon(self, per_hour: LinearExpression, hours: pd.Series) -> LinearExpression:
+        return (per_hour * xr.DataArray(hours.loc[self.snapshots].to_numpy(), [self.snapshots])).sum("snapshot")
+
+    def add_cost(self, per_hour: LinearExpression, is_real: bool = True) -> None:
+        """Add a running cost, in EUR an hour, to the objective. A real one enters PyPSA's CVaR too."""
+        cost, share = self._over_horizon(per_hour, self.view.n.snapshot_weightings["objective"]).sum(), 1.0
+        if is_real and (risk := self.view.n.risk_preference):
+            excess = cast(Constraint, self.model.constraints[f"CVaR-excess-{self.view.scenario}"])
+            excess.update(lhs=excess.lhs - cost)
+            share -= risk["omega"]
+        self.model.add_objective(self.model.objective.expression + cost * share * self.view.probability, overwrite=True)
 
     def energy(self, power: LinearExpression) -> LinearExpression:
         """MWh over the horizon, for each name."""
-        hours = self.view.n.snapshot_weightings["generators"].loc[self.snapshots]
-        return (power * xr.DataArray(hours.to_numpy(), [self.snapshots])).sum("snapshot")
+        return self._over_horizon(power, self.view.hours)
+
+
+def _joined(parts: Iterable[LinearExpression], names: pd.Index) -> LinearExpression:
+    first, *rest = parts
+    whole = linopy.merge([first, *rest], dim="name", cls=LinearExpression) if rest else first
+    return whole if whole.indexes["name"].equals(_names(names)) else whole.sel(name=_names(names))
 
 
 def renamed(expression: Terms, names: pd.Index) -> Terms:

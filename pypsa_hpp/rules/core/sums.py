@@ -2,33 +2,29 @@
 
 import pandas as pd
 
+from pypsa_hpp.island.carriers import SOURCE_ROLES
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.view import PASSIVE_BRANCHES
 
 
 def open_buses(fleet: Fleet, giving: bool) -> set[str]:
-    """Buses where storage or a link may give (or take) an amount that sums cannot bound."""
-    view, buses = fleet.view, set()
-    for component in ("Store", "StorageUnit", "Process"):
-        buses |= set(view.static(component).filter(regex=r"^bus\d*$").to_numpy().ravel())
-    for component in PASSIVE_BRANCHES:
-        ends = view.static(component)[["bus0", "bus1"]]
-        buses |= set(ends[~ends.isin(set(fleet.grid_buses)).all(axis=1)].to_numpy().ravel())
-    links = view.static("Link")
-    one_way = view.dischargers.index if not giving else view.named("grid_feed").index
-    buses |= set(links.drop(one_way).filter(regex=r"^bus\d+$").to_numpy().ravel())
-    generators = view.static("Generator")
-    odd = (generators["sign"] != 1) | (view.series("Generator", "p_min_pu").min() < 0)
-    return buses | set(generators["bus"][odd])
+    """Buses where a port may give (or take) an amount that sums cannot bound."""
+    ports, units, ways = fleet.ledger.ports, fleet.units, fleet.ledger.grid.ways
+    ports = ports[ports["gives" if giving else "takes"] & ~ports["component"].isin(["Load", *PASSIVE_BRANCHES])]
+    if giving:
+        plain = units.ports[units.ports["role"].isin(SOURCE_ROLES) & ~units.ports["unit"].duplicated(keep=False)]
+        ports = ports.drop(plain.index[~plain["curved"] & ~plain["delayed"]], errors="ignore")
+    lines = ways[ways["component"].isin(PASSIVE_BRANCHES) & ~ways["start"].isin(fleet.grid_buses)]
+    return {*ports["bus"], *lines["end"]}
 
 
 def most_supply(fleet: Fleet, buses: pd.Index, island: str) -> pd.Series:
-    """MW that the generators at these buses of an island could give at most, in each snapshot."""
-    view, rules, generators = fleet.view, fleet.rules, fleet.view.static("Generator")
-    size = generators["p_nom_max"].where(generators["p_nom_extendable"], generators["p_nom"])
-    most = (view.series("Generator", "p_max_pu") * size).fillna(0).loc[:, generators["bus"].isin(buses)]
-    most.loc[:, most.columns.isin(fleet.thermal)] *= rules.usable
-    direct = most.loc[:, most.columns.isin(fleet.direct)].sum(axis=1)
+    """MW that the units at these buses of an island could give at most, in each snapshot."""
+    rules, units = fleet.rules, fleet.units.table[fleet.units.table["bus"].isin(buses)]
+    size = units["p_nom_max"].where(units["p_nom_extendable"], units["p_nom"])
+    most = (fleet.units.available(units.index).clip(lower=0) * size).fillna(0)
+    most.loc[:, units["thermal"]] *= rules.usable
+    direct = most.loc[:, units["capped"]].sum(axis=1)
     if rules.direct_penetration is not None:
         direct = direct.clip(upper=rules.direct_penetration * fleet.island_load[island].clip(lower=0))
-    return most.loc[:, ~most.columns.isin(fleet.direct)].sum(axis=1) + direct
+    return most.loc[:, ~units["capped"]].sum(axis=1) + direct

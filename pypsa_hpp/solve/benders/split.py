@@ -21,6 +21,12 @@ class Split:
     count: int
 
 
+def _activity(matrix: sp.csr_array, p: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that each row can be within the columns' bounds."""
+    up, down = matrix.maximum(0), matrix.minimum(0)
+    return up @ p.lower + down @ p.upper, up @ p.upper + down @ p.lower
+
+
 def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Problem, np.ndarray]:
     """Replace each block's share of these rows by a budget column; also return the new rows' blocks."""
     entries = p.matrix[rows].tocoo()
@@ -33,9 +39,15 @@ def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Prob
     np.maximum.at(unit, row, abs(shares).max(axis=1).toarray())
     moved = sp.csr_array((entries.data[inside], (rows[entries.row[inside]], entries.col[inside])), shape=p.matrix.shape)
     first = shares.indices[shares.indptr[:-1]]
+    # Where a budget trades against a column of the master, as in a CVaR, slack could otherwise pay without end.
+    trades = np.isin(row, rows[entries.row[p.step[entries.col] < 0]])
+    least, most = (
+        np.where(trades, end / unit[row], far) for end, far in zip(_activity(shares, p), (-np.inf, np.inf), strict=True)
+    )
     wider = replace(p, matrix=sp.csr_array(p.matrix - moved)).with_columns(
         sp.csr_array((unit[row], (row, np.arange(count))), shape=(len(unit), count)),
-        lower=-np.inf,
+        lower=least,
+        upper=most,
         step=p.step[first],
         scenario=p.scenario[first],
         series=-2 - row,

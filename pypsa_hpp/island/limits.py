@@ -1,0 +1,48 @@
+"""What PyPSA's limits on energy count, from the stored results and over the horizon."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.island.carriers import own_or_bus_carrier
+from pypsa_hpp.island.origins import LEVEL_RULES
+from pypsa_hpp.island.ports import curves
+from pypsa_hpp.island.view import LEVELS, View
+
+ENERGY_LIMITS = ("primary_energy", "operational_limit")
+
+
+def primary_power(view: View) -> pd.DataFrame:
+    """Each Generator's output over its efficiency, in the unit of its variable."""
+    output, efficiency = view.series("Generator", "p"), view.series("Generator", "efficiency")
+    primary = output / efficiency.where(efficiency > 0, np.inf)
+    for name, (x, y) in curves(view, "Generator", "efficiency").items():
+        size = view.static("Generator").at[name, "p_nom"]
+        primary[name] = np.interp(output[name], x * size, x * size / np.where(y > 0, y, np.inf))
+    return primary
+
+
+def drawn(view: View, component: str) -> pd.Series:
+    """How far each store ends below its first level; 0 for a cyclic one."""
+    static, (cyclic, initial) = view.static(component), LEVEL_RULES[component]
+    last = view.series(component, dict(LEVELS)[component]).iloc[-1]
+    return (static[initial] - last).where(~static[cyclic].astype(bool), 0.0)
+
+
+def counted(view: View, power: pd.DataFrame, factor: pd.Series, hours: pd.Series) -> float:
+    """The Generators' energy and the stores' draw, each times its carrier's factor."""
+    amounts = {"Generator": hours @ power} | {component: drawn(view, component) for component in LEVEL_RULES}
+    factors = {kind: own_or_bus_carrier(view, kind).map(factor).astype(float).fillna(0) for kind in amounts}
+    return float(sum((amounts[kind] * own)[own != 0].sum(skipna=False) for kind, own in factors.items()))
+
+
+def use_of(view: View, limit: pd.Series) -> float:
+    """The left side of a GlobalConstraint on energy."""
+    hours, attribute = view.n.snapshot_weightings["generators"], limit["carrier_attribute"]
+    if limit["type"] == "primary_energy":
+        return counted(view, primary_power(view), view.static("Carrier")[attribute], hours)
+    return counted(view, view.series("Generator", "p"), pd.Series({attribute: 1.0}), hours)
+
+
+def energy_limits(view: View) -> pd.DataFrame:
+    limits = view.static("GlobalConstraint")
+    return limits[limits["type"].isin(ENERGY_LIMITS)]

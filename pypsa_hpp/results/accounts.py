@@ -1,0 +1,57 @@
+"""The island's energy accounts in each snapshot: sources = load + losses + dumped + change in stores."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.island import ports
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.ledger import DUMPED, INSIDE, LOAD, OTHER_DEMAND, SOURCE
+from pypsa_hpp.island.origins import LEVEL_RULES
+from pypsa_hpp.island.view import LEVELS
+from pypsa_hpp.results import energy
+
+
+def _stores(fleet: Fleet, component: str) -> tuple[pd.Series, pd.Series]:
+    """MW by which the stores inside the accounts fill, and MW that they lose. An inflow counts as a gain."""
+    view, (cyclic, initial) = fleet.view, LEVEL_RULES[component]
+    names = fleet.ledger.of(INSIDE, component)["name"].unique()
+    static, hours = view.static(component).loc[names], view.n.snapshot_weightings["stores"].to_numpy()[:, None]
+
+    def series(attribute: str) -> np.ndarray:
+        return view.series(component, attribute)[names].to_numpy()
+
+    level, is_cyclic = series(dict(LEVELS)[component]), static[cyclic].to_numpy(dtype=bool)
+    before = np.vstack([np.where(is_cyclic, level[-1], static[initial]), level[:-1]])
+    leaked = before * (1 - (1 - series("standing_loss")) ** hours)
+    leaked[0] *= is_cyclic
+    lost = leaked / hours
+    if component == "StorageUnit":
+        lost += series("p_store") * (1 - series("efficiency_store")) + np.nan_to_num(series("spill")) - series("inflow")
+        lost += series("p_dispatch") * (1 / series("efficiency_dispatch") - 1)
+    sign = static["sign"].to_numpy(dtype=float)
+    return pd.Series((level - before) / hours @ sign, view.snapshots), pd.Series(lost @ sign, view.snapshots)
+
+
+def accounts(fleet: Fleet) -> pd.DataFrame:
+    """MW by snapshot. The losses come from the efficiencies, and the change in stores from their levels."""
+    ledger = fleet.ledger
+
+    def taken(rows: pd.DataFrame) -> pd.Series:
+        return -ports.flows(fleet.view, rows).sum(axis=1, skipna=False)
+
+    sources = energy.made(fleet)[1].sum(axis=1, skipna=False)
+    two_way = ledger.of(SOURCE)[lambda rows: rows["gives"] & rows["takes"]]
+    taken_back = -ports.flows(fleet.view, two_way).clip(upper=0).sum(axis=1)
+    # The sources are stated as the power that they can give, so the rest of what enters is lost.
+    entering = taken_back - taken(ledger.of(SOURCE))
+    (filled, leaked), (charged, lost) = (_stores(fleet, component) for component in LEVEL_RULES)
+    branches = taken(ledger.of(INSIDE, *ports.BRANCHES))
+    return pd.DataFrame(
+        {
+            "sources": sources,
+            "load": taken(ledger.of(LOAD)) + taken(ledger.of(OTHER_DEMAND)) - energy.lost_load(fleet).sum(axis=1),
+            "losses": branches + leaked + lost + sources - entering,
+            "dumped": taken(ledger.of(DUMPED)) + taken_back,
+            "change in stores": filled + charged,
+        }
+    )

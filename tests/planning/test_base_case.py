@@ -1,0 +1,95 @@
+"""The base case is today's island."""
+
+import hosts
+import pypsa
+import pytest
+from islands import WIND, YEAR, add, solve, tiny, two_buses
+from pytest import approx
+
+import pypsa_hpp
+from pypsa_hpp.island import state
+
+ALL_OIL = 10 * 200 * YEAR
+TONNES = 2 * 10 / 0.4 * 0.25  # over the two hours, on oil alone
+
+
+def test_it_keeps_the_grid_and_the_rules_whatever_the_buses_are_called():
+    n = hosts.town(carrier="Strom")
+    n.add("Bus", "far", carrier="AC")  # so that the load alone does not tell which carrier is electric
+    n.add("Generator", ["cheap", "dear"], bus="A", carrier="diesel", p_nom=10, marginal_cost=[100, 500])
+    n.hpp.set_rules(capped_carriers=[])
+    assert add(n, wind=0.0).hpp.optimize().base["total_cost"] == approx((9 * 100 + 500) * YEAR)
+
+
+def test_it_has_no_target_and_drops_only_the_limits_that_it_cannot_meet(tmp_path):
+    n = add(tiny(renewable_share=0.5), wind=0.5)
+    n.add("GlobalConstraint", ["tight", "loose"], sense="<=", constant=[TONNES / 2, TONNES * 2])
+    plan = n.hpp.optimize()
+    assert plan.saving == approx(ALL_OIL - 20 * WIND)
+    assert plan.base["left_out"] == ["the renewable target", "the limit 'tight', which it cannot meet"]
+    assert plan.economics["npv"] > 0
+    state.write(n, "solve", plan.solved.record | {"base": plan.base})
+    page = n.hpp.report(tmp_path / "report.html").read_text("utf-8")
+    assert "The base case leaves out the renewable target; and the limit" in page
+    assert 'class="note alert"' not in page
+
+
+@pytest.mark.slow
+def test_a_limit_is_kept_if_cleaner_units_meet_it_and_dropped_if_only_a_blackout_does():
+    n = add(tiny(value_of_lost_load=5000), wind=0.5)
+    n.add("GlobalConstraint", "co2", sense="<=", constant=TONNES / 2)
+    assert n.hpp.optimize().base["total_cost"] == approx(ALL_OIL)
+    n.add("Generator", "straw", bus="A", carrier="biomass", p_nom=10, marginal_cost=300)
+    base = n.hpp.optimize().base
+    assert (base["total_cost"], "left_out" in base) == (approx((5 * 200 + 5 * 300) * YEAR), False)
+
+
+def limit_the_cheap_unit(n, snapshots):
+    power = n.model["Generator-p"].sel(name=["unit 0", "P wind direct"]).sum("name")
+    n.model.add_constraints(power <= 4, name="ours")
+
+
+def build_wind(n, snapshots):
+    n.model.add_constraints(n.model["Generator-p_nom"].sum() >= 3, name="ours")
+
+
+def test_it_keeps_the_users_own_constraints_even_if_they_name_a_plant():
+    n = add(two_buses(), wind=0.5)
+    n.hpp.optimize(extra_functionality=limit_the_cheap_unit)
+    assert n.hpp.plan.base == approx(n.hpp.plan.base | {"total_cost": (4 * 200 + 6 * 300) * YEAR})
+
+
+@pytest.mark.slow
+def test_it_says_when_it_goes_without_the_users_own_constraints(tmp_path):
+    n = add(tiny(), wind=0.5)
+    plan = n.hpp.optimize(extra_functionality=build_wind)
+    with pytest.warns(UserWarning, match="cannot be met or applied"):
+        assert plan.base["total_cost"] == approx(ALL_OIL)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    with pytest.warns(UserWarning, match="not at hand"):
+        assert pypsa.Network(tmp_path / "n.nc").hpp.plan.base["total_cost"] == approx(ALL_OIL)
+
+    def both(n, snapshots):
+        pypsa_hpp.extra_functionality(n, snapshots)
+        build_wind(n, snapshots)
+
+    n = add(tiny(), wind=0.5)
+    n.optimize(extra_functionality=both, include_objective_constant=False, log_to_console=False)
+    with pytest.warns(UserWarning, match="extra_functionality"):
+        assert len(n.hpp.plan.base["left_out"]) == 1
+
+
+def test_losses_of_unknown_settings_give_no_saving_and_no_replay():
+    n = add(two_buses(), wind=0.0)
+    n.lines["r"], n.lines["s_nom"] = 0.002, 20
+    extra = {"extra_functionality": pypsa_hpp.extra_functionality, "include_objective_constant": False}
+    n.optimize(transmission_losses={"mode": "tangents", "segments": 3}, log_to_console=False, **extra)
+    assert "transmission_losses" in n.hpp.plan.base["failure"]
+    with pytest.raises(pypsa_hpp.InputError, match="transmission_losses"):
+        n.hpp.replay()
+
+
+@pytest.mark.parametrize("losses", ["yes", -1, {"mode": "tangent"}, {"segments": 3}])
+def test_bad_losses_are_refused(losses):
+    with pytest.raises(pypsa_hpp.InputError, match="transmission_losses"):
+        solve(tiny(), "whole", transmission_losses=losses)
