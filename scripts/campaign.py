@@ -89,7 +89,9 @@ def judge(island: RandomIsland, n: pypsa.Network) -> tuple[str, str]:
             plan = n.hpp.optimize(**island.options, threads=1, time_limit=SOLVE_SECONDS, progress=False)
     except pypsa_hpp.InfeasibleError as error:
         try:
-            n.optimize.create_model(include_objective_constant=False)
+            losses = island.options["transmission_losses"]
+            losses = {"mode": "tangents", "segments": losses} if losses else False
+            n.optimize.create_model(include_objective_constant=False, transmission_losses=losses)
             pypsa_hpp.extra_functionality(n, n.snapshots)
             island.extra_functionality(n, n.snapshots)
         except pypsa_hpp.InfeasibleError:  # a rule that cannot even be written down

@@ -22,7 +22,7 @@ class RandomIsland:
         self.peak = self.log_between(SMALLEST_MW, LARGEST_MW)
         self.n = pypsa.Network(name=f"Seed {seed}")
         self.extras: list[Extra] = []
-        for step in (self._time, self._grid, self._units, self._extremes, self._scenarios, self._plants):
+        for step in (self._time, self._grid, self._units, self._forms, self._extremes, self._scenarios, self._plants):
             step()
         self._rules()
         self._users_own()
@@ -96,6 +96,30 @@ class RandomIsland:
         if self.has("old storage", 0.2):
             store = {"max_hours": 4, "efficiency_store": 0.9, "cyclic_state_of_charge": self.pick(True, False)}
             n.add("StorageUnit", "old", bus=self.pick(*self.buses), p_nom=0.1 * self.peak, standing_loss=0.01, **store)
+
+    def _forms(self) -> None:
+        """Other shapes that modellers give an island's parts."""
+        n, bus = self.n, self.pick(*self.buses)
+        if self.has("gensets on a fuel bus", 0.3):
+            units = n.generators[n.generators["carrier"] == "oil"].iloc[self.pick(0, 1) :: self.pick(1, 2)]
+            n.remove("Generator", units.index)
+            n.add("Bus", "depot", carrier="oil")
+            price, size = 0.4 * min(units["marginal_cost"]), self.pick(10 * self.peak, np.inf)
+            n.add("Generator", "supply", bus="depot", carrier="oil", p_nom=size, marginal_cost=price)
+            ends, cost = {"bus0": "depot", "bus1": units["bus"]}, units["marginal_cost"] - price / 0.4
+            if self.has("as Processes", 0.4):
+                n.add("Process", units.index, **ends, rate0=-2.5, p_nom=units["p_nom"], marginal_cost=cost)
+            else:
+                n.add("Link", units.index, **ends, efficiency=0.4, p_nom=units["p_nom"] / 0.4, marginal_cost=0.4 * cost)
+        if self.has("a load behind a feeder", 0.1):
+            n.add("Bus", "village", carrier="low voltage")
+            n.add("Link", "feeder", bus0=bus, bus1="village", p_nom=self.peak, efficiency=0.97)
+            n.add("Load", "village", bus="village", p_set=0.02 * self.peak)
+        if self.has("a dam", 0.1):
+            lake = {"max_hours": 20, "inflow": 0.03 * self.peak, "p_min_pu": self.pick(0, -1), "efficiency_store": 0.8}
+            n.add("StorageUnit", "dam", bus=bus, carrier="hydro", p_nom=0.1 * self.peak, **lake)
+        if self.has("a dump load", 0.1):
+            n.add("Generator", "dump", bus=bus, p_nom=self.peak, sign=-1)
 
     def _extremes(self) -> None:
         n, bus = self.n, self.pick(*self.buses)
@@ -208,12 +232,20 @@ class RandomIsland:
         for own in self.extras:
             own(n, snapshots)
 
+    def _has_losses(self) -> bool:
+        lines = self.n.lines
+        if lines["s_nom_extendable"].any() or lines["s_nom"].max() > 10 * self.peak or not self.has("losses", 0.15):
+            return False
+        lines["r"] = 0.03 * self.n.buses["v_nom"].max() ** 2 / lines["s_nom"]  # 3 % at full load
+        return True
+
     def _options(self) -> dict[str, Any]:
         count = len(self.n.snapshots)
         return {
             "method": "whole" if self.has("solved whole", 0.08) else "blocks",
             "block_length": self.pick(max(count // 18, 1), count // 6, count // 4, count // 4, count // 2),
             "gap": self.pick(1e-5, 1e-5, 1e-5, 1e-4, 1e-6),
+            "transmission_losses": 2 * (len(self.buses) > 1 and self._has_losses()),
             "extra_functionality": self.extra_functionality if self.extras else None,
         }
 

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -103,7 +104,9 @@ def test_a_mistake_gets_a_message_and_status_2(command, tmp_path, line, message)
 def test_the_example_study_is_valid(command, tmp_path):
     command("init island")
     assert "nothing is overwritten" in command("init island", 2)
-    assert "is valid" in command("run island/study.yaml --check")
+    checked = command("run island/study.yaml --check")
+    assert "is valid" in checked
+    assert re.search(r"fuel, thermal +Generator .* the carrier", checked)
     assert not (tmp_path / "results").exists()
 
 

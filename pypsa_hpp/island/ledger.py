@@ -73,7 +73,7 @@ class Ledger:
         """For each bus, the most MWh that one of its own MWh gives the grid."""
 
         self._dispatch_row = {name: row for row, name in ports["name"][ports["port"] == DISPATCH].items()}
-        entries = {}
+        entries: dict[int, Entry] = {}
         for rows in self._by_component(ports).values():
             placed = self._branch(rows) if rows[0].component in BRANCHES else [self._one_port(row) for row in rows]
             entries |= {row.Index: self._overruled(row, entry) for row, entry in zip(rows, placed, strict=True)}
@@ -123,11 +123,12 @@ class Ledger:
         return found
 
     def _own_origins(self, ports: pd.DataFrame) -> dict[int, Origin]:
-        view, found = self.view, {}
+        view = self.view
         stock = {component: stocked(view, component) for component in LEVEL_RULES}
         inflow = view.series("StorageUnit", "inflow").max() > 0
         pumps = set(ports["name"][(ports["port"] == STORE) & ports["takes"]])
         takers = set(ports[["component", "name"]][ports["takes"]].itertuples(index=False, name=None))
+        found: dict[int, Origin] = {}
         self._refilled: dict[int, Origin] = {}
         for row in ports[ports["gives"] & (ports["part"] == "")].itertuples():
             if row.component in LEVEL_RULES:

@@ -1,7 +1,7 @@
 """Whatever gives the grid power and has a size, in one form: rated in MW of output, be it a Generator or a Link."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pypsa_hpp.island.ports import CONVERTERS, STORE
 
 COMPONENTS = ("Generator", *CONVERTERS, "StorageUnit")
 SIZES = ("p_nom", "p_nom_max", "p_nom_mod")
+BOUNDS = ("p_max_pu", "p_min_pu")
 FLAGS = ("p_nom_extendable", "committable", "maintainable")
 
 
@@ -85,7 +86,7 @@ class Units:
 
     def available(self, units: pd.Index) -> pd.DataFrame:
         """The most output, as a share of the rating: a Generator's p_max_pu."""
-        high, low = (self.by_snapshot(units, lambda c, end=end: self.view.series(c, end)) for end in _BOUNDS)
+        high, low = (self.by_snapshot(units, partial(self.view.series, attribute=end)) for end in BOUNDS)
         forwards = self.direction(units) > 0
         return self.output_at(units, high * forwards + low * ~forwards)
 
@@ -134,6 +135,3 @@ class Units:
     def burning(self) -> pd.Index:
         """The units whose intake is fuel."""
         return self.table.index[self.table["thermal"] | (self.table["role"] == FUEL)]
-
-
-_BOUNDS = ("p_max_pu", "p_min_pu")

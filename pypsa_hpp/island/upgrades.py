@@ -29,7 +29,7 @@ def _reads_anew(fleet: Fleet) -> bool:
             rules.value_of_lost_load is not None and view.n.risk_preference,
             rules.renewable_share is not None
             and (
-                len(sources.query("takes or component != 'Generator' or mw_per_unit != 1"))
+                (sources["takes"] | (sources["component"] != "Generator") | (sources["mw_per_unit"] != 1)).any()
                 or len(ledger.reservoirs)
                 or weightings.energy_column(view.n) != "generators"
             ),

@@ -60,7 +60,7 @@ class Options:
 
 def _loss_faults(losses: object) -> Iterator[str]:
     if not isinstance(losses, dict):
-        if not (losses is None or (isinstance(losses, Integral) and losses >= 0)):
+        if not (losses is None or (isinstance(losses, Integral) and int(losses) >= 0)):
             yield f"transmission_losses is {losses!r}. Give True, a number of tangents, or PyPSA's dictionary."
     elif (mode := losses.get("mode", "secants")) not in LOSS_KEYS:
         yield f"transmission_losses: {unknown('mode', mode, LOSS_KEYS)}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import ConstraintName, Quantity
 from pypsa_hpp.island.ports import has_losses
-from pypsa_hpp.island.view import LEVELS
+from pypsa_hpp.island.view import LEVELS, View
 from pypsa_hpp.planning import replay_setup
 from pypsa_hpp.planning.base_case import UNKNOWN_LOSSES
 from pypsa_hpp.planning.model import Losses, PlanningModel, build
@@ -96,9 +97,11 @@ def _spans_horizon(constraint: str) -> bool:
     return rule.spans_horizon if rule else ConstraintName(constraint).is_energy_limit
 
 
-def _breach_price(constraint: str) -> float:
-    rule = rule_behind(constraint)
-    return rule.breach_price if rule else LIMIT_BREACH * ConstraintName(constraint).is_energy_limit
+def _breach_price(view: View, constraint: str) -> float:
+    """Water or fuel that has run out is no target, which could give way."""
+    rule, name = rule_behind(constraint), ConstraintName(constraint)
+    is_supply = view.static("GlobalConstraint")["type"].get(name.global_constraint) == "operational_limit"
+    return LIMIT_BREACH if is_supply or name.is_energy_limit else rule.breach_price if rule else 0.0
 
 
 def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: bool | None) -> tuple[np.ndarray, float]:
@@ -108,7 +111,8 @@ def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: boo
         raise InputError(f"This network cannot be replayed, since {reason}. Make its costs linear.")
     problem, long_rows = planning.problem, linopy_io.row_values(model, _spans_horizon)
     hours = view.n.snapshot_weightings["objective"].mean()
-    soft, rows = problem.softened(linopy_io.row_values(model, _breach_price) * lost * np.where(long_rows, 1, hours))
+    breach_prices = linopy_io.row_values(model, partial(_breach_price, view))
+    soft, rows = problem.softened(breach_prices * lost * np.where(long_rows, 1, hours))
     soft = replace(soft, step=np.where(np.r_[np.zeros(len(problem.cost), bool), long_rows[rows]], -1, soft.step))
 
     dispatch = {
@@ -157,7 +161,7 @@ def _starts(fleet: Fleet) -> pd.Series:
 def _faults(fleet: Fleet, losses: Losses) -> Iterator[str]:
     if not losses and has_losses(fleet.view):
         yield UNKNOWN_LOSSES
-    if len(delayed := fleet.ledger.ports.query("delayed")["name"].unique()):
+    if len(delayed := fleet.ledger.ports[lambda rows: rows["delayed"]]["name"].unique()):
         yield f"{listing(delayed)} has a delay, which a replay day by day cannot follow. Set it to 0, and plan again."
 
 

@@ -26,7 +26,8 @@ def branches(fleet: Fleet) -> pd.DataFrame:
 
 def _layers(graph: nx.Graph) -> dict[str, tuple[float, float]]:
     """Each bus by its distance from the first, which takes one pass over the lines."""
-    at, left = {}, 0
+    at: dict[str, tuple[float, float]] = {}
+    left = 0
     for part in nx.connected_components(graph):
         layers = list(nx.bfs_layers(graph, [min(part, key=str)]))
         at |= {bus: (left + x, y - len(layer) / 2) for x, layer in enumerate(layers) for y, bus in enumerate(layer)}

@@ -26,7 +26,7 @@ def table(island: Island) -> pd.DataFrame:
 
 def summary(island: Island) -> pd.DataFrame:
     """The host in words: a row for each group of components that are taken alike."""
-    rows = pd.concat([_rows(fleet) for fleet in island.fleets]).query("part == ''")
+    rows = pd.concat([_rows(fleet) for fleet in island.fleets])[lambda rows: rows["part"] == ""]
     # A branch is described by the port at which it gives the grid power, if it has one.
     rows = rows.assign(inflow=rows["port"] == "inflow").sort_values(
         ["on_grid", "gives"], ascending=False, kind="stable"

@@ -2,7 +2,9 @@
 
 import shutil
 
+import hosts
 import pypsa
+import pytest
 from islands import ROOT, YEAR, failing
 from pytest import approx
 
@@ -32,3 +34,13 @@ def test_a_sweep_folder_of_format_1_resumes_without_solving(tmp_path):
     table = pypsa_hpp.sweep(n, {"direct_penetration": [0.1, 0.3]}, tmp_path, unusable_client)
     assert table.at[1, "total_cost"] == approx(COST)
     assert table["status"].tolist() == ["optimal"] * 2
+
+
+@pytest.mark.parametrize(("form", "status"), [(hosts.generator, "optimal"), (hosts.link, "unproven")])
+def test_a_proof_from_before_the_ledger_stands_only_where_the_rules_act_as_they_did(form, status):
+    n = hosts.town()
+    form(n, "engine", 20, 0.4, 80)
+    n.hpp.set_rules(direct_penetration=None)
+    n.hpp.optimize()
+    del n.meta["pypsa_hpp"]["solve"]["options"]  # which those records lack
+    assert n.hpp.plan.status == status

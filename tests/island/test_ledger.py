@@ -54,7 +54,9 @@ def test_every_pypsa_component_with_a_variable_has_its_ports_in_the_ledger():
                 **dict.fromkeys(c.static.filter(regex="^bus0?$"), "A"),
                 **dict.fromkeys(c.static.filter(regex="^bus1$"), "B"),
             )
-            assert set(n.hpp.roles.loc[c.name, "x"]["bus"]) == ({"A", "B"} if "bus1" in c.static else {"A"})
+            assert set(n.hpp.roles.sort_index().loc[c.name, "x"]["bus"]) == (
+                {"A", "B"} if "bus1" in c.static else {"A"}
+            )
     assert n.hpp.roles["role"].notna().all()
 
 

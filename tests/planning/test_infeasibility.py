@@ -91,7 +91,10 @@ def test_a_target_is_blamed_alone_only_if_that_is_enough(load, message, largest_
         (lambda n: n.hpp.set_rules(renewable_share=0.99), "renewable_share|must_run"),
         slow(lambda n: n.add("GlobalConstraint", "co2", sense="<=", constant=0), "co2|must_run"),
         (lambda n: n.add("Load", "smelter", bus="B", p_set=100), "firm capacity at 'B'"),
-        (lambda n: n.add("Generator", "odd", bus="B", p_nom=1, p_min_pu=0.9, p_max_pu=0.5), "contradict"),
+        (
+            lambda n: n.add("Generator", "odd", bus="B", carrier="hydro", p_nom=1, p_min_pu=0.9, p_max_pu=0.5),
+            "contradict",
+        ),
     ],
 )
 def test_a_failed_solve_keeps_the_earlier_results(solved, spoil, message):

@@ -56,7 +56,8 @@ def test_names_stay_text(browser, tmp_path):
         n.add("Line", name, bus0="A", bus1=name, x=0.1, s_nom=50)
         n.add("Generator", name, bus=name, carrier=name, p_nom=0.1)
         add(n, name, name, wind=0.5, land_km2=0.02, storage=["battery"])
-    plan = n.hpp.optimize()
+    with pytest.warns(UserWarning, match="of no known kind"):
+        plan = n.hpp.optimize()
     page = opened(browser, n.hpp.report(tmp_path / "report.html"))
     assert page.title() == NAMES[2]
     assert page.locator("b").count() == 0
@@ -108,3 +109,16 @@ def test_the_plan_shows_in_a_notebook():
     html = add(tiny(), NAMES[1], wind=0.5).hpp.optimize()._repr_html_()
     assert "&lt;b&gt;bold" in html
     assert "<b>" not in html
+
+
+def test_the_grid_figure_has_no_more_traces_for_more_lines():
+    def traces(count):
+        n, far = tiny(), [f"bus {number}" for number in range(count)]
+        n.add("Bus", far)
+        n.add("Line", far, bus0="A", bus1=far, x=0.1, s_nom=50)
+        n.hpp.optimize()
+        return n.hpp.plot.grid().data
+
+    few, many = traces(2), traces(150)
+    assert len(many) == len(few)
+    assert sum(len(trace.x) for trace in many if trace.mode == "lines") >= 2 * 150

@@ -26,9 +26,9 @@ def as_generators(seed):
 
 
 FORMS = [
-    *((1, form, "whole") for form in hosts.FORMS[:5]),
-    (1, hosts.mixed, "blocks"),
-    *(slow(1, form, "whole") for form in hosts.FORMS[5:-1]),
+    *((1, form, "whole") for form in hosts.FORMS[:3]),
+    slow(1, hosts.mixed, "blocks"),
+    *(slow(1, form, "whole") for form in hosts.FORMS[3:-1]),
     *(slow(2, form, ["blocks", "plain"][n % 2 or form is hosts.curve]) for n, form in enumerate(hosts.FORMS)),
 ]
 
@@ -179,7 +179,7 @@ def lossy(kind):
     return add(n, wind=0.0)
 
 
-@pytest.mark.parametrize(("kind", "way"), [("Transformer", "blocks"), slow("Line", "whole"), slow("Line", "blocks")])
+@pytest.mark.parametrize(("kind", "way"), [("Line", "whole"), slow("Transformer", "blocks"), slow("Line", "blocks")])
 def test_transmission_losses_are_paid_for_in_the_plan_the_base_case_and_the_replay(kind, way):
     n = lossy(kind)
     plan = solve(n, way, transmission_losses={"mode": "tangents", "segments": 2})

@@ -161,7 +161,8 @@ def test_a_rule_without_units_warns():
 def test_the_three_weightings_are_kept_apart():
     n = add(tiny(load=(0, 1), direct_penetration=0), wind=[1, 0], storage=["battery"])
     n.snapshot_weightings = pd.DataFrame({"objective": [10.0, 30], "stores": [2.0, 4], "generators": 7.0}, n.snapshots)
-    plan = solve(n, "blocks")
+    with pytest.warns(UserWarning, match="not in proportion"):
+        plan = solve(n, "blocks")
     assert plan.total_cost == approx(2 * THROUGH * (WIND + CHARGER) + DISCHARGER + 4 / DISCHARGING * STORE)
 
 
@@ -187,7 +188,9 @@ def test_the_cost_uses_the_recovery_factor_whenever_the_snapshots_are_cut():
 @pytest.mark.parametrize("way", ["whole", "plain"])
 def test_the_hosts_extendables_pay_for_their_whole_size(way):
     n = tiny()
-    n.add("Generator", "new", bus="A", p_nom=4, p_nom_extendable=True, capital_cost=30, marginal_cost=100)
+    n.add(
+        "Generator", "new", bus="A", carrier="oil", p_nom=4, p_nom_extendable=True, capital_cost=30, marginal_cost=100
+    )
     assert solve(n, way).total_cost == approx((10 * 30 / 2 + 10 * 100) * YEAR)
 
 
