@@ -21,16 +21,20 @@ DAY, HOUR = HOURS.day_of_year.to_numpy(), HOURS.hour.to_numpy() + 0.5
 
 @dataclass(frozen=True)
 class Climate:
-    """The fitted parameters."""
+    """The parameters that scripts/fit_rhodes.py fits."""
 
-    wind_deviation: float = 0.16
+    wind_deviation: float = 0.165
     """The standard deviation of the wind's hourly output, per unit: the lower, the steadier."""
-    spell_hours: float = 8.0
+    spell_hours: float = 36.2
     """The time over which the wind forgets its state."""
-    meltemi: float = 0.3
+    meltemi: float = 0.03
     """The summer's lift of the wind, in standard deviations."""
-    solar_gwh: float = 32.0
+    meltemi_days: float = 41.0
+    """How long that lift lasts, as the deviation of a bell around late July."""
+    solar_gwh: float = 29.8
     """The existing solar farms' part of the published 135.95 GWh."""
+    must_run: int = MUST_RUN
+    """The engines that stay on, and so leave less room for the wind."""
 
 
 FITTED = Climate()
@@ -77,7 +81,7 @@ def solar(random: np.random.Generator, climate: Climate) -> np.ndarray:
 def wind(random: np.random.Generator, climate: Climate, room_mw: np.ndarray) -> np.ndarray:
     """Per unit: spells with the summer meltemi, on a beta distribution whose mean gives the published energy."""
     state = _spells(random, climate.spell_hours) + 0.15 * _spells(random, 2)
-    state += climate.meltemi * _bump(DAY, 205, 40, 365)
+    state += climate.meltemi * _bump(DAY, 205, climate.meltemi_days, 365)
     rank, installed = (stats.rankdata(state) - 0.5) / len(state), table("wind_farms")["p_nom_mw"].sum()
 
     delivered = (EXISTING_FARMS_GWH - climate.solar_gwh) * 1e3
@@ -96,7 +100,7 @@ def series(seed: int = 2021, climate: Climate = FITTED) -> pd.DataFrame:
     for_load, for_sun, for_wind = np.random.default_rng(seed).spawn(3)
     demand, sun = load(for_load), solar(for_sun, climate)
     # What the existing wind may deliver: the cap, and what the must-run engines of 17.1 MW leave.
-    floor = 0.4 * 17.1 * np.array(list(MUST_RUN.values()))[HOURS.quarter - 1]
+    floor = 0.4 * 17.1 * climate.must_run
     room = np.minimum(0.3 * demand, demand - floor - EXISTING_SOLAR_MW * sun)
     columns = {"load": demand.round(3), "wind": wind(for_wind, climate, room).round(4), "solar": sun.round(4)}
     return pd.DataFrame(columns, HOURS)

@@ -8,7 +8,7 @@ EXISTING_SOLAR_MW = 18.2
 CO2_EUR_PER_KG = 0.044
 VOLTAGE_KV = 150
 
-MUST_RUN = {"winter": 2, "spring": 3, "summer": 4, "autumn": 3}
+MUST_RUN = 1
 # Longitude and latitude, near enough to draw a map.
 PLACES = {
     "Soroni": (28.00, 36.36),
@@ -24,11 +24,11 @@ COMMITMENT = {"steam": (60, 8, 6), "gas turbine": (25, 1, 1), "engine": (20, 2, 
 
 RECONSTRUCTED = (
     "The hourly load, wind and solar series of Rhodes are reconstructed, not measured: they meet the "
-    "published yearly totals, and the wind's steadiness is fitted."
+    "published yearly totals, and the wind's statistics are fitted."
 )
 ASSUMED = (
-    "The paper does not publish the must-run counts, the wind farms' buses, the storage costs and efficiencies, "
-    "or the units' start costs and up and down times; they are assumptions, and the map is approximate."
+    "The paper does not publish the must-run count, the wind farms' buses, the storage costs and efficiencies, "
+    "or the units' start costs and up and down times; the first is fitted, the others are assumptions, and the map is approximate."
 )
 EMISSIONS = "CO2 is counted from the fuel burnt; the cost of CO2 uses the paper's lower 266 kg for each MWh generated."
 
