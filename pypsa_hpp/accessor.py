@@ -8,15 +8,20 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pypsa
 
+from pypsa_hpp.errors import InputError
 from pypsa_hpp.island import plants
 from pypsa_hpp.island.profiles import Profile
 from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import plans
+from pypsa_hpp.planning.alternatives import with_alternatives
+from pypsa_hpp.planning.evaluate import evaluate
+from pypsa_hpp.planning.given_sizes import Sizes
 from pypsa_hpp.planning.model import ExtraFunctionality, Losses
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import Replay, replay
 from pypsa_hpp.results import roles as role_tables
+from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.rules import Rules
@@ -202,6 +207,48 @@ class HppAccessor:
         Returns a row for each, with `holds`, `worst_violation`, its `unit`, `where` and `when`.
         """
         return verified(self._n)[1]
+
+    def evaluate(self, sizes: Sizes, rest: str = "none", **options: Any) -> Plan:
+        """The plan of a copy of the network with these sizes, at its cheapest dispatch.
+
+        Parameters
+        ----------
+        sizes : pandas.Series, dict or path
+            MW, or MWh for a store: by (plant, technology, part) as in `plan.capacities`, or as totals by
+            (technology, part). The part "generator" is direct and storage-coupled together. They replace
+            their own bounds, and may be off by their last digit.
+        rest : {"none", "optimize"}
+            Whether the parts that are not named are not built, or are free.
+        **options
+            As for `optimize`; by default those of the last solve.
+
+        Raises
+        ------
+        InfeasibleError
+            With the rules that these sizes cannot keep.
+        """
+        return evaluate(self._n, sizes, rest, options)
+
+    def alternatives(self, slack: float = 0.01, **options: Any) -> pd.DataFrame:
+        """The `least`, `best` and `most` of each technology, among all plans that cost nearly as little.
+
+        The rows are (technology, part), the part being generator, store or discharger, summed over the
+        plants. The network is solved first if need be. It keeps the ranges, and its report shows them.
+
+        Parameters
+        ----------
+        slack : float
+            The share by which a plan may cost more than the optimum.
+        **options
+            As for `optimize`; by default those of the last solve.
+        """
+        return with_alternatives(self._n, slack, options).table
+
+    def alternative(self, technology: str, part: str, side: str) -> pd.Series:
+        """The sizes of the plan at one end of a range, as `plan.capacities` has them. `side` is "least" or "most"."""
+        if (found := alternatives_of(self.plan)) is None:
+            raise InputError("The plan has no ranges yet. Call n.hpp.alternatives() first.")
+        return found.plan_at(technology, part, side)
 
     def price_to_build(self, extra_functionality: ExtraFunctionality | None = None) -> pd.Series:
         """For each technology not built, the share by which its prices must fall. It takes a solve each."""

@@ -5,19 +5,26 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 import pypsa
+from click.core import ParameterSource
 from tqdm import tqdm
 
 from pypsa_hpp import files
 from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
 from pypsa_hpp.inputs.series.reader import read_series
+from pypsa_hpp.inputs.sizes import read_sizes
 from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.study_file import StudyFile, load_study
 from pypsa_hpp.planning import checks, plans
+from pypsa_hpp.planning.alternatives import slack_faults, with_alternatives
+from pypsa_hpp.planning.evaluate import RESTS
+from pypsa_hpp.planning.evaluate import evaluate as evaluate_sizes
 from pypsa_hpp.planning.options import METHODS, Options
 from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import replay as replay_plan
@@ -90,8 +97,33 @@ def _out(default: str) -> Callable:
     return click.option("--out", type=PATH, default=default, help="Where to write.")
 
 
-def _is_study(path: Path) -> bool:
-    return path.suffix.lower() in (".yaml", ".yml")
+def _network(path: Path) -> pypsa.Network:
+    return load_study(path) if path.suffix.lower() in (".yaml", ".yml") else files.read_network(path)
+
+
+def _slack(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        slack = float(text.strip().removesuffix("%").replace(",", ".")) / (100 if "%" in text else 1)
+        if not list(slack_faults(slack)):
+            return slack
+    raise click.BadParameter(f"{text!r} is no share of the cost below 100%. Give it as 1% or 0.01.")
+
+
+_losses = click.option("--transmission-losses", is_flag=True, help="Count the lines' and transformers' losses.")
+_alternatives = click.option(
+    "--alternatives",
+    "slack",
+    metavar="1%",
+    callback=_slack,
+    help="Find the sizes' ranges within this of the least cost.",
+)
+
+
+def _checks(table: pd.DataFrame) -> str:
+    shown = table.astype(object).fillna("").rename_axis(None)
+    return shown.to_string(formatters={"worst_violation": "{:.3g}".format})
 
 
 @main.command()
@@ -105,11 +137,12 @@ def init(folder: Path) -> None:
 @click.argument("source", metavar="STUDY.yaml|NETWORK.nc", type=PATH)
 @_out("results")
 @click.option("--check", is_flag=True, help="Validate the inputs and show each part's role, without solving.")
-@click.option("--transmission-losses", is_flag=True, help="Count the lines' and transformers' losses, as PyPSA does.")
+@_alternatives
+@_losses
 @_solver_options
-def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
+def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any) -> None:
     """Plan an island, and write its results and report."""
-    n = load_study(source) if _is_study(source) else files.read_network(source)
+    n = _network(source)
     if check:
         checks.check(island := understand(n))
         peak, plants = island.fleet.bus_load.sum(axis=1).max(), len(island.view.plant_buses)
@@ -122,7 +155,45 @@ def run(source: Path, out: Path, check: bool, **solver: Any) -> None:
     plan = plans.solved_plan(n, Options(**solver))
     click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}")
     outputs.write_run(n, plan, out)
+    if slack is not None:  # they take longer, and the plan is safe by now
+        click.echo(f"\n{with_alternatives(n, slack, {})}")
+        outputs.write_run(n, plans.plan_of(n), out)
     click.echo(f"The report is {out / 'report.html'}")
+
+
+@main.command()
+@click.argument("source", metavar="STUDY.yaml|NETWORK.nc", type=PATH)
+@click.argument("sizes", metavar="SIZES.csv", type=PATH)
+@_out("evaluation")
+@click.option("--rest", type=click.Choice(RESTS), default="none", help="Whether what is not named may be built.")
+@click.option("--column", help="The title of the sizes.  [default: capacity]")
+@click.option("--sheet", help="The workbook's sheet, if it has several.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
+@click.option("--encoding", help="The file's encoding, if it is not recognised.")
+@_losses
+@_solver_options
+def evaluate(source: Path, sizes: Path, out: Path, rest: str, **options: Any) -> None:
+    """Cost and check a given plan, beside the optimum. Exits with 1 if it cannot keep the rules."""
+    given = read_sizes(sizes, **{name: options.pop(name) for name in ("column", "sheet", "decimal", "encoding")})
+    if (out / "capacities.csv").resolve() == sizes.resolve():
+        raise InputError(f"The results would replace {sizes}. Choose another folder with --out.")
+    n, source_of = _network(source), click.get_current_context().get_parameter_source
+    changes = {name: value for name, value in options.items() if source_of(name) != ParameterSource.DEFAULT}
+    files.make_folder(out)
+    plan = evaluate_sizes(n, given, rest, changes)
+    click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n\n{_checks(plan.solved.checks)}\n")
+    outputs.write_run(plan.solved.island.n, plan, out)
+    (out / "comparison.html").unlink(missing_ok=True)
+    try:
+        optimum = plans.optimal_plan(n, changes)
+    except InfeasibleError as error:
+        click.echo(f"There is no optimum to compare with, within the plants' own bounds. {error}")
+    else:
+        lead = wording.beside_optimum(plan.total_cost, optimum.total_cost, optimum.status)
+        both = {"given": plan, "optimum": optimum}
+        click.echo(f"{wording.totals_table({name: own.capacities for name, own in both.items()})}\n\n{lead}")
+        page.write_comparison(both, out / "comparison.html", lead)
+    click.echo(f"The results are in {out}")
 
 
 @main.command()
@@ -144,9 +215,7 @@ def rhodes(case: str, out: Path, series: Path | None, **solver: Any) -> None:
 def verify(network: Path) -> None:
     """Recompute every rule and balance from a solved network."""
     table = verified(files.read_network(network))[1]
-    click.echo(
-        table.astype(object).fillna("").rename_axis(None).to_string(formatters={"worst_violation": "{:.3g}".format})
-    )
+    click.echo(_checks(table))
     if broken := breaches(table):
         raise InfeasibleError("; ".join(broken) + ".")
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 
-from pypsa_hpp.errors import SolverError
+from pypsa_hpp.errors import InfeasibleError, SolverError
 from pypsa_hpp.planning import diagnosis, warm_starts
 from pypsa_hpp.planning.model import PlanningModel
 from pypsa_hpp.planning.options import Options
@@ -34,20 +34,30 @@ def _splits(planning: PlanningModel, options: Options) -> bool:
     return large or options.block_length is not None
 
 
-def _in_blocks(planning: PlanningModel, settings: Settings, warm: bool) -> tuple[Solution, Certificate]:
+def with_groups(planning: PlanningModel, settings: Settings) -> Settings:
+    return replace(settings, groups=planning.size_groups(), counts=planning.module_counts())
+
+
+def _explain(planning: PlanningModel, settings: Settings, options: Options, outcome: Exception) -> None:
+    if not options.explains:
+        raise InfeasibleError("No plan was found.")
+    diagnosis.explain(planning, settings, proved=isinstance(outcome, Infeasible))
+
+
+def _in_blocks(planning: PlanningModel, settings: Settings, options: Options) -> tuple[Solution, Certificate]:
     if reason := linopy_io.obstacle(planning.model):
         raise GaveUp(reason)
     with settings.stopwatch("splitting"):
         problem, grid = planning.problem, planning.grid
-        settings = replace(settings, groups=planning.size_groups(), counts=planning.module_counts())
+        settings = with_groups(planning, settings)
         if (problem.integer & (problem.step >= 0)).any():
             raise GaveUp("it has whole numbers in its dispatch")
-        if start := warm_starts.for_model(planning) if warm else None:
+        if start := warm_starts.for_model(planning) if options.warm_start else None:
             problem = replace(problem, guess=start.values)
     try:
         found = stages.solve(problem, grid, settings, start.cuts if start else {})
     except (Infeasible, SeemsInfeasible) as outcome:
-        diagnosis.explain(planning, settings, proved=isinstance(outcome, Infeasible))
+        _explain(planning, settings, options, outcome)
         logger.info("There is a plan, but its prices are far above the fuel's. Counting money in a larger unit.")
         units = replace(settings.units, price=SCARCITY * settings.units.price)
         try:
@@ -63,7 +73,7 @@ def _whole(planning: PlanningModel, settings: Settings, options: Options) -> tup
         with settings.stopwatch("solving whole"):
             return whole.solve(planning.model, planning.problem, settings, options.solver_name, options.solver_options)
     except (Infeasible, SeemsInfeasible) as outcome:
-        diagnosis.explain(planning, settings, proved=isinstance(outcome, Infeasible))
+        _explain(planning, settings, options, outcome)
         raise SolverError(
             "The solver found no optimum, yet every rule can be kept. The cost may have no minimum: "
             "give a p_nom_max to whatever can grow at a profit."
@@ -77,7 +87,7 @@ def solve(
     try:
         if _splits(planning, options):
             try:
-                return "blocks", *_in_blocks(planning, settings, warm=options.warm_start)
+                return "blocks", *_in_blocks(planning, settings, options)
             except GaveUp as reason:
                 logger.warning("Solving the model whole, since %s.", reason)
         say("Solving the whole model")

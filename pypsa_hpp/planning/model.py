@@ -106,6 +106,10 @@ class PlanningModel:
                 column[own.index] = pd.Series(columns, names).reindex(own["name"], fill_value=-1).to_numpy()
         return parts.assign(column=column)[column >= 0]
 
+    def size_columns(self) -> pd.Series:
+        """The column of each extendable part's size, by its row in `view.parts`."""
+        return self._part_columns(SIZES.__getitem__)["column"]
+
     def module_counts(self) -> list[np.ndarray]:
         """The columns that count the modules of one kind, such as direct wind turbines, at each plant."""
         parts = self._part_columns(lambda component: Quantity(component, "n_mod"))

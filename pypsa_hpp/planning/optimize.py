@@ -1,10 +1,10 @@
 """One solve: understand the island, check it, build, solve, store, verify."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pypsa
-from tqdm.auto import tqdm
 
 from pypsa_hpp.errors import SolverError, raise_faults
 from pypsa_hpp.island import state
@@ -29,7 +29,11 @@ BLOCK_LENGTH = 168
 TIE_BREAKER_SHARE = 0.05
 
 
-def _settings(island: Island, options: Options, limits: Limits, stopwatch: Stopwatch, bar: tqdm) -> Settings:
+def bonus_of(options: Options) -> float:
+    return min(priority.RELATIVE_BONUS, TIE_BREAKER_SHARE * options.gap)
+
+
+def settings_of(island: Island, options: Options, limits: Limits, stopwatch: Stopwatch) -> Settings:
     fixed = sum(fleet.view.probability * costs.fixed_costs(fleet.view).sum() for fleet in island.fleets)
     return Settings(
         units_of(island),
@@ -37,7 +41,6 @@ def _settings(island: Island, options: Options, limits: Limits, stopwatch: Stopw
         block_length=options.block_length or min(BLOCK_LENGTH, -(-len(island.n.snapshots) // 2)),
         limits=limits,
         constant=fixed * island.view.years,
-        progress=lambda gap: bar.set_description_str(f"Solving in blocks: gap {gap:.1e}, aim {options.gap:.0e}"),
         stopwatch=stopwatch,
     )
 
@@ -52,14 +55,19 @@ def solve_network(n: pypsa.Network, options: Options) -> Solved:
     """Solve, and store the results with their record. On failure nothing changes."""
     raise_faults(options.faults())
     limits, stopwatch = limits_of(options), Stopwatch()
-    custom, bonus = options.extra_functionality, min(priority.RELATIVE_BONUS, TIE_BREAKER_SHARE * options.gap)
+    custom, bonus = options.extra_functionality, bonus_of(options)
     style = {"desc": "Building the model", "bar_format": "{desc} [{elapsed}]", "leave": False}
     with state.restored_on_failure(n), progress_bar(options.progress, **style) as bar:
         with stopwatch("building"):
             island = understand(n)
             check(island, custom=custom is not None or bool(options.transmission_losses))
             planning = build(island, custom, bonus, options.transmission_losses)
-            settings = _settings(island, options, limits, stopwatch, bar)
+            settings = replace(
+                settings_of(island, options, limits, stopwatch),
+                progress=lambda gap: bar.set_description_str(
+                    f"Solving in blocks: gap {gap:.1e}, aim {options.gap:.0e}"
+                ),
+            )
         bar.set_description_str("Solving")
         method, solution, certificate = methods.solve(planning, options, settings, bar.set_description_str)
         bar.set_description_str("Storing and verifying the results")

@@ -35,6 +35,8 @@ class Options:
     warm_start: bool = True
     progress: bool | None = None
     transmission_losses: Losses = False
+    explains: bool = True
+    """Whether to seek the causes where there is no plan, which takes longer than a solve."""
 
     def faults(self) -> Iterator[str]:
         if self.method not in METHODS:

@@ -1,18 +1,24 @@
 """Plans of solved networks, each able to solve its base case as it was itself solved."""
 
 import weakref
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
+from typing import Any
 
 import pypsa
 
+from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.island import state
+from pypsa_hpp.island.names import ConstraintName
+from pypsa_hpp.island.ports import has_losses
+from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import base_case
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.results import solved
+from pypsa_hpp.results import record, solved
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import Solved
+from pypsa_hpp.rules.stored import understand
 
 _last_options: dict[int, Options] = {}  # by id, since a network cannot be hashed. No file can hold a function.
 
@@ -24,8 +30,25 @@ def options_of(n: pypsa.Network, found: Solved) -> Options:
     return Options(**found.record.get("options", {}))
 
 
-def _plan(n: pypsa.Network, found: Solved) -> Plan:
-    options = replace(options_of(n, found), warm_start=False, progress=False)
+def last_options(n: pypsa.Network, changes: dict[str, Any]) -> Options:
+    """The options of the network's last solve with these changes, so that like is compared with like."""
+    known, facts = [field.name for field in fields(Options) if field.name != "explains"], state.read(n, "solve") or {}
+    raise_faults(unknown("option", name, known) for name in changes if name not in known)
+    last = _last_options.get(id(n)) or Options(**facts.get("options", {}))
+    model = state.model_of(n)
+    is_custom = facts.get("custom") or (model and any(ConstraintName(c).is_users_own(n) for c in model.constraints))
+    if is_custom and last.extra_functionality is None and "extra_functionality" not in changes:
+        raise InputError(
+            "The network was solved with an extra_functionality, which is not at hand any more. "
+            "Pass it again, or pass extra_functionality=None."
+        )
+    if not last.transmission_losses and "transmission_losses" not in changes and any(map(has_losses, views(n))):
+        raise InputError(base_case.UNKNOWN_LOSSES)
+    return replace(last, **changes)
+
+
+def plan_with(n: pypsa.Network, found: Solved, options: Options) -> Plan:
+    options = replace(options, warm_start=False, progress=False)
     return Plan(n, partial(base_case.solve, options=options, record=found.record), just_solved=found)
 
 
@@ -34,12 +57,20 @@ def solved_plan(n: pypsa.Network, options: Options) -> Plan:
     if id(n) not in _last_options:
         weakref.finalize(n, _last_options.pop, id(n), None)
     _last_options[id(n)] = options
-    return _plan(n, found)
+    return plan_with(n, found, options)
 
 
 def plan_of(n: pypsa.Network) -> Plan:
     """The plan of a solved network whose results keep today's rules."""
-    return _plan(n, solved.read(n))
+    found = solved.read(n)
+    return plan_with(n, found, options_of(n, found))
+
+
+def optimal_plan(n: pypsa.Network, changes: dict[str, Any]) -> Plan:
+    """The stored plan if it is proven for today's inputs and these options; else the network is solved."""
+    facts = record.read(understand(n)) if n.is_solved else {}
+    is_other = any(name not in ("progress", "threads", "time_limit") for name in changes)
+    return solved_plan(n, last_options(n, changes)) if facts.get("status") != "optimal" or is_other else plan_of(n)
 
 
 def keep_base(n: pypsa.Network, plan: Plan) -> None:

@@ -8,9 +8,10 @@ from pypsa_hpp.errors import InputError, unknown
 from pypsa_hpp.island.carriers import SHEDDING
 from pypsa_hpp.island.ledger import SOURCE
 from pypsa_hpp.island.plants import FOOTPRINT, LAND
-from pypsa_hpp.report import places, style
+from pypsa_hpp.report import places, ranges, style
 from pypsa_hpp.report.style import along, colours, text
 from pypsa_hpp.results import energy
+from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import label
@@ -115,6 +116,11 @@ class Figures:
             return style.empty(NOTHING_BUILT)
         built["source"] = built["technology"] + " " + built["part"].str.replace("_", "-")
         return _stacked_bars(built.pivot_table("capacity", "plant", "source", fill_value=0), "MW")
+
+    def alternatives(self) -> go.Figure:
+        """The ranges that `n.hpp.alternatives` found."""
+        found = alternatives_of(self._plan)
+        return ranges.figure(found) if found else style.empty("Call n.hpp.alternatives() first.")
 
     def land(self) -> go.Figure:
         """km² that each plant's wind and solar take, and what is left."""

@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp import files
+from pypsa_hpp.island import sizes
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.ports import CONVERTERS
 from pypsa_hpp.planning.plans import keep_base
@@ -16,10 +17,12 @@ from pypsa_hpp.planning.replay import Replay
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_report
 from pypsa_hpp.results import energy
+from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.stored import understand
 
 FORMAT = 1
+RANGE_FILES = ("alternatives.csv", "alternative_plans.csv")
 
 
 def _write_json(content: dict[str, Any], path: Path) -> None:
@@ -48,6 +51,10 @@ def _dispatch(island: Island) -> pd.DataFrame:
     return tables[None] if None in tables else pd.concat(tables, names=["scenario"])
 
 
+def _with_units(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(unit=table.index.get_level_values("part").map(sizes.unit))
+
+
 def write_run(n: pypsa.Network, plan: Plan, folder: Path) -> None:
     """Write every file, and replace those of an earlier run only once all are complete."""
     keep_base(n, plan)
@@ -67,14 +74,23 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path) -> None:
     summary |= {"unserved": float(plan.unserved.sum()), "base": plan.base, "assumptions": plan.assumptions}
     if plan.worst_scenario:
         summary |= {"scenarios": plan.scenarios.to_dict("index"), "worst_scenario": plan.worst_scenario}
-    units = np.where(plan.capacities.index.get_level_values("part") == "store", "MWh", "MW")
+    if given := plan.solved.record.get("given"):
+        summary["given"] = given
+    alternatives = alternatives_of(plan)
     with files.staged(folder) as scratch:
         n.export_to_netcdf(scratch / "network.nc")
         _write_json(summary | {"versions": versions()}, scratch / "summary.json")
-        files.write_csv(plan.capacities.to_frame().assign(unit=units), scratch / "capacities.csv")
+        files.write_csv(_with_units(plan.capacities.to_frame()), scratch / "capacities.csv")
         files.write_csv(plan.costs, scratch / "costs.csv")
         files.write_csv(_dispatch(plan.solved.island), scratch / "dispatch.csv")
+        if alternatives:
+            proven = alternatives.ends["proven"].groupby(sizes.TOTAL_KEY).all()
+            ranges = _with_units(alternatives.table).assign(slack=alternatives.slack, proven=proven)
+            for name, table in zip(RANGE_FILES, [ranges, _with_units(alternatives.plans)], strict=True):
+                files.write_csv(table, scratch / name)
         write_report(plan, scratch / "report.html")
+    for name in () if alternatives else RANGE_FILES:  # an earlier run's would pass for this one's
+        (folder / name).unlink(missing_ok=True)
 
 
 def write_replay(replay: Replay, folder: Path) -> None:

@@ -6,9 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_hpp.island.plants import plant_table
+from pypsa_hpp.report import ranges
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.results import costs, roles, wording
+from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.constraints import doubts
 from pypsa_hpp.rules.stored import in_force
@@ -23,14 +25,17 @@ def _rule_text(value: object) -> str:
 
 
 def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
-    island, n = plan.solved.island, plan.solved.island.n
+    island, n, alternatives = plan.solved.island, plan.solved.island.n, alternatives_of(plan)
     return write_page(
         "report.html",
         path,
         title=n.name if n.name not in ("", "Unnamed Network") else "Hybrid power plants",
         plan=plan,
         built=wording.build_table(plan.capacities),
-        proof=wording.proof(plan.status, plan.gap, plan.method),
+        proof=wording.proof(plan.solved.record),
+        given=plan.solved.record.get("given"),
+        alternatives=alternatives,
+        ranges=alternatives and ranges.figure(alternatives),
         plot=Figures(plan),
         checks=plan.solved.checks,
         candidates=plant_table(island.view),
@@ -44,7 +49,7 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
     )
 
 
-def write_comparison(plans: Mapping[str, Plan], path: Path) -> Path:
+def write_comparison(plans: Mapping[str, Plan], path: Path, lead: str = "") -> Path:
     def by_case(series: dict[str, pd.Series]) -> pd.DataFrame:
         return pd.concat(series, axis=1, sort=False).T
 
@@ -55,7 +60,8 @@ def write_comparison(plans: Mapping[str, Plan], path: Path) -> Path:
         path,
         title="Plans compared",
         plans=plans,
-        proofs={name: wording.proof(plan.status, plan.gap, plan.method) for name, plan in plans.items()},
+        lead=lead,
+        proofs={name: wording.proof(plan.solved.record) for name, plan in plans.items()},
         sizes=sizes[sizes.sum(axis=1) > 0],
         costs=compared(
             by_case({name: plan.costs.groupby("item", sort=False).sum() for name, plan in plans.items()}),

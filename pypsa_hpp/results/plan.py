@@ -221,7 +221,9 @@ class Plan:
             facts["Scenarios"] = f"{each}; the worst is {worst}"
         if self.unsecurable_lines:
             facts["Not securable"] = ", ".join(self.unsecurable_lines)
-        return facts | {"Proof": proof(self.status, self.gap, self.method)}
+        if given := self._record.get("given"):
+            facts["Sizes"] = given
+        return facts | {"Proof": proof(self.solved.record)}
 
     def __repr__(self) -> str:
         table = build_table(self.capacities)

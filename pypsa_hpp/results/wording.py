@@ -54,10 +54,11 @@ def build_table(capacities: pd.Series) -> pd.DataFrame:
     return table.sort_values(["plant", "order"], kind="stable").drop(columns="order")
 
 
-def proof(status: str, gap: float, method: str) -> str:
+def proof(record: dict[str, Any]) -> str:
+    status, gap = record.get("status"), np.nan if record.get("gap") is None else record["gap"]
     if status == "optimal":
         within = "" if np.isnan(gap) else f" within {gap:.1e}"
-        return f"optimal{within}, by the method '{method}'"
+        return f"optimal{' for the given sizes' * ('given' in record)}{within}, by the method '{record['method']}'"
     if status == "stopped early":
         how_far = f"up to {gap:.2%} above the optimum" if np.isfinite(gap) else "at an unknown gap"
         return f"NOT proven optimal: the solver stopped early, {how_far}"
@@ -76,3 +77,18 @@ def saving(base: dict[str, Any], total_cost: float) -> str:
 def base_notes(base: dict[str, Any]) -> list[str]:
     notes = [f"The base case leaves out {'; and '.join(base['left_out'])}."] if "left_out" in base else []
     return notes + ["The base case is NOT proven optimal, so the saving may be too high."] * ("status" in base)
+
+
+def totals_table(plans: dict[str, pd.Series]) -> str:
+    """What any of these capacities builds, summed over the plants."""
+    table = pd.DataFrame({name: own.groupby(["technology", "part"]).sum() for name, own in plans.items()})
+    table = table[table.any(axis=1)]
+    names = [f"{label(technology)} {PART_TITLES[part]}" for technology, part in table.index]
+    return table.set_axis(names).map(number).to_string() if names else "Nothing is built."
+
+
+def beside_optimum(given: float, optimum: float, status: str) -> str:
+    share = f" ({abs(given / optimum - 1):.2%})" if optimum else ""
+    other = "the optimum" if status == "optimal" else "the best plan found, which is NOT proven optimal"
+    side = "more" if given >= optimum else "less"
+    return f"The given plan costs {euros(abs(given - optimum))} a year{share} {side} than {other}."

@@ -30,6 +30,8 @@ class Layout:
     numeric: tuple[str, ...]
     required: tuple[str, ...]
     aliases: Mapping[str, str] = field(default_factory=dict)
+    item_fields: tuple[str, ...] = ()
+    """A row that fills all of these is an item, even if it begins like a total."""
 
 
 def _title(cell: str) -> tuple[str, str]:
@@ -123,7 +125,9 @@ def read_table(
     numeric = [column for column, name in fields.items() if name in layout.numeric]
     if below := _row_of_units(data[numeric]):
         units, data = units | below, data.iloc[1:]
-    data = data[~_is_remark(data, titles, numeric, has_notes=len(layout.required) > 1)]
+    keys = [column for column, name in fields.items() if name in layout.item_fields]
+    is_item = (data[keys] != "").all(axis=1) & (data[keys] != titles[keys]).any(axis=1)
+    data = data[is_item | ~_is_remark(data, titles, numeric, has_notes=len(layout.required) > 1)]
     for title, kept in (only or {}).items():
         if not len(column := titles.index[titles.map(folded) == folded(title)]):
             raise InputError(f"{grid.name}: only: {unknown('column', title, titles[titles != ''])}")

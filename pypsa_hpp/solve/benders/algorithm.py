@@ -1,7 +1,8 @@
 """Solve a problem in blocks of time, with a proven gap. docs/solver.md explains the method."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,8 @@ from pypsa_hpp.solve.benders.polish import polish
 from pypsa_hpp.solve.benders.search import FIRST_STEP, LARGEST_PENALTY, InOutSearch, Point, SearchContext
 from pypsa_hpp.solve.benders.split import split
 from pypsa_hpp.solve.model.presolve import presolve
-from pypsa_hpp.solve.model.problem import Problem, Solution
-from pypsa_hpp.solve.model.scaling import scaled
+from pypsa_hpp.solve.model.problem import Problem, Solution, Undo
+from pypsa_hpp.solve.model.scaling import ScaleFactors, scaled
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible
 from pypsa_hpp.solve.settings import Settings, Tiers
 
@@ -94,10 +95,8 @@ def _integer(search: InOutSearch, groups: Tiers, totals: list[np.ndarray]) -> tu
 
 def _best_so_far(search: InOutSearch) -> tuple[Point, DualBound]:
     master = search.master
-    master.lower, master.upper = master.problem.lower.copy(), master.problem.upper.copy()
-    # Without duals, each block costs at least its cheapest bounds: that keeps the master bounded.
-    trivial = (block.cut(np.zeros(0, dtype=int), np.zeros(0), search.centre.y[block.uses]) for block in master.blocks)
-    master.add([cut for cut in trivial if cut is not None])
+    master.release()
+    master.add_least_costs(search.centre.y)
     proof = master.prove()
     if search.incumbent is None:
         p, y, search.penalty = master.problem, (search.best or search.centre).y, LARGEST_PENALTY
@@ -111,12 +110,16 @@ def _best_so_far(search: InOutSearch) -> tuple[Point, DualBound]:
     return search.incumbent, proof
 
 
-def _optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
+def module_totals(master: Master, settings: Settings) -> list[np.ndarray]:
+    totals = [np.flatnonzero(np.isin(master.problem.column_id, group)) for group in settings.counts]
+    return [total for total in totals if len(total) > 1]
+
+
+def optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
     ids = search.master.problem.column_id
     groups = [[np.flatnonzero(np.isin(ids, group)) for group in tier] for tier in settings.groups]
     if search.master.problem.integer.any():
-        totals = [np.flatnonzero(np.isin(ids, group)) for group in settings.counts]
-        return _integer(search, groups, [total for total in totals if len(total) > 1])
+        return _integer(search, groups, module_totals(search.master, settings))
     if settings.rough:
         proof = search.prove(POLISH_AT[0])
         return search.centre, proof
@@ -125,8 +128,27 @@ def _optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]
     return plan, proof
 
 
-def solve(problem: Problem, settings: Settings, saved: start.SavedCuts | None, known_bound: float) -> Result:
-    """Raises Infeasible, GaveUp, or OutOfTime where time ran out before any feasible point was found."""
+@dataclass(frozen=True)
+class Run:
+    """A search that has its first point, and the way back to the problem as it was given."""
+
+    search: InOutSearch
+    parts: Decomposition
+    scale: ScaleFactors
+    undo: Undo
+
+    def restated(
+        self, plan: Point, proof: DualBound, surcharge: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the duals."""
+        parts, scale = self.parts, self.scale
+        with self.search.context.stopwatch("writing back"):
+            x = parts.values(plan.y, plan.dispatch)[: len(scale.column)] * scale.column
+            return self.undo(x, parts.duals(proof)[: len(scale.row)] * scale.row * scale.cost, surcharge)
+
+
+@contextmanager
+def started(problem: Problem, settings: Settings, saved: start.SavedCuts | None, known_bound: float) -> Iterator[Run]:
     with settings.stopwatch("splitting"):
         small, undo = presolve(problem, settings.units.power)
         small, scale = scaled(small, settings.units)
@@ -146,7 +168,7 @@ def solve(problem: Problem, settings: Settings, saved: start.SavedCuts | None, k
         tolerance=lambda cost: AIM * settings.gap * gap_unit(cost),
         report=lambda cost, bound: settings.progress(max(cost - bound, 0) / gap_unit(cost)),
     )
-    search, finished = InOutSearch(master, context), True
+    search = InOutSearch(master, context)
     try:
         if np.isnan(parts.master.guess).all():
             search.restart(start.cold_start(parts, context))
@@ -155,15 +177,20 @@ def solve(problem: Problem, settings: Settings, saved: start.SavedCuts | None, k
                 has_cuts = start.restate(saved, parts, search)
             # Restated cuts are good enough to follow all the way.
             search.restart(start.warm_start(parts, search), 1.0 if has_cuts else FIRST_STEP)
-        try:
-            plan, proof = _optimum(search, settings)
-        except OutOfTime:
-            (plan, proof), finished = _best_so_far(search), False
+        yield Run(search, parts, scale, undo)
     finally:
         executor.shutdown(cancel_futures=True)
-    with settings.stopwatch("writing back"):
-        x = parts.values(plan.y, plan.dispatch)[: len(scale.column)] * scale.column
-        x, dual = undo(x, parts.duals(proof)[: len(scale.row)] * scale.row * scale.cost)
-    bound = scale.cost * (master.integer_bound if small.integer.any() else proof.bound)
-    solution = Solution(x, dual, bound if small.integer.any() else np.nan, finished)
-    return Result(solution, bound, start.save(parts, search))
+
+
+def solve(problem: Problem, settings: Settings, saved: start.SavedCuts | None, known_bound: float) -> Result:
+    """Raises Infeasible, GaveUp, or OutOfTime where time ran out before any feasible point was found."""
+    with started(problem, settings, saved, known_bound) as run:
+        try:
+            (plan, proof), finished = optimum(run.search, settings), True
+        except OutOfTime:
+            (plan, proof), finished = _best_so_far(run.search), False
+    master = run.search.master
+    is_whole = master.problem.integer.any()
+    bound = run.scale.cost * (master.integer_bound if is_whole else proof.bound)
+    solution = Solution(*run.restated(plan, proof), bound if is_whole else np.nan, finished)
+    return Result(solution, bound, start.save(run.parts, run.search))

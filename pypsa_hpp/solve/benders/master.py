@@ -82,24 +82,23 @@ class Master:
         self, problem: Problem, blocks: Sequence[Block], weight: float = 1, spread: sp.csr_array | None = None
     ) -> None:
         self.problem, self.blocks, self.weight = problem, blocks, weight
-        self.width, self.height = len(problem.cost), problem.matrix.shape[0]
+        self.width, self._frame = len(problem.cost), self._without_cuts()
+        self.height = self._frame.matrix.shape[0]
         self.spread = sp.eye_array(self.width, format="csr") if spread is None else spread
-        self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self.release()
         self.integer_bound = -np.inf
         self._cuts: list[Cut] = []
         self._rows, self._least = sp.csr_array((0, self.width + len(blocks))), np.zeros(0)
         self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
         self._place = {block.number: place for place, block in enumerate(blocks)}
-        free = np.full(len(blocks), np.inf)
-        self._solver = highs.new(
-            sp.hstack([problem.matrix, sp.csr_array((self.height, len(blocks)))], format="csr"),
-            (problem.row_lower, problem.row_upper),
-            np.r_[problem.cost / COST_UNIT, np.full(len(blocks), weight)],
-            (np.r_[self.lower, -free], np.r_[self.upper, free]),
-            presolve="off",
-            simplex_dual_edge_weight_strategy=highs.DEVEX,
-            **PRECISION,
+        self._solver = highs.of_problem(
+            self._frame.relaxed(), presolve="off", simplex_dual_edge_weight_strategy=highs.DEVEX, **PRECISION
         )
+
+    def _without_cuts(self) -> Problem:
+        """The master's own rows, with a column for each block's cost, in COST_UNIT."""
+        p, costs = self.problem, sp.csr_array((self.problem.matrix.shape[0], len(self.blocks)))
+        return replace(p, cost=p.cost / COST_UNIT).with_columns(costs, cost=self.weight, lower=-np.inf)
 
     def add(self, cuts: Sequence[Cut]) -> None:
         if not cuts:
@@ -120,6 +119,15 @@ class Master:
         self._least = np.r_[self._least, [cut.constant / COST_UNIT for cut in cuts]]
         self._cuts += cuts
         self._activate(np.arange(len(self._cuts) - len(cuts), len(self._cuts)))
+
+    def add_least_costs(self, y: np.ndarray) -> None:
+        """Without duals, each block costs at least its cheapest bounds: that keeps the master bounded."""
+        trivial = (block.cut(np.zeros(0, dtype=int), np.zeros(0), y[block.uses]) for block in self.blocks)
+        self.add([cut for cut in trivial if cut is not None])
+
+    def release(self) -> None:
+        """Undo every choice of whole numbers, and open what was closed."""
+        self.lower, self.upper = self.problem.lower.copy(), self.problem.upper.copy()
 
     def cuts(self, passes: int) -> list[Cut]:
         """Those that the solver holds now, and all those of the last passes."""
@@ -149,7 +157,7 @@ class Master:
             elif status == highs.Status.kUnbounded:
                 break
             else:
-                self._dual = highs.values(solution.row_dual)
+                self._values, self._dual = values, highs.values(solution.row_dual)
                 self._idle[self._dual[self.height :] != 0] = 0
                 y = np.clip(values[: self.width], lower, upper)
                 return y, self._solver.getObjectiveValue() * COST_UNIT + self.problem.offset
@@ -187,20 +195,14 @@ class Master:
         Among like sites, a branch on one site's count only moves the fraction to the next. So the sum of each
         group in `totals` is a whole number of its own, on which HiGHS can branch.
         """
-        p, free = self.problem, np.full(len(self.blocks), np.inf)
+        p, zeros = self.problem, np.zeros(len(totals))
         sums = sp.lil_array((len(totals), self.width + len(self.blocks)))
         for row, group in enumerate(totals):
             sums[row, group] = 1
-        own, zeros = sp.hstack([p.matrix, sp.csr_array((self.height, len(free)))]), np.zeros(len(totals))
-        h = highs.new(
-            sp.block_array([[own, None], [self._rows, None], [sums, -sp.eye_array(len(totals))]], format="csr"),
-            (np.r_[p.row_lower, self._least, zeros], np.r_[p.row_upper, self._least + np.inf, zeros]),
-            np.r_[p.cost / COST_UNIT, np.ones(len(free)), zeros],
-            (np.r_[p.lower, -free, zeros - np.inf], np.r_[p.upper, free, zeros + np.inf]),
-            np.r_[p.integer, free < 0, zeros == 0],
-            mip_abs_gap=gap / COST_UNIT,
-            **MILP,
-        )
+        whole = self._frame.with_rows(self._rows, self._least, self._least + np.inf)
+        whole = whole.with_columns(sp.csr_array((len(whole.row_lower), len(totals))), lower=-np.inf, integer=True)
+        whole = whole.with_rows(sp.hstack([sums, -sp.eye_array(len(totals))]), zeros, zeros)
+        h = highs.of_problem(whole, mip_abs_gap=gap / COST_UNIT, **MILP)
         status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
         if status == highs.Status.kInfeasible:
             raise Infeasible

@@ -49,7 +49,7 @@ def merge_duplicate_columns(p: Problem) -> tuple[Problem, Undo]:
     sums, _ = summing(target)
     sizes, limits = p.matrix[rows[moving]], p.row_upper[rows[moving]]
 
-    def undo(x: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def undo(x: np.ndarray, dual: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
         full = scatter(x, keep)
         left, room = (full - lower)[candidates[leads]], top - floor
         full[candidates] = 0

@@ -30,7 +30,7 @@ def _from_origin(p: Problem, power: float) -> tuple[Problem, Undo]:
     lower, upper, origin = p.lower - p.origin, p.upper - p.origin, p.origin
     lower[lower < -far], upper[upper > far] = -np.inf, np.inf
     moved = replace(p, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper, guess=p.guess - origin)
-    return replace(moved, offset=p.offset + p.cost @ origin), lambda x, dual: (x + origin, dual)
+    return replace(moved, offset=p.offset + p.cost @ origin), lambda x, dual, _: (x + origin, dual)
 
 
 def _rows_to_bounds(p: Problem) -> tuple[Problem, Undo]:
@@ -57,10 +57,10 @@ def _rows_to_bounds(p: Problem) -> tuple[Problem, Undo]:
         owners.append(owner)
     keep = (counts > 1) & (np.isfinite(p.row_lower) | np.isfinite(p.row_upper))
     smaller = replace(p.rows(keep), lower=np.minimum(lower, upper), upper=upper)
-    matrix, cost = smaller.matrix, p.cost
+    matrix, cost, ids = smaller.matrix, p.cost, p.column_id
 
-    def undo(x: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        reduced = cost - matrix.T @ dual
+    def undo(x: np.ndarray, dual: np.ndarray, surcharge: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        reduced = cost + (0 if surcharge is None else surcharge[ids]) - matrix.T @ dual
         owner = np.where(reduced > 0, *owners)
         held, full = owner >= 0, scatter(dual, keep)
         full[rows[owner[held]]] = reduced[held] / entry[owner[held]]
@@ -74,7 +74,7 @@ def _drop_fixed(p: Problem) -> tuple[Problem, Undo]:
     value = np.where(keep, 0, p.lower)
     shift = p.matrix @ value
     moved = replace(p, row_lower=p.row_lower - shift, row_upper=p.row_upper - shift, offset=p.offset + p.cost @ value)
-    return moved.columns(keep), lambda x, dual: (value + scatter(x, keep), dual)
+    return moved.columns(keep), lambda x, dual, _: (value + scatter(x, keep), dual)
 
 
 def _substitute_free(p: Problem) -> tuple[Problem, Undo]:
@@ -104,7 +104,7 @@ def _substitute_free(p: Problem) -> tuple[Problem, Undo]:
         offset=p.offset + cost @ constant,
     )
 
-    def undo(x: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def undo(x: np.ndarray, dual: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
         full_x, full_dual = scatter(x, keep), scatter(dual, keep_row)
         full_x[columns] = constant - definition @ x
         full_dual[rows] = (cost - use.T @ dual) / pivot
@@ -121,9 +121,9 @@ def presolve(p: Problem, power: float) -> tuple[Problem, Undo]:
         p, undo = reduction(p)
         undos.append(undo)
 
-    def undo_all(x: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def undo_all(x: np.ndarray, dual: np.ndarray, surcharge: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         for undo in reversed(undos):
-            x, dual = undo(x, dual)
+            x, dual = undo(x, dual, surcharge)
         return x, dual
 
     return p, undo_all

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-Undo = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""Turns the values and duals of a smaller problem into those of the one it came from."""
+Undo = Callable[[np.ndarray, np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray]]
+"""Turns the values and duals of a smaller problem into those of the one it came from.
+
+The third argument is what the duals take the sizes to cost on top, if anything, by `column_id`.
+"""
 
 
 def scatter(values: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -20,6 +20,8 @@ class ScaleFactors:
     row: np.ndarray
     column: np.ndarray
     cost: float
+    quantity: float
+    """The factor of every column but the whole numbers."""
 
 
 def _power_of_two(value: np.ndarray | float) -> np.ndarray:
@@ -50,4 +52,4 @@ def scaled(p: Problem, units: Units) -> tuple[Problem, ScaleFactors]:
         guess=p.guess / column,
         offset=p.offset / cost,
     )
-    return restated, ScaleFactors(row, column, cost)
+    return restated, ScaleFactors(row, column, cost, float(quantity))

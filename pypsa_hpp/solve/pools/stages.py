@@ -36,7 +36,7 @@ def _equations(p: Problem) -> int:
     return int((p.row_lower == p.row_upper).sum())
 
 
-def _pools(p: Problem, grid: aggregation.Grid, settings: Settings) -> Iterator[tuple[str, aggregation.Aggregation]]:
+def pools(p: Problem, grid: aggregation.Grid, settings: Settings) -> Iterator[tuple[str, aggregation.Aggregation]]:
     with settings.stopwatch("splitting"):
         symmetry = aggregation.Symmetry(p, grid)
     for stage, (pooled, largest) in POOLS.items():
@@ -63,7 +63,7 @@ def _certified(p: Problem, solution: Solution, bound: float, settings: Settings)
 def solve(p: Problem, grid: aggregation.Grid, settings: Settings, earlier: Mapping[str, SavedCuts]) -> Result:
     """Raises what `algorithm.solve` raises. A pool is a relaxation: if it has no plan, the problem has none."""
     saved, bound = {}, -np.inf
-    for stage, pool in _pools(p, grid, settings):
+    for stage, pool in pools(p, grid, settings):
         try:
             with suppress(SeemsUnbounded, OutOfTime):
                 found = algorithm.solve(pool.problem, settings, earlier.get(stage), bound)

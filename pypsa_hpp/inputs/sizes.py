@@ -1,0 +1,53 @@
+"""A table of sizes, such as a run's capacities.csv after a spreadsheet has had it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pypsa_hpp.errors import raise_faults
+from pypsa_hpp.inputs.study.tables import Layout, read_table
+from pypsa_hpp.island import sizes
+from pypsa_hpp.island.view import PART_KEY
+
+LAYOUT = Layout(
+    text=(*PART_KEY, "unit"),
+    numeric=("capacity",),
+    required=(*sizes.TOTAL_KEY, "capacity"),
+    aliases={"size": "capacity", "site": "plant"},
+    item_fields=tuple(sizes.TOTAL_KEY),
+)
+PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
+
+
+def _factor(row: pd.Series) -> float | None:
+    """To MW or MWh; None if the row's unit is not one of its part."""
+    own = sizes.unit(str(row["part"]).casefold())
+    known = {prefix + own[1:].casefold(): factor for prefix, factor in PREFIXES.items()}
+    return 1.0 if pd.isna(row["unit"]) else known.get(str(row["unit"]).strip().casefold())
+
+
+def _faults(table: pd.DataFrame, name: str) -> Iterator[str]:
+    for line, row in table.iterrows():
+        if empty := [field for field in LAYOUT.required if pd.isna(row[field])]:
+            yield f"{name} {line} has no {' and no '.join(empty)}. Fill it in, or delete the row."
+        elif _factor(row) is None:
+            own = sizes.unit(str(row["part"]).casefold())
+            yield f"{name} {line}: a {row['part']} is not sized in {row['unit']!r}. Give {own} or k{own[1:]}."
+
+
+def from_table(table: pd.DataFrame, name: str = "sizes, row") -> list[tuple[tuple[str, ...], Any]]:
+    """Each row's key and size. A row without a plant is a total."""
+    table = table.reindex(columns=[*LAYOUT.text, *LAYOUT.numeric])
+    raise_faults(_faults(table, name))
+    return [
+        (tuple(row[PART_KEY].dropna()), row["capacity"] if _factor(row) == 1 else row["capacity"] * _factor(row))
+        for _, row in table.iterrows()
+    ]
+
+
+def read_sizes(path: Path, column: str | None = None, **options: Any) -> list[tuple[tuple[str, ...], Any]]:
+    """`column` is the title of the sizes, if that is not "capacity"."""
+    table = read_table(path, LAYOUT, {"capacity": column} if column else None, **options)
+    return from_table(table, f"{path.name}, line")

@@ -1,0 +1,145 @@
+"""The plan of an island whose plants have given sizes."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_hpp.errors import InfeasibleError, raise_faults, unknown
+from pypsa_hpp.island import sizes, state
+from pypsa_hpp.island.names import constraint_name
+from pypsa_hpp.island.plants import SMALLEST
+from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View, views
+from pypsa_hpp.planning import given_sizes, plans
+from pypsa_hpp.planning.given_sizes import LEAST_ROUNDING, Given, Sizes
+from pypsa_hpp.planning.model import SIZES, ExtraFunctionality
+from pypsa_hpp.planning.optimize import solve_network
+from pypsa_hpp.planning.options import Options
+from pypsa_hpp.results import record
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.solved import Solved
+from pypsa_hpp.rules.stored import understand
+
+RESTS = ("none", "optimize")
+FREE = {"_extendable": True, "_set": np.nan}
+LIFTED = {"_mod": 0.0, SMALLEST: np.nan}
+
+
+def _set(n: pypsa.Network, rows: pd.DataFrame, values: dict[str, Any]) -> None:
+    """Set the parts' columns in every scenario. A key such as "_min" follows the name of the size."""
+    for component, own in rows.groupby("component"):
+        static = n.components[component].static
+        names = static.index.get_level_values(-1)
+        chosen = names.isin(own["name"])
+        for key, value in values.items():
+            if (column := key if key == SMALLEST else NOMINAL[component] + key) in static:
+                is_each = isinstance(value, pd.Series)
+                static.loc[chosen, column] = value[names[chosen]].to_numpy() if is_each else value
+
+
+def _own_limits(view: View, rows: pd.DataFrame) -> pd.DataFrame:
+    """The bounds, the module and the least size if built of parts of one component, as they are reported."""
+    component = rows["component"].iloc[0]
+    table = view.static(component).loc[rows["name"]]
+    limits = table.reindex(columns=[*(NOMINAL[component] + end for end in ("_min", "_max", "_mod")), SMALLEST])
+    return limits.set_axis(["least", "most", "module", "if built"], axis=1).mul(rows["rating"].to_numpy(), axis=0)
+
+
+def _open_to_total(n: pypsa.Network, view: View, given: Given) -> None:
+    """The sites keep their own limits, except for those that rule the total out."""
+    limits, modules = _own_limits(view, given.rows), 0.0
+    if (module := limits["module"].min()) > 0 and (limits["module"] == module).all():
+        modules = abs(given.size - module * round(given.size / module))
+    in_the_way = {
+        "_min": (limits["least"].sum() > given.size, 0.0),
+        "_max": (limits["most"].sum() < given.size, given.size / given.rows["rating"].min()),
+        "_mod": (modules > given.rounding, 0.0),
+        SMALLEST: (0 < given.size < limits["if built"].fillna(0).min(), np.nan),
+    }
+    _set(n, given.rows, FREE | {key: value for key, (applies, value) in in_the_way.items() if applies})
+
+
+def _bound(n: pypsa.Network, found: list[Given], rest: str, is_rounded: bool) -> list[Given]:
+    """Put the sizes into the network's bounds, and return the totals, which need rows of their own."""
+    view, named = views(n)[0], [row for given in found for row in given.rows.index]
+    parts = view.parts[view.parts["part"].isin(SIZED_PARTS)]
+    totals = [given for given in found if len(given.rows) > 1 and given.size]
+    for given in totals:
+        _open_to_total(n, view, given)
+    unbuilt = parts.drop(named)
+    if rest == "optimize":  # an optional store that is not built takes its converters with it
+        empty = parts.loc[[row for given in found if not given.size for row in given.rows.index]]
+        empty = empty[empty["name"].map(view.extra("Store", SMALLEST)).notna() & (empty["part"] == "store")]
+        unbuilt = unbuilt.merge(empty[["plant", "technology"]])
+    _set(n, unbuilt, FREE | LIFTED | {"_min": 0.0, "_max": 0.0})
+    for given in (given for given in found if len(given.rows) == 1 or not given.size):
+        low, high = (given.size + side * given.rounding * is_rounded for side in (-1, 1))
+        rating = given.rows["rating"].iloc[0]
+        _set(n, given.rows, FREE | LIFTED | {"_min": low / rating, "_max": high / rating})
+    return totals
+
+
+def _add_totals(
+    totals: list[Given], is_rounded: bool, own: ExtraFunctionality | None, n: pypsa.Network, snapshots: pd.Index
+) -> None:
+    for number, given in enumerate(totals):
+        rating = given.rows.set_index("name")["rating"]
+        total = (n.model[SIZES[given.rows["component"].iloc[0]].variable].sel(name=rating.index) * rating).sum()
+        for side, sign in [("least", -1), ("most", 1)]:
+            row = sign * total <= sign * given.size + given.rounding * is_rounded
+            n.model.add_constraints(row, name=constraint_name("given_sizes", f"{side} {number}"))
+    if own is not None:
+        own(n, snapshots)
+
+
+def _solved(n: pypsa.Network, found: list[Given], rest: str, options: Options, is_rounded: bool) -> Solved:
+    copy = state.bare_copy(n)
+    if totals := _bound(copy, found, rest, is_rounded):
+        options = replace(
+            options, extra_functionality=partial(_add_totals, totals, is_rounded, options.extra_functionality)
+        )
+    solved = solve_network(copy, replace(options, explains=is_rounded))
+    # No file can hold the totals' rows. With their parts fixed as solved, the plan is the same, and still proven.
+    for given in totals:
+        size = solved.island.view.size(given.rows["component"].iloc[0])
+        _set(copy, given.rows, LIFTED | {"_min": size, "_max": size})
+    del copy.model
+    solved.island.reread()
+    return solved
+
+
+def _moves(found: list[Given], view: View) -> list[str]:
+    moves = []
+    for given in found:
+        size = view.size(given.rows["component"].iloc[0])[given.rows["name"]] @ given.rows["rating"].to_numpy()
+        if abs(size - given.size) > 10 * LEAST_ROUNDING * given.size + 1e-7:
+            moves.append(f"{given} is {size:.6g} {sizes.unit(given.key[-1])}, not {given.size:g}")
+    return moves
+
+
+def evaluate(n: pypsa.Network, given: Sizes, rest: str, changes: dict[str, Any]) -> Plan:
+    options, island = plans.last_options(n, changes), understand(n)
+    raise_faults([*options.faults(), *([] if rest in RESTS else [unknown("rest", rest, RESTS)])])
+    found = given_sizes.understood(island.view, given)
+    if rest == "none":
+        given_sizes.warn_of_idle_storage(found)
+    note = "The sizes are given, not optimised." if rest == "none" else "Some sizes are given, and the rest optimised."
+    try:
+        solved = _solved(n, found, rest, options, is_rounded=False)
+    except InfeasibleError:
+        try:
+            solved = _solved(n, found, rest, options, is_rounded=True)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"The given sizes cannot keep the rules. {error}") from None
+    if moves := _moves(found, solved.island.view):
+        moved = f"As written they break a rule, so the cheapest plan that rounds to them is taken: {'; '.join(moves)}."
+        warnings.warn(note := f"{note} {moved}", stacklevel=3)
+    facts = {key: fact for key, fact in solved.record.items() if key not in ("inputs", "objective")}
+    facts |= {"given": note, "custom": options.extra_functionality is not None}
+    if not changes and n.is_solved and "base" in (earlier := record.read(island)):
+        facts["base"] = earlier["base"]
+    return plans.plan_with(solved.island.n, replace(solved, record=record.write(solved.island, **facts)), options)

@@ -1,0 +1,150 @@
+"""Sizes that a user gives: which parts each stands for, and how far it may have been rounded."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import permutations
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.errors import InputError, raise_faults, unknown
+from pypsa_hpp.inputs.sizes import LAYOUT, from_table, read_sizes
+from pypsa_hpp.island import sizes
+from pypsa_hpp.island.view import PART_KEY, SIZED_PARTS, View
+from pypsa_hpp.results.wording import label
+
+Pairs = list[tuple[Any, Any]]
+Sizes = pd.Series | pd.DataFrame | Mapping[tuple[str, ...], float] | str | PathLike[str] | Pairs
+# A size is taken to be off by half of its last digit, within these shares of it.
+LEAST_ROUNDING, MOST_ROUNDING = 1e-6, 0.05
+PRINTED_DIGITS = 3
+FORM = "Give sizes by (plant, technology, part), as in plan.capacities, or as totals by (technology, part)."
+
+
+@dataclass(frozen=True)
+class Given:
+    key: tuple[str, ...]
+    size: float
+    rounding: float
+    rows: pd.DataFrame
+    """Its parts, from `view.parts`."""
+
+    def __str__(self) -> str:
+        *plant, technology, part = self.key
+        return label(f"{technology} {part}") + (f" at {plant[0]!r}" if plant else "")
+
+
+def _pairs(given: Sizes) -> Pairs:
+    if isinstance(given, str | PathLike):
+        return read_sizes(Path(given))
+    if isinstance(given, pd.DataFrame):
+        if set(LAYOUT.required) <= {*given.columns, *given.index.names}:
+            return from_table(given.reset_index(drop=given.index.names == [None]))
+        if given.shape[1] != 1:
+            raise InputError(f"sizes has {given.shape[1]} columns. Pick the one with the sizes.")
+        given = given.iloc[:, 0]
+    if isinstance(given, pd.Series) and set(given.index.names) in ({*PART_KEY}, {*sizes.TOTAL_KEY}):
+        given = given.reorder_levels(PART_KEY[-given.index.nlevels :])
+    if isinstance(given, pd.Series | Mapping):
+        return list(given.items())
+    if isinstance(given, list) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
+        return given
+    raise InputError(f"sizes is a {type(given).__name__}. {FORM}")
+
+
+def _named(kind: str, name: object, known: Iterable[str]) -> str:
+    """The known name that is meant. A spreadsheet, or our own print, may have changed its case and its blanks."""
+
+    def plain(text: object) -> str:
+        return re.sub(r"[\s_-]+", " ", str(text).removeprefix("'")).strip().casefold()
+
+    known = list(dict.fromkeys(known))
+    found = [own for own in known if own == name] or [own for own in known if plain(own) == plain(name)]
+    if len(found) != 1:
+        raise InputError(f"sizes: {unknown(kind, name, known)}")
+    return found[0]
+
+
+def _key(view: View, key: object) -> tuple[str, ...]:
+    if not isinstance(key, tuple) or len(key) not in (2, 3):
+        raise InputError(f"sizes has the key {key!r}. {FORM}")
+    parts, where = view.parts[view.parts["part"].isin(SIZED_PARTS)], ""
+    plant = [_named("plant", name, parts["plant"]) for name in key[:-2]]
+    if plant:
+        parts, where = parts[parts["plant"] == plant[0]], f" of {plant[0]!r},"
+    technology = _named(f"technology{where}", key[-2], parts["technology"])
+    offered = set(parts["part"][parts["technology"] == technology])
+    known = [part for part, members in sizes.PARTS.items() if offered.intersection(members)]
+    return *plant, technology, _named(f"part of {technology},", key[-1], known)
+
+
+def _roundings(values: list[float]) -> list[float]:
+    """A number shows no zeros at its end, so 10 beside 2.6 is read as 10.0. But 136 beside 33.8 is not."""
+    written = [Decimal(f"{value:.12g}").normalize() for value in values]
+    last = [min(int(number.as_tuple().exponent), 0) for number in written]
+    places = [
+        min(own, max(min(last), number.adjusted() + 1 - PRINTED_DIGITS))
+        for own, number in zip(last, written, strict=True)
+    ]
+    return [
+        float(np.clip(10.0**place / 2, LEAST_ROUNDING * value, MOST_ROUNDING * value))
+        for place, value in zip(places, values, strict=True)
+    ]
+
+
+def _contradictions(found: list[Given]) -> Iterator[str]:
+    """A total must hold the sizes that are given for its own parts."""
+    members = [set(given.rows.index) for given in found]
+    for total, own in zip(found, members, strict=True):
+        inner = [
+            (given, rows) for given, rows in zip(found, members, strict=True) if given is not total and rows <= own
+        ]
+        inner = [one for one in inner if not any(one[1] < other[1] for other in inner)]
+        if any(not first[1].isdisjoint(second[1]) for first, second in permutations(inner, 2)):
+            continue
+        left = total.size - sum(given.size for given, _ in inner)
+        is_complete = own == set().union(*(rows for _, rows in inner))
+        if (abs(left) if is_complete else -left) > total.rounding + sum(given.rounding for given, _ in inner):
+            yield f"sizes: {total} is {total.size:g}, but its parts add up to {total.size - left:g}. Leave one out."
+
+
+def understood(view: View, given: Sizes) -> list[Given]:
+    """Raises InputError with every fault found."""
+    found: dict[tuple[str, ...], float] = {}
+    faults = []
+    for key, size in _pairs(given):
+        try:
+            own = _key(view, key)
+        except InputError as error:
+            faults += error.faults
+            continue
+        if isinstance(size, bool) or not (isinstance(size, Real) and 0 <= float(size) < np.inf):
+            faults.append(f"sizes: {own} is {size!r}. Give {sizes.unit(own[-1])}, 0 or more, or leave it out.")
+        elif own in found:
+            faults.append(f"sizes has {own} twice. Keep one.")
+        else:
+            found[own] = float(size)
+    raise_faults(faults)
+    roundings = _roundings(list(found.values()))
+    result = [Given(key, found[key], own, sizes.members(view, key)) for key, own in zip(found, roundings, strict=True)]
+    raise_faults(_contradictions(result))
+    return result
+
+
+def warn_of_idle_storage(found: list[Given]) -> None:
+    """Where the rest is not built, a store without both its converters can do nothing."""
+    built = {given.key[-2:] for given in found if given.size}
+    for technology in dict.fromkeys(technology for technology, part in built if part in ("store", "discharger")):
+        if missing := [part for part in ("charger", "discharger") if (technology, part) not in built]:
+            warnings.warn(
+                f"The {label(technology)} has no {' and no '.join(missing)}, so no power can pass through it. "
+                "Give its size too, or let it be chosen with rest='optimize'.",
+                stacklevel=4,
+            )

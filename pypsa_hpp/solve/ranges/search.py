@@ -1,0 +1,162 @@
+"""Benders iterations towards one end of a range. Cuts describe only the cost, so all ends share them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pypsa_hpp.solve.benders.block import Block
+from pypsa_hpp.solve.benders.decomposition import DualBound
+from pypsa_hpp.solve.benders.master import COST_UNIT, Master
+from pypsa_hpp.solve.benders.search import (
+    CLOSE_ENOUGH,
+    GROWTH,
+    LARGEST_PENALTY,
+    LASTING_SLACK,
+    LEAST_PROGRESS,
+    STALL_ITERATIONS,
+    InOutSearch,
+    Point,
+    SearchContext,
+)
+from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime
+from pypsa_hpp.solve.ranges.ends import Aim
+from pypsa_hpp.solve.settings import Limits
+
+FIRST_STEP = 0.5
+# The master's objective is divided by this, since the top price is thousands of times any real one.
+SHRINK = 1024.0
+# The shares of the resolution that the search, and the master's MILP, may leave open.
+SEARCH_SHARE, INTEGER_SHARE = 0.5, 0.1
+# Points hold a year's dispatch, so only the most promising are kept for mixing.
+KEPT_POINTS = 8
+# An end may be set by a rule and not by the cost. Slack must then be dearer than all the room in the cost.
+DEAREST_SLACK = LARGEST_PENALTY * GROWTH**3
+
+
+class BudgetMaster(Master):
+    """Minimise the cost plus an aim's sum at its top price, where the cuts' cost is within a budget."""
+
+    def __init__(self, problem: Problem, blocks: Sequence[Block], budget: float) -> None:
+        self.offset, self.budget = problem.offset, budget
+        super().__init__(replace(problem, offset=0.0), blocks)
+        self._cost = self._frame.cost
+
+    def _without_cuts(self) -> Problem:
+        frame, most = super()._without_cuts(), (self.budget - self.offset) / COST_UNIT
+        return frame.with_rows(sp.csr_array(frame.cost[None]), np.array([-np.inf]), np.array([most]))
+
+    def aim_at(self, aim: Aim, top_price: float) -> None:
+        self.aim, self.top_price, self.price, self.integer_bound = aim, top_price, top_price, -np.inf
+        objective = (self._cost + top_price * aim.direction(len(self._cost)) / COST_UNIT) / SHRINK
+        self._frame = replace(self._frame, cost=objective)
+        self._solver.changeColsCost(len(objective), np.arange(len(objective), dtype=np.int32), objective)
+        self.release()
+
+    def reach(self) -> tuple[np.ndarray, float] | None:
+        """The cuts' furthest point, and their least cost + `price` × sum. None if no point is within the budget."""
+        self._idle += 1
+        y, value = self.optimum()
+        if value == -np.inf:
+            raise GaveUp("its master has no optimum")
+        if value == np.inf:
+            return None
+        self.price = self.top_price / (1 + SHRINK * max(-self._dual[self.height - 1], 0))
+        return y, self.offset + COST_UNIT * self._cost @ self._values + self.price * self.aim.at(y)
+
+    def priced_proof(self) -> DualBound:
+        """The duals behind the last `reach`, as those of cost + `price` × sum."""
+        proof, factor = self.prove(), SHRINK * self.price / self.top_price
+        return DualBound(np.nan, factor * proof.row_dual[:-1], [(cut, factor * weight) for cut, weight in proof.cuts])
+
+    def whole_choice(self, budget: float, limits: Limits, totals: Sequence[np.ndarray]) -> np.ndarray:
+        """The cuts' furthest point in whole numbers, within this budget."""
+        self._frame.row_upper[-1] = (budget - self.offset) / COST_UNIT
+        return self.integer_optimum(INTEGER_SHARE * self.top_price * self.aim.resolution / SHRINK, limits, totals)
+
+    @property
+    def whole_bound(self) -> float:
+        """No choice within that budget has a lower cost + `top_price` × sum."""
+        return self.offset + SHRINK * self.integer_bound
+
+
+def _mixed(first: Point, second: Point, share: float) -> Point:
+    """Any mix of two plans is a plan, at the mix of their costs."""
+    return replace(
+        first,
+        y=first.y + share * (second.y - first.y),
+        cost=first.cost + share * (second.cost - first.cost),
+        dispatch=[own + share * (other - own) for own, other in zip(first.dispatch, second.dispatch, strict=True)],
+    )
+
+
+class EndSearch(InOutSearch):
+    """The merit counts the aim's sum at the price that the master's budget gives it."""
+
+    master: BudgetMaster
+
+    def __init__(self, master: BudgetMaster, context: SearchContext, limit: float, penalty: float) -> None:
+        super().__init__(master, context)
+        self.limit, self.penalty, self.tolerance = limit, penalty, context.tolerance(limit)
+        self.points: list[Point] = []
+        self.found: Point | None = None
+        """The furthest plan within the limit."""
+
+    def merit(self, point: Point) -> float:
+        return super().merit(point) + self.master.price * self.master.aim.at(point.y)
+
+    def evaluate(self, y: np.ndarray) -> Point:
+        if (point := super().evaluate(y)).feasible:
+            self._consider(point)
+        return point
+
+    def _consider(self, point: Point) -> None:
+        """Take the point, or its best mix with one on the other side of the limit, if that goes further."""
+        at, is_within = self.master.aim.at, bool(point.cost <= self.limit)
+        mixes = [(point, 0.0)] * is_within + [
+            (other, (self.limit - point.cost) / (other.cost - point.cost))
+            for other in self.points
+            if (other.cost <= self.limit) != is_within
+        ]
+        if mixes:
+            other, share = min(mixes, key=lambda mix: mix[1] * (at(mix[0].y) - at(point.y)))
+            if self.found is None or at(point.y + share * (other.y - point.y)) < at(self.found.y):
+                self.found = _mixed(point, other, share) if share else point
+        points = sorted([*self.points, point], key=self.merit)
+        sides = [[own for own in points if (own.cost <= self.limit) == side] for side in (True, False)]
+        self.points = [own for side in sides for own in side[: KEPT_POINTS // 2]]
+
+    def begin(self, plans: Sequence[Point]) -> None:
+        """Start from the furthest of these plans, which are within the limit and have the same whole numbers."""
+        self.points, self.step = list(plans), FIRST_STEP
+        self.found = min(plans, key=lambda plan: self.master.aim.at(plan.y), default=None)
+        if self.found is not None:
+            self.centre = self.found
+
+    def _is_at_end(self, value: float) -> bool:
+        aim, price = self.master.aim, self.master.price
+        furthest = (value - self.limit + self.tolerance) / price
+        return self.found is not None and aim.at(self.found.y) - furthest <= SEARCH_SHARE * aim.resolution
+
+    def run(self) -> None:
+        """Go on until the cuts prove `found` the end within the master's bounds, or rule out any plan there."""
+        marked, idle = np.inf, 0
+        while idle <= STALL_ITERATIONS:
+            with self.context.stopwatch("master"):
+                reached = self.master.reach()
+            if reached is None or self._is_at_end(reached[1]):
+                return
+            if not self.context.limits.seconds_left:
+                raise OutOfTime
+            gap, paid = self.merit(self.centre) - reached[1], self._penalty_cost(self.centre)
+            is_close = gap <= CLOSE_ENOUGH * self.tolerance
+            if paid and (is_close or paid > LASTING_SLACK * gap) and self.penalty < DEAREST_SLACK:
+                self.penalty, marked = GROWTH * self.penalty, np.inf
+            if is_close:  # the centre is as good at this price, but not at the limit
+                self.step = 1.0
+            self._advance(*reached)
+            left = max(gap, 0) / self.master.price
+            marked, idle = (left, 0) if left < (1 - LEAST_PROGRESS) * marked else (marked, idle + 1)
+        raise GaveUp(f"its search made no progress in {STALL_ITERATIONS} iterations")
