@@ -200,13 +200,14 @@ def evaluate(source: Path, sizes: Path, out: Path, rest: str, **options: Any) ->
 @click.option("--case", type=click.Choice([*CASES, "all"]), default="scenario_1")
 @_out("results")
 @click.option("--series", type=PATH, help="Measured series: load in MW, wind and solar per unit.")
+@_alternatives
 @_solver_options
-def rhodes(case: str, out: Path, series: Path | None, **solver: Any) -> None:
-    """Plan the paper's Rhodes cases, and compare them with its results."""
+def rhodes(case: str, out: Path, series: Path | None, slack: float | None, **solver: Any) -> None:
+    """Plan the paper's Rhodes cases, and compare them with its results. --alternatives costs its own plans too."""
     from pypsa_hpp.rhodes import study
 
     cases = CASES if case == "all" else [case]
-    study.run(cases, series, out, Options(**solver), click.echo)
+    study.run(cases, series, out, Options(**solver), slack, click.echo)
     click.echo(f"\nThe results are in {out}")
 
 

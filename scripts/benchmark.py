@@ -154,6 +154,13 @@ def short(*_: object) -> None:
         agree(*costs)
 
 
+def alternatives(*_: object) -> None:
+    n = rhodes.network()
+    seconds = solved("scenario_1", n)[1]
+    table, spent = timed(n.hpp.alternatives, progress=False)
+    print(f"  its {len(table)} ranges within 1 %: {spent:.0f} s, or {spent / seconds:.1f} times the solve")
+
+
 def secure(rule: str, *_: object) -> None:
     n = rhodes.network()
     n.hpp.set_rules(**{rule: SECURITY[rule]})
@@ -199,6 +206,7 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "variants": [(variant, name) for name in VARIANTS],
     "unlike": [(unlike, name) for name in ("a wind for each site", "40 MW at South Rhodes's substation")],
     "turbines": [(turbines, "")],
+    "alternatives": [(alternatives, "")],
     "whole": [(whole, "rhodes_grid_year")],
     "ouessant": [(whole, "ouessant_year")],
     "scaling": [(scaling, "")],

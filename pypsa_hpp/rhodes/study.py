@@ -6,13 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_hpp import files
+from pypsa_hpp.planning.alternatives import with_alternatives
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.planning.plans import solved_plan
+from pypsa_hpp.planning.plans import plan_of, solved_plan
 from pypsa_hpp.report.outputs import write_run
 from pypsa_hpp.report.page import write_comparison
 from pypsa_hpp.results import wording
-from pypsa_hpp.rhodes import comparison, pictures
+from pypsa_hpp.rhodes import comparison, pictures, published_plans
 from pypsa_hpp.rhodes.cases import CASES, network
+
+PAPER_PLAN = "paper_plan.csv"
 
 
 def _printed(table: pd.DataFrame) -> str:
@@ -25,7 +28,14 @@ def _printed(table: pd.DataFrame) -> str:
     return table.rename_axis(None).to_string(formatters=formats, na_rep="")
 
 
-def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, say: Callable[[str], None]) -> None:
+def run(
+    cases: Sequence[str],
+    series: Path | None,
+    out: Path,
+    options: Options,
+    slack: float | None,
+    say: Callable[[str], None],
+) -> None:
     plans, networks = {}, {}
     for case in cases:
         n = networks[case] = network(case, series)
@@ -41,6 +51,14 @@ def run(cases: Sequence[str], series: Path | None, out: Path, options: Options, 
         say(_printed(own.loc[case] if len(cases) > 1 else own.loc[case].head(6)))
         with files.staged(out / case) as scratch:
             files.write_csv(_labelled(own, series), scratch / "comparison.csv")
+        (out / case / PAPER_PLAN).unlink(missing_ok=True)
+        if slack is not None and len(plan.capacities):
+            ranges = with_alternatives(n, slack, {})
+            write_run(n, plan_of(n), out / case)
+            table, words = published_plans.beside_ranges(case, n, plan.total_cost, ranges)
+            say("\n".join(["", table.round(2).to_string(), *ranges.sentences, words]))
+            with files.staged(out / case) as scratch:
+                files.write_csv(_labelled(table, series), scratch / PAPER_PLAN)
     if set(cases) == set(CASES):
         found = comparison.findings(plans, networks["one_site_no_cap"])
         say("\nThe paper's findings")

@@ -27,8 +27,8 @@ RECONSTRUCTED = (
     "published yearly totals, and the wind's statistics are fitted."
 )
 ASSUMED = (
-    "The paper does not publish the must-run count, the wind farms' buses, the storage costs and efficiencies, "
-    "or the units' start costs and up and down times; the first is fitted, the others are assumptions, and the map is approximate."
+    "The paper does not publish the must-run count, which is fitted. The wind farms' buses, the storage costs and "
+    "efficiencies, and the units' start costs and up and down times are assumptions, and the map is approximate."
 )
 EMISSIONS = "CO2 is counted from the fuel burnt; the cost of CO2 uses the paper's lower 266 kg for each MWh generated."
 

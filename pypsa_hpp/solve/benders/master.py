@@ -143,17 +143,20 @@ class Master:
             self._solver.deleteRows(int(stale.sum()), (self.height + np.flatnonzero(stale)).astype(np.int32))
             self._active, self._idle = self._active[~stale], self._idle[~stale]
 
+    def _needed(self, values: np.ndarray | None) -> np.ndarray:
+        """The shelved cuts that these values break, or without values all of them."""
+        needed = np.ones(len(self._cuts), bool) if values is None else self._rows @ values < self._least - CUT_TOLERANCE
+        needed[self._active] = False
+        return np.flatnonzero(needed)
+
     def _solve(self, lower: np.ndarray, upper: np.ndarray, feasible: bool = True) -> tuple[np.ndarray, float]:
         """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded."""
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
         while (status := highs.run(self._solver, feasible)) in (highs.Status.kOptimal, highs.Status.kUnbounded):
             solution = self._solver.getSolution()
-            values, needed = highs.values(solution.col_value), np.ones(len(self._cuts), dtype=bool)
-            if status == highs.Status.kOptimal:
-                needed = self._rows @ values < self._least - CUT_TOLERANCE
-            needed[self._active] = False
-            if needed.any():
-                self._activate(np.flatnonzero(needed))
+            values = highs.values(solution.col_value)
+            if len(needed := self._needed(values if status == highs.Status.kOptimal else None)):
+                self._activate(needed)
             elif status == highs.Status.kUnbounded:
                 break
             else:

@@ -1,6 +1,6 @@
 """Smaller problems that can only be cheaper: like plants are one plant, and each grid may be one bus."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,8 @@ class Aggregation:
     problem: Problem
     row_sums: sp.csr_array
     column_sums: sp.csr_array
+    broken_before: set[int] = field(default_factory=set)
+    """The original's rows that stood in the way of sharing out an earlier plan."""
 
     def copied(self, per_row: np.ndarray) -> np.ndarray:
         """For each of the original's rows, the value of the row that it went into, or 0."""

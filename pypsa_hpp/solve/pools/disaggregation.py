@@ -31,7 +31,7 @@ class PowerFlow:
     """The flows that follow from all other values, by the balances and Kirchhoff's voltage law."""
 
     def __init__(self, p: Problem, flows: np.ndarray) -> None:
-        self.columns, part = np.flatnonzero(flows), p.matrix[:, flows]
+        self.is_flow, self.columns, part = flows, np.flatnonzero(flows), p.matrix[:, flows]
         self._rows = np.flatnonzero(np.diff(part.indptr))
         laws = self._rows[(p.row_lower == p.row_upper)[self._rows]]
         self._laws, self._demand, own = p.matrix[laws], p.row_lower[laws], part[laws]
@@ -79,7 +79,8 @@ def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[
     The unknowns are the shares, the whole numbers, and the flows that the rows hold.
     """
     whole = np.flatnonzero(rows.integer)
-    own = np.r_[whole, np.intersect1d(flows.columns, rows.matrix.indices)]
+    used = np.unique(rows.matrix.indices)
+    own = np.r_[whole, used[flows.is_flow[used]]]
     shift, ones, zeros = rows.matrix @ shares.fixed, np.ones(shares.kinds.shape[0]), np.zeros(shares.count)
     matrix = sp.block_array([[rows.matrix @ shares.totals, rows.matrix[:, own]], [shares.kinds, None]], format="csr")
     lower, upper = np.r_[zeros, rows.lower[own]], np.r_[zeros + 1, rows.upper[own]]
@@ -106,18 +107,19 @@ def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[
 
 def broken_rows(p: Problem, x: np.ndarray, tolerance: float) -> pd.Series:
     """The excess of the rows that x breaks, by more than the rounding of their sums, which a year's terms pile up."""
-    excess = p.excess(x)
-    rows = np.flatnonzero(~(excess <= tolerance))
+    activity = p.matrix @ x
+    rows = np.flatnonzero(~((activity >= p.row_lower) & (activity <= p.row_upper)))
+    excess = np.maximum(p.row_lower[rows] - activity[rows], activity[rows] - p.row_upper[rows])
+    rows, excess = rows[~(excess <= tolerance)], excess[~(excess <= tolerance)]
     terms = abs(p.matrix[rows])
     rounding = np.finfo(float).eps * np.diff(terms.indptr) * (terms @ np.abs(x))
-    rows = rows[~(excess[rows] <= tolerance + rounding)]
-    return pd.Series(excess[rows], rows)
+    return pd.Series(excess, rows)[~(excess <= tolerance + rounding)]
 
 
 def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> np.ndarray | None:
     """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
 
-    A row joins the search for the shares when it is first broken.
+    A row joins the search for the shares when it is first broken. They all stay for the pool's next plan.
     """
     symmetry, p = pool.symmetry, pool.symmetry.problem
     shares, flows = CopyShares(symmetry, pool.shared_out(pooled)), PowerFlow(p, symmetry.grid.flows)
@@ -130,7 +132,7 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
     p = p.with_rows(bounds, p.lower[bounded], p.upper[bounded]) if len(bounded) else p
     if (whole := pool.problem.integer).any():  # the pool's duals hold for its own choice of them
         p = p.with_rows(pool.column_sums[whole], pooled[whole], pooled[whole])
-    watched = np.zeros(0, dtype=int)
+    watched = np.array([row for row in sorted(pool.broken_before) if row < len(symmetry.problem.row_lower)], dtype=int)
     for _ in range(MOST_ROUNDS):
         rows = p.rows(watched)
         rows = replace(
@@ -145,4 +147,5 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
         if np.isin(worst, watched).all():
             return None
         watched = np.union1d(watched, flows.with_their_hours(worst))
+        pool.broken_before.update(watched)
     return None

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from pypsa_hpp.solve.benders.block import Block
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import COST_UNIT, Master
+from pypsa_hpp.solve.benders.polish import NEGLIGIBLE
 from pypsa_hpp.solve.benders.search import (
     CLOSE_ENOUGH,
     GROWTH,
@@ -25,7 +26,10 @@ from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime
 from pypsa_hpp.solve.ranges.ends import Aim
 from pypsa_hpp.solve.settings import Limits
 
-FIRST_STEP = 0.5
+# Far from the end, a full step nearly always overshoots.
+FIRST_STEP, LONGEST_STEP, FULL_STEP_GAP = 0.5, 0.6, 4
+# Within this many tolerances of the end, so many plans without negligible sizes are tried.
+TIDY_GAP, TIDY_TRIES = 0.6, 4
 # The master's objective is divided by this, since the top price is thousands of times any real one.
 SHRINK = 1024.0
 # The shares of the resolution that the search, and the master's MILP, may leave open.
@@ -47,6 +51,14 @@ class BudgetMaster(Master):
     def _without_cuts(self) -> Problem:
         frame, most = super()._without_cuts(), (self.budget - self.offset) / COST_UNIT
         return frame.with_rows(sp.csr_array(frame.cost[None]), np.array([-np.inf]), np.array([most]))
+
+    def _needed(self, values: np.ndarray | None) -> np.ndarray:
+        """A new aim breaks thousands of the other ends' cuts. The worst of each block mends most of them."""
+        needed = super()._needed(values)
+        if values is None:
+            return needed
+        needed = needed[np.argsort(self._rows[needed] @ values - self._least[needed], kind="stable")]
+        return needed[np.unique([self._cuts[number].block for number in needed], return_index=True)[1]]
 
     def aim_at(self, aim: Aim, top_price: float) -> None:
         self.aim, self.top_price, self.price, self.integer_bound = aim, top_price, top_price, -np.inf
@@ -140,9 +152,24 @@ class EndSearch(InOutSearch):
         furthest = (value - self.limit + self.tolerance) / price
         return self.found is not None and aim.at(self.found.y) - furthest <= SEARCH_SHARE * aim.resolution
 
+    def _tidy(self, proposal: np.ndarray) -> bool:
+        """Try the cuts' end without its negligible sizes: most slack is in stores that are not built."""
+        master, upper = self.master, self.master.upper.copy()
+        sizes = (master.problem.step < 0) & (master.lower == 0) & ~master.problem.integer & (master.problem.cost > 0)
+        spent = master.problem.cost * proposal
+        if not (small := sizes & (spent <= NEGLIGIBLE * spent[sizes].sum())).any():
+            return False
+        master.upper[small] = 0
+        with self.context.stopwatch("master"):
+            y, value = master.optimum()
+        master.upper = upper
+        if np.isfinite(value):
+            self.evaluate(y)
+        return True
+
     def run(self) -> None:
         """Go on until the cuts prove `found` the end within the master's bounds, or rule out any plan there."""
-        marked, idle = np.inf, 0
+        marked, idle, tries = np.inf, 0, TIDY_TRIES
         while idle <= STALL_ITERATIONS:
             with self.context.stopwatch("master"):
                 reached = self.master.reach()
@@ -152,10 +179,15 @@ class EndSearch(InOutSearch):
                 raise OutOfTime
             gap, paid = self.merit(self.centre) - reached[1], self._penalty_cost(self.centre)
             is_close = gap <= CLOSE_ENOUGH * self.tolerance
+            if paid and tries and gap <= TIDY_GAP * self.tolerance and self._tidy(reached[0]):
+                tries -= 1
+                continue
             if paid and (is_close or paid > LASTING_SLACK * gap) and self.penalty < DEAREST_SLACK:
                 self.penalty, marked = GROWTH * self.penalty, np.inf
             if is_close:  # the centre is as good at this price, but not at the limit
                 self.step = 1.0
+            elif FULL_STEP_GAP * self.tolerance < gap < self.master.top_price * self.master.aim.resolution:
+                self.step = min(self.step, LONGEST_STEP)
             self._advance(*reached)
             left = max(gap, 0) / self.master.price
             marked, idle = (left, 0) if left < (1 - LEAST_PROGRESS) * marked else (marked, idle + 1)

@@ -1,0 +1,141 @@
+"""Seek all the ends on one problem, be it a pool or the full one."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from queue import SimpleQueue
+
+import numpy as np
+
+from pypsa_hpp.solve.benders import algorithm
+from pypsa_hpp.solve.benders.decomposition import DualBound
+from pypsa_hpp.solve.benders.master import nearest
+from pypsa_hpp.solve.benders.search import Point
+from pypsa_hpp.solve.benders.start import REMEMBERED_PASSES, SavedCuts
+from pypsa_hpp.solve.model.problem import Problem, Solution
+from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime
+from pypsa_hpp.solve.ranges.ends import Aim, Claim
+from pypsa_hpp.solve.ranges.search import BudgetMaster, EndSearch
+from pypsa_hpp.solve.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+class Ranges:
+    """One problem's searches. Each starts from the cuts and the plans of all those before it."""
+
+    def __init__(self, run: algorithm.Run, ids: np.ndarray, limit: float, settings: Settings) -> None:
+        self.ids = ids
+        """The `column_id` of the problem as it was given."""
+        self.run, first, limit = run, run.search, limit / run.scale.cost
+        context = first.context
+        optimum, proof = algorithm.optimum(first, settings)
+        self.plans = [optimum] if optimum.cost <= limit else []
+        self.room = limit - min(proof.bound, optimum.cost)
+        # Aimed a little inside the limit, the points come to lie within it.
+        self.master = BudgetMaster(run.parts.master, run.parts.blocks, limit - context.tolerance(limit) / 2)
+        self.master.add(first.master.cuts(REMEMBERED_PASSES))
+        self.master.add_least_costs(optimum.y)
+        self.totals = algorithm.module_totals(self.master, settings)
+        self.search, self.penalty = EndSearch(self.master, context, limit, first.penalty), first.penalty
+        self.search.centre = optimum
+
+    def _scaled(self, aim: Aim) -> tuple[Aim, float]:
+        """The aim on the master's columns, and its top price. The columns that presolve fixed drop out."""
+        own, ids = self.master.problem.column_id, self.ids[aim.columns]
+        place = {name: position for position, name in enumerate(own)}
+        is_free = np.isin(ids, own)
+        columns = np.array([place[name] for name in ids[is_free]], dtype=int)
+        scaled = Aim(columns, aim.weights[is_free] * self.run.scale.quantity, aim.resolution)
+        return scaled, scaled.top_price(self.room)
+
+    def _in_whole_numbers(self) -> None:
+        """Let the master choose them, seek the end of each choice, and stop when no choice can go further."""
+        master, search, aim, tried = self.master, self.search, self.master.aim, set()
+        integer, strict, best = master.problem.integer, search.limit - search.tolerance, search.found
+        try:
+            search.run()  # the relaxation gives the first cuts
+            relaxed = search.centre.y
+            while True:
+                with search.context.stopwatch("master"):
+                    y = master.whole_choice(strict, search.context.limits, self.totals)
+                furthest = (master.whole_bound - strict) / master.top_price
+                if best is not None and aim.at(best.y) - furthest <= algorithm.AIM * aim.resolution:
+                    return
+                if (choice := (y[integer] + 0.0).tobytes()) in tried:
+                    raise GaveUp("its master's whole numbers went in a circle")
+                tried.add(choice)
+                master.lower[integer] = master.upper[integer] = y[integer]
+                search.begin([plan for plan in self.plans if np.array_equal(plan.y[integer], y[integer])])
+                near = nearest(master.problem.with_whole_numbers(y), relaxed)
+                search.centre = search.evaluate(y if near is None else near)
+                search.run()
+                if search.found is not None and (best is None or aim.at(search.found.y) < aim.at(best.y)):
+                    best = search.found
+        finally:
+            search.found = best
+
+    def claim(self, aim: Aim) -> Claim | None:
+        """The furthest plan that was found, with whatever proves it."""
+        master, search, is_whole = self.master, self.search, self.master.problem.integer.any()
+        master.aim_at(*self._scaled(aim))
+        search.penalty, proof = self.penalty, None
+        search.begin(self.plans)
+        try:
+            self._in_whole_numbers() if is_whole else search.run()
+            proof = None if is_whole else master.priced_proof()
+        except OutOfTime:
+            pass
+        except GaveUp as reason:
+            logger.info("The end of a range is not proven here, since %s.", reason)
+        return None if search.found is None else self._restated(search.found, proof, aim)
+
+    def _restated(self, plan: Point, proof: DualBound | None, aim: Aim) -> Claim:
+        master, cost = self.master, self.run.scale.cost
+        if not any(plan is known for known in self.plans):
+            self.plans.append(plan)
+        surcharge = cost * master.price * replace(aim, columns=self.ids[aim.columns]).direction(self.ids.max() + 1)
+        x, dual = self.run.restated(plan, proof or DualBound(np.nan, np.zeros(master.height - 1), []), surcharge)
+        if not master.problem.integer.any():
+            return Claim(Solution(x, dual if proof else np.zeros(0)), cost * master.price)
+        fixed = aim.at(x) - master.aim.at(plan.y)
+        bound = cost * (master.whole_bound + master.top_price * fixed)
+        return Claim(Solution(x, np.zeros(0), bound), cost * master.top_price)
+
+
+def claims(
+    p: Problem, aims: Mapping[int, Aim], limit: float, settings: Settings, saved: SavedCuts | None
+) -> Iterator[tuple[int, Claim]]:
+    """Each aim's number and its claim. Raises GaveUp or OutOfTime if the search cannot even start.
+
+    A master uses one core. So two searches, each with blocks of its own, work from the two ends of the list.
+    """
+    waiting, done = deque(aims.items()), SimpleQueue[tuple[int, Claim] | None]()
+    lanes = [waiting.popleft, waiting.pop][: min(settings.limits.threads, len(aims)) if saved else 1]
+    own = replace(settings, limits=replace(settings.limits, threads=settings.limits.threads // len(lanes)))
+
+    def work(take: Callable[[], tuple[int, Aim]]) -> None:
+        with algorithm.started(p, own, saved, -np.inf) as run:
+            ranges = Ranges(run, p.column_id, limit, own)
+            while True:
+                try:
+                    number, aim = take()
+                except IndexError:
+                    return
+                if (claim := ranges.claim(aim)) is not None:
+                    done.put((number, claim))
+
+    executor = ThreadPoolExecutor(len(lanes))
+    try:
+        futures = [executor.submit(work, take) for take in lanes]
+        for future in futures:
+            future.add_done_callback(lambda _: done.put(None))
+        for _ in futures:
+            yield from iter(done.get, None)
+        for future in futures:
+            future.result()
+    finally:  # as after Ctrl-C: each search stops with the end that it is on
+        waiting.clear()
+        executor.shutdown(wait=False)
