@@ -179,3 +179,29 @@ def test_ctrl_c_stops_the_script_and_leaves_no_file(tmp_path):
     os.close(screen)
     assert run.returncode == 130
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+
+
+def test_a_runs_own_files_are_evaluated(command, tmp_path):
+    add(tiny(), "=P", wind=0.5, land_km2=0.3).export_to_netcdf("n.nc")
+    assert "Every plan within 10 % of the least cost has 19.7 to 22.0 MW" in command("run n.nc --alternatives 10%")
+    assert pd.read_csv("results/alternatives.csv").loc[0, ["most", "slack"]].tolist() == approx([22, 0.1], abs=2e-3)
+    edited = (tmp_path / "results/capacities.csv").read_text("utf-8").replace(",20,", ",25,")
+    (tmp_path / "offer.csv").write_text(edited, "utf-8")
+    output = command("evaluate results/network.nc offer.csv")
+    assert "costs 500,000 EUR a year (25.00%) more than the optimum" in output
+    assert re.search(r"land_km2 +True", output)
+    assert set(contents(tmp_path / "evaluation")) == {*FILES, "comparison.html"}
+    assert "would replace" in command("evaluate n.nc results/capacities.csv --out results", 2)
+    (tmp_path / "offer.csv").write_text(edited.replace(",25,", ",31,"), "utf-8")
+    assert "cannot keep the rules. land_km2" in command("evaluate n.nc offer.csv", 1)
+    assert "Give it as 1%" in command("run n.nc --alternatives 1", 2)
+
+
+@pytest.mark.slow
+def test_an_end_is_evaluated_by_its_column_and_a_later_run_removes_the_ranges(command, tmp_path):
+    add(tiny(), wind=0.5).export_to_netcdf("n.nc")
+    command("run n.nc --alternatives 0.1")
+    line = ["evaluate", "n.nc", "results/alternative_plans.csv", "--column", "most wind generator"]
+    assert "(10.00%) more than the optimum" in CliRunner().invoke(main, line).output
+    command("run n.nc")
+    assert set(contents(tmp_path / "results")) == FILES

@@ -108,7 +108,7 @@ def _ranges(n: pypsa.Network, plan: Plan, slack: float, options: Options) -> dic
         signed = {key: search.best[key[:2]] * (1 if key[2] == "least" else -1) for key in aims}
         bounds, found = signed | dict.fromkeys(sought, -np.inf), [(plan.capacities, plan.total_cost)]
         bar.reset(len(sought))
-        for number, end in search.ends([aims[key] for key in sought], slack):
+        for number, end in search.ends([aims[key] for key in sought], slack) if sought else ():
             key, capacities = sought[number], search.capacities(end.x)
             cost = end.cost - search.planning.tie_breakers(end.x) + search.settings.constant
             found.append((capacities, cost / search.view.years))

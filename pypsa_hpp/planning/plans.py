@@ -9,7 +9,6 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.island import state
-from pypsa_hpp.island.names import ConstraintName
 from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import base_case
@@ -35,8 +34,8 @@ def last_options(n: pypsa.Network, changes: dict[str, Any]) -> Options:
     known, facts = [field.name for field in fields(Options) if field.name != "explains"], state.read(n, "solve") or {}
     raise_faults(unknown("option", name, known) for name in changes if name not in known)
     last = _last_options.get(id(n)) or Options(**facts.get("options", {}))
-    model = state.model_of(n)
-    is_custom = facts.get("custom") or (model and any(ConstraintName(c).is_users_own(n) for c in model.constraints))
+    is_external = n.is_solved and facts.get("objective") != n.objective
+    is_custom = solved.has_users_rows(n) if is_external else facts.get("custom")
     if is_custom and last.extra_functionality is None and "extra_functionality" not in changes:
         raise InputError(
             "The network was solved with an extra_functionality, which is not at hand any more. "

@@ -34,6 +34,11 @@ def verified(n: pypsa.Network) -> tuple[Island | None, pd.DataFrame]:
     return island, verify(island, unknown_names(island.fleet))
 
 
+def has_users_rows(n: pypsa.Network) -> bool:
+    model = state.model_of(n)
+    return model is not None and any(ConstraintName(name).is_users_own(n) for name in model.constraints)
+
+
 def _external_record(island: Island) -> dict[str, Any]:
     """After a plain `n.optimize()`, the model's duals still give the rules' worth."""
     n, model = island.n, state.model_of(island.n)
@@ -41,8 +46,7 @@ def _external_record(island: Island) -> dict[str, Any]:
     current = model is not None and model.objective.value == n.objective and not is_ours
     if not current or model is None:
         return {"values": None}
-    custom = any(ConstraintName(name).is_users_own(n) for name in model.constraints)
-    return {"values": rule_values.from_duals(island), "custom": custom}
+    return {"values": rule_values.from_duals(island), "custom": has_users_rows(n)}
 
 
 def read(n: pypsa.Network) -> Solved:

@@ -20,7 +20,8 @@ def number(value: float, digits: int = 3) -> str:
         return "–"
     if abs(value) < 1e-9:
         return "0"
-    return f"{value:,.{max(0, digits - 1 - int(np.floor(np.log10(abs(value)))))}f}"
+    exponent = int(f"{value:.{digits - 1}e}".split("e")[1])  # of the rounded value, so that 9.999 is 10.0
+    return f"{value:,.{max(0, digits - 1 - exponent)}f}"
 
 
 def euros(value: float) -> str:

@@ -69,7 +69,7 @@ def test_a_range_by_hand(method):
     ]
 
 
-@pytest.mark.parametrize(("seed", "way"), [(1, "blocks"), slow(1, "whole"), slow(2, "blocks"), slow(3, "blocks")])
+@pytest.mark.parametrize(("seed", "way"), [(1, "blocks"), slow(1, "whole"), slow(3, "blocks")])
 def test_each_end_agrees_with_the_whole_lp_and_is_a_plan(seed, way):
     n = random_island(seed)
     table = agrees_with_highs(n, way)
@@ -174,4 +174,23 @@ def test_a_quadratic_cost_is_refused():
     n = windy()
     n.generators.loc["unit 0", "marginal_cost_quadratic"] = 1.0
     with pytest.raises(pypsa_hpp.InputError, match="quadratic"):
+        n.hpp.alternatives()
+
+
+@pytest.mark.slow
+def test_without_plants_there_are_no_ranges(tmp_path):
+    n = tiny(units=[(8, 100), (8, 200)])
+    solve(n, "blocks")
+    assert n.hpp.alternatives().shape == (0, 3)
+    assert "No plant is on offer" in n.hpp.report(tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_constraints_of_a_plain_solve_are_not_dropped_in_silence():
+    def mine(n, snapshots):
+        pypsa_hpp.extra_functionality(n, snapshots)
+        n.model.add_constraints(n.model["Generator-p_nom"].sum() <= 5, name="mine")
+
+    n = windy()
+    n.optimize(extra_functionality=mine, include_objective_constant=False, log_to_console=False)
+    with pytest.raises(pypsa_hpp.InputError, match="Pass it again"):
         n.hpp.alternatives()

@@ -163,3 +163,16 @@ def test_a_bad_row_is_named(tmp_path, row, message):
     (path := tmp_path / "sizes.csv").write_text(f"technology,part,capacity,unit\nsolar,direct,1,MW\n{row}\n")
     with pytest.raises(pypsa_hpp.InputError, match=message):
         read_sizes(path)
+
+
+@pytest.mark.slow
+def test_totals_hold_in_every_weather_year_beside_the_users_own_constraints():
+    def mine(n, _):
+        n.model.add_constraints(n.model["Generator-p_nom"].sel(name="P wind direct") <= 2, name="mine")
+
+    n = tiny(load=[10] * 4)
+    n.set_scenarios({"calm": 0.5, "windy": 0.5})
+    add(add(n, wind=pd.DataFrame({"calm": 0.2, "windy": 0.8}, n.snapshots)), "Q", wind=0.25)
+    plan = n.hpp.evaluate({("wind", "generator"): 6}, extra_functionality=mine)
+    assert plan.total_cost == approx(6 * WIND + (10 - 1 - 1) * FUEL)
+    assert plan.base["total_cost"] == approx(10 * FUEL)

@@ -122,3 +122,13 @@ def test_the_grid_figure_has_no_more_traces_for_more_lines():
     few, many = traces(2), traces(150)
     assert len(many) == len(few)
     assert sum(len(trace.x) for trace in many if trace.mode == "lines") >= 2 * 150
+
+
+def test_the_ranges_are_drawn_and_said_in_words(browser, tmp_path):
+    n = add(tiny(), wind=0.5, storage=["battery"])
+    n.hpp.alternatives(0.1)
+    text = opened(browser, n.hpp.report(tmp_path / "report.html"), width=380).inner_text("body")
+    assert "Every plan within 10 % of the least cost has 19.7 to 22.0 MW of wind." in text
+    assert "do without: battery store (up to 40.0 MWh); battery discharger (up to 10.0 MW)" in text
+    bars = n.hpp.plot.alternatives().data[0]
+    assert [*bars.base, *bars.x] == pytest.approx([19.74, 0, 2.26, 10], abs=0.01)

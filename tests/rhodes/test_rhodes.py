@@ -12,11 +12,19 @@ from pypsa_hpp import rhodes
 from pypsa_hpp.island.fingerprint import fingerprint
 from pypsa_hpp.rhodes import comparison, reconstruct
 from pypsa_hpp.rhodes.cases import hourly_series
+from pypsa_hpp.rhodes.published_plans import published_sizes
 from pypsa_hpp.rules.stored import understand
 
 
 def test_the_shipped_series_are_those_of_the_generator():
     pd.testing.assert_frame_equal(hourly_series(), reconstruct.series(), atol=2e-3, rtol=0, check_freq=False)
+    assert hourly_series()["wind"].autocorr(24) >= 0.4
+
+
+def test_the_papers_plans_are_read_from_its_table():
+    assert published_sizes("solar_only_no_cap").to_dict() == {("solar", "generator"): 182.6}
+    sizes = published_sizes("scenario_2")
+    assert (len(sizes), sizes["caes", "store"], sizes["pumped_hydro", "discharger"]) == (11, 363.7, 1)
 
 
 @pytest.mark.parametrize("seed", [1, 2021])
