@@ -47,7 +47,7 @@ class _Search:
     def __init__(self, n: pypsa.Network, plan: Plan, options: Options) -> None:
         limits, island = limits_of(options), understand(state.bare_copy(n))
         warm_starts.keep(island.n, warm_starts.of(n))
-        self.plan, self.objective, self.view = plan, float(n.objective), island.view
+        self.plan, self.objective, self.view = plan, n.objective or 0.0, island.view
         self.planning = build(island, options.extra_functionality, bonus_of(options), options.transmission_losses)
         if reason := linopy_io.obstacle(self.planning.model):
             raise InputError(f"The alternatives of this plan cannot be found, since {reason}. Make its costs linear.")
@@ -86,7 +86,7 @@ class _Search:
         settings = methods.with_groups(planning, settings)
         return blocks.ends(replace(p, guess=start.values), planning.grid, aims, limit, settings, start.cuts)
 
-    def entry(self, key: tuple[str, str, str], aim: Aim, found: list[tuple[pd.Series, float]], bound: float) -> dict:
+    def entry(self, key: tuple[str, ...], aim: Aim, found: list[tuple[pd.Series, float]], bound: float) -> dict:
         """The record of one end: the furthest of all the plans found. `bound` is how much further any could go."""
         sign = 1 if key[2] == "least" else -1
         members = pd.MultiIndex.from_frame(sizes.members(self.view, key[:2])[PART_KEY])

@@ -9,19 +9,20 @@ from itertools import permutations
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs.sizes import LAYOUT, from_table, read_sizes
+from pypsa_hpp.inputs.text import folded
 from pypsa_hpp.island import sizes
 from pypsa_hpp.island.view import PART_KEY, SIZED_PARTS, View
 from pypsa_hpp.results.wording import label
 
 Pairs = list[tuple[Any, Any]]
-Sizes = pd.Series | pd.DataFrame | Mapping[tuple[str, ...], float] | str | PathLike[str] | Pairs
+Sizes: TypeAlias = pd.Series | pd.DataFrame | Mapping[tuple[str, ...], float] | str | PathLike[str] | Pairs
 # A size is taken to be off by half of its last digit, within these shares of it.
 LEAST_ROUNDING, MOST_ROUNDING = 1e-6, 0.05
 PRINTED_DIGITS = 3
@@ -63,7 +64,7 @@ def _named(kind: str, name: object, known: Iterable[str]) -> str:
     """The known name that is meant. A spreadsheet, or our own print, may have changed its case and its blanks."""
 
     def plain(text: object) -> str:
-        return re.sub(r"[\s_-]+", " ", str(text).removeprefix("'")).strip().casefold()
+        return re.sub(r"[\s_-]+", " ", folded(str(text).removeprefix("'"))).strip()
 
     known = list(dict.fromkeys(known))
     found = [own for own in known if own == name] or [own for own in known if plain(own) == plain(name)]

@@ -91,7 +91,7 @@ class Alternatives:
         within = f"within {100 * self.slack:g} % of the least cost"
         frames = {
             "needed": f"Every plan {within} has {{}}.",
-            "free": f"A free choice, which a plan {within} can have or do without: {{}}.",
+            "free": f"Each of these alone is a free choice, which a plan {within} can have or do without: {{}}.",
             "never": f"No plan {within} has any of these: {{}}.",
         }
         return [frames[kind].format("; ".join(items)) for kind, items in kinds.items() if items]
