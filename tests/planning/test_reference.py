@@ -40,6 +40,7 @@ def test_a_real_year(name):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The energy of 'Storage 0'")  # a battery with an inflow
 def test_blocks_agree_with_whole_on_other_hosts(name, bus, block_length):
     results = []
     for method in ("whole", "blocks"):
@@ -48,8 +49,6 @@ def test_blocks_agree_with_whole_on_other_hosts(name, bus, block_length):
         wind, solar = weather(np.random.default_rng(0), pd.DatetimeIndex(n.snapshots))
         n.hpp.add_plant("Plant", bus, wind, solar, storage=["battery", "hydrogen"])
         n.hpp.set_rules(direct_penetration=0.3 if name != "ac-dc-meshed-0.17" else None)
-        if name == "storage-hvdc":  # one of its batteries has an inflow
-            n.hpp.set_rules(roles={"Storage 0": "other"})
         plan = solve(n, method, block_length=block_length)
         results.append((plan.total_cost, n.buses_t.marginal_price.T.groupby(level="name").sum().loc[bus].mean()))
     assert results[1][0] == approx(results[0][0], rel=2e-5)
