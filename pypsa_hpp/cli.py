@@ -1,5 +1,6 @@
 """The `pypsa-hpp` command. Exit status: 0 done, 1 infeasible or a rule broken, 2 bad input."""
 
+import io
 import logging
 import os
 import sys
@@ -20,7 +21,8 @@ from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
 from pypsa_hpp.inputs.series.reader import read_series
 from pypsa_hpp.inputs.sizes import read_sizes
 from pypsa_hpp.inputs.study.example import write_example
-from pypsa_hpp.inputs.study.study_file import StudyFile, load_study
+from pypsa_hpp.inputs.study.reading import Reading
+from pypsa_hpp.inputs.study.study_file import StudyFile
 from pypsa_hpp.planning import checks, plans
 from pypsa_hpp.planning.alternatives import slack_faults, with_alternatives
 from pypsa_hpp.planning.evaluate import RESTS
@@ -56,6 +58,13 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        """What the console's encoding lacks is printed as its code."""
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         """Turn a user's mistake into a message and an exit status."""
         logging.basicConfig(level=logging.ERROR, handlers=[_Notes()], force=True)
@@ -97,8 +106,11 @@ def _out(default: str) -> Callable:
     return click.option("--out", type=PATH, default=default, help="Where to write.")
 
 
-def _network(path: Path) -> pypsa.Network:
-    return load_study(path) if path.suffix.lower() in (".yaml", ".yml") else files.read_network(path)
+def _opened(path: Path) -> tuple[pypsa.Network, list[Reading]]:
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return files.read_network(path), []
+    study = StudyFile(path)
+    return study.network(), study.readings
 
 
 def _slack(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
@@ -136,16 +148,18 @@ def init(folder: Path) -> None:
 @main.command()
 @click.argument("source", metavar="STUDY.yaml|NETWORK.nc", type=PATH)
 @_out("results")
-@click.option("--check", is_flag=True, help="Validate the inputs and show each part's role, without solving.")
+@click.option("--check", is_flag=True, help="Show how the inputs are read, without solving.")
 @_alternatives
 @_losses
 @_solver_options
 def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any) -> None:
     """Plan an island, and write its results and report."""
-    n = _network(source)
+    n, readings = _opened(source)
     if check:
         checks.check(island := understand(n))
         peak, plants = island.fleet.bus_load.sum(axis=1).max(), len(island.view.plant_buses)
+        for reading in readings:
+            click.echo(f"{reading}\n")
         click.echo(roles.summary(island).to_string(index=False))
         click.echo(
             f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
@@ -153,11 +167,12 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
         return
     files.make_folder(out)
     plan = plans.solved_plan(n, Options(**solver))
+    out = outputs.write_run(n, plan, out)
     click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}")
-    outputs.write_run(n, plan, out)
     if slack is not None:  # they take longer, and the plan is safe by now
-        click.echo(f"\n{with_alternatives(n, slack, {})}")
-        outputs.write_run(n, plans.plan_of(n), out)
+        ranges = with_alternatives(n, slack, {})
+        out = outputs.write_run(n, plans.plan_of(n), out)
+        click.echo(f"\n{ranges}")
     click.echo(f"The report is {out / 'report.html'}")
 
 
@@ -175,15 +190,15 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
 def evaluate(source: Path, sizes: Path, out: Path, rest: str, **options: Any) -> None:
     """Cost and check a given plan, beside the optimum. Exits with 1 if it cannot keep the rules."""
     given = read_sizes(sizes, **{name: options.pop(name) for name in ("column", "sheet", "decimal", "encoding")})
-    if (out / "capacities.csv").resolve() == sizes.resolve():
-        raise InputError(f"The results would replace {sizes}. Choose another folder with --out.")
-    n, source_of = _network(source), click.get_current_context().get_parameter_source
+    for own, name in [(sizes, "capacities.csv"), (source, "network.nc")]:
+        if (out / name).resolve() == own.resolve():
+            raise InputError(f"The results would replace {own}. Choose another folder with --out.")
+    n, source_of = _opened(source)[0], click.get_current_context().get_parameter_source
     changes = {name: value for name, value in options.items() if source_of(name) != ParameterSource.DEFAULT}
     files.make_folder(out)
     plan = evaluate_sizes(n, given, rest, changes)
+    out = outputs.write_run(plan.solved.island.n, plan, out, stale=("comparison.html",))
     click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n\n{_checks(plan.solved.checks)}\n")
-    outputs.write_run(plan.solved.island.n, plan, out)
-    (out / "comparison.html").unlink(missing_ok=True)
     try:
         optimum = plans.optimal_plan(n, changes)
     except InfeasibleError as error:
@@ -191,8 +206,8 @@ def evaluate(source: Path, sizes: Path, out: Path, rest: str, **options: Any) ->
     else:
         lead = wording.beside_optimum(plan.total_cost, optimum.total_cost, optimum.status)
         both = {"given": plan, "optimum": optimum}
-        click.echo(f"{wording.totals_table({name: own.capacities for name, own in both.items()})}\n\n{lead}")
         page.write_comparison(both, out / "comparison.html", lead)
+        click.echo(f"{wording.totals_table({name: own.capacities for name, own in both.items()})}\n\n{lead}")
     click.echo(f"The results are in {out}")
 
 
@@ -234,12 +249,13 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
     if len(loaded) == 1:
         n = loaded[networks[0]]
         plan = plans.plan_of(n)
-        page.write_report(plan, out, price_falls(n, plan) if falls else None)
+        out = page.write_report(plan, out, price_falls(n, plan) if falls else None)
     elif falls:
         raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
     else:
         distinct = len({n.name for n in loaded.values()}) == len(loaded)
-        page.write_comparison({n.name if distinct else str(path): plans.plan_of(n) for path, n in loaded.items()}, out)
+        named = {n.name if distinct else str(path): plans.plan_of(n) for path, n in loaded.items()}
+        out = page.write_comparison(named, out)
     click.echo(f"The report is {out}")
 
 
@@ -266,8 +282,8 @@ def replay(
     files.make_folder(out)
     other_year = None if series is None else read_series(series)
     result = replay_plan(n, slice(start, end), other_year, scenario, Options(**limits))
+    out = outputs.write_replay(result, out)
     click.echo(repr(result))
-    outputs.write_replay(result, out)
     if len(result.shortfalls) or not result.checks["holds"].all():
         raise InfeasibleError(f"The plan falls short with whole units; see {out / 'replay_shortfalls.csv'}.")
 
@@ -283,6 +299,7 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     if not file.study.sweep:
         raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
     table = run_sweep(file.network(), file.study.sweep, out, scheduler, gap=gap)
+    out = Path(table.attrs["folder"])
     shown = table[[*file.study.sweep, "status", "total_cost"]]
     click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": wording.euros}))
     for reason in table["reason"][table["reason"] != ""].unique():

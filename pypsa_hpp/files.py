@@ -1,11 +1,14 @@
 """Read networks, and write files whole or not at all."""
 
 import os
+import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 import pandas as pd
@@ -57,26 +60,91 @@ def _uninterrupted() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-@contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` together, once all are complete."""
-    make_folder(folder)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
-        yield Path(scratch)
-        written = sorted(Path(scratch).iterdir())
+def _keep(path: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(path)
+    except OSError:  # not every file system has links
+        shutil.copy2(path, copy)
+
+
+def _replace_all(written: list[Path], stale: Sequence[Path], folder: Path, spare: Path) -> None:
+    """Replace or remove every file, or none. What was moved goes back to where it was."""
+    done: list[tuple[Path | None, Path]] = []
+    try:
+        for new, target in [*((path, folder / path.name) for path in written), *((None, path) for path in stale)]:
+            if target.exists():
+                _keep(target, spare / target.name)
+            if new is None:
+                target.unlink(missing_ok=True)
+            else:
+                new.replace(target)
+            done.append((new, target))
+    except OSError:
+        for new, target in done:
+            if new is not None:
+                target.replace(new)
+            if (spare / target.name).exists():
+                (spare / target.name).replace(target)
+        raise
+
+
+def _folder_beside(folder: Path) -> Path:
+    """A new one; inside the old one if nothing can be written beside it."""
+    folder = folder if folder.name not in ("", "..") else folder.resolve()
+    parent = folder.parent if folder.name and os.access(folder.parent, os.W_OK) else folder
+    names = (f"{folder.name}-new" + (f"-{number}" if number > 1 else "") for number in count(1))
+    return next(parent / name for name in names if not (parent / name).exists())
+
+
+class Staging:
+    """A scratch folder whose files move into `folder` together, once all are complete.
+
+    Windows locks a file that is open in a spreadsheet. The old folder then stays whole, and `folder` becomes a new one
+    beside it. Files named in `stale` go if they are not written again, since they would pass for new ones.
+    """
+
+    def __init__(self, folder: Path, stale: Sequence[str] = ()) -> None:
+        self.folder, self._stale = folder, stale
+
+    def __enter__(self) -> Path:
+        make_folder(self.folder)
+        self._scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=self.folder))
+        (self._scratch / "old").mkdir()
+        (self._scratch / "new").mkdir()
+        return self._scratch / "new"
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        try:
+            if failure is None:
+                self._move(sorted((self._scratch / "new").iterdir()))
+        finally:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _move(self, written: list[Path]) -> None:
         for path in written:
-            if (folder / path.name).is_dir():
-                raise InputError(f"{folder / path.name} is a folder. Move it away, or write elsewhere.")
+            if (self.folder / path.name).is_dir():
+                raise InputError(f"{self.folder / path.name} is a folder. Move it away, or write elsewhere.")
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
+        stale = [self.folder / name for name in self._stale if name not in {path.name for path in written}]
         with _uninterrupted():
-            for path in written:
-                path.replace(folder / path.name)
+            try:
+                _replace_all(written, stale, self.folder, self._scratch / "old")
+            except PermissionError:
+                old, self.folder = self.folder, _folder_beside(self.folder)
+                shutil.copytree(self._scratch / "new", self.folder)
+                warnings.warn(
+                    f"A file in {old} is locked, as by a spreadsheet that has it open. That folder is as it was, and "
+                    f"the new files are in {self.folder}.",
+                    stacklevel=3,
+                )
 
 
-def write_text(path: Path, text: str) -> None:
-    with staged(path.parent) as scratch:
+def write_text(path: Path, text: str) -> Path:
+    """Return where it was written."""
+    with (staging := Staging(path.parent)) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
+    return staging.folder / path.name
 
 
 def _as_text(value: object) -> object:

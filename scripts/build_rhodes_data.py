@@ -14,7 +14,7 @@ if __name__ == "__main__":
     files.write_text(target, text)
     if Path(rhodes.__file__).resolve().parent != target.parent.parent:
         raise SystemExit("The series are written. Install the checkout (pip install -e .), and run this again.")
-    with files.staged(ROOT / "networks") as scratch:
+    with files.Staging(ROOT / "networks") as scratch:
         for case in SHIPPED_CASES:
             rhodes.network(case).export_to_netcdf(
                 scratch / f"rhodes_{case}.nc", compression={"zlib": True, "complevel": 9, "shuffle": False}

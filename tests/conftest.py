@@ -16,6 +16,16 @@ def method(request):
 
 
 @pytest.fixture
+def save(tmp_path):
+    def write(content, name="series.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture
 def solved():
     """A solved island that a test may spoil."""
     return state.bare_copy(solved_whole(1))

@@ -1,6 +1,7 @@
 """The commands, their files and their exit status."""
 
 import csv
+import io
 import json
 import logging
 import os
@@ -106,6 +107,9 @@ def test_the_example_study_is_valid(command, tmp_path):
     assert "nothing is overwritten" in command("init island", 2)
     checked = command("run island/study.yaml --check")
     assert "is valid" in checked
+    load, wind = (pd.read_csv(f"island/{name}.csv", comment="#").iloc[:, 1] for name in ("load", "weather"))
+    assert f"clock not stated; step 1 h\n  unit kW; mean {load.mean():.4g}; peak {load.max():.4g}" in checked
+    assert f"capacity factor {wind.mean():.3f}" in checked
     assert re.search(r"fuel, thermal +Generator .* the carrier", checked)
     assert not (tmp_path / "results").exists()
 
@@ -192,6 +196,7 @@ def test_a_runs_own_files_are_evaluated(command, tmp_path):
     assert re.search(r"land_km2 +True", output)
     assert set(contents(tmp_path / "evaluation")) == {*FILES, "comparison.html"}
     assert "would replace" in command("evaluate n.nc results/capacities.csv --out results", 2)
+    assert "would replace" in command("evaluate results/network.nc offer.csv --out results", 2)
     (tmp_path / "offer.csv").write_text(edited.replace(",25,", ",31,"), "utf-8")
     assert "cannot keep the rules. land_km2" in command("evaluate n.nc offer.csv", 1)
     assert "Give it as 1%" in command("run n.nc --alternatives 1", 2)
@@ -205,3 +210,34 @@ def test_an_end_is_evaluated_by_its_column_and_a_later_run_removes_the_ranges(co
     assert "(10.00%) more than the optimum" in CliRunner().invoke(main, line).output
     command("run n.nc")
     assert set(contents(tmp_path / "results")) == FILES
+
+
+def test_a_locked_file_leaves_the_old_results_whole_and_the_new_beside_them(command, tmp_path, monkeypatch):
+    tiny().export_to_netcdf("n.nc")
+    (out := tmp_path / "results").mkdir()
+    for name in {*FILES, "alternatives.csv"} - {"capacities.csv"}:
+        (out / name).write_text("old")
+    before, replace = contents(out), os.replace
+
+    def as_on_windows(source, target):
+        if "results/dispatch.csv" in f"{source} {target}":
+            raise PermissionError(13, "The file is in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    output = command("run n.nc")
+    assert all(words in output for words in ("is locked", "results-new/report.html"))
+    assert contents(out) == before
+    assert set(contents(tmp_path / "results-new")) == FILES
+
+
+def test_results_are_written_before_they_are_printed_in_any_encoding(command, tmp_path, monkeypatch):
+    add(tiny(), "Ρόδος", wind=0.5).export_to_netcdf("n.nc")
+    console = io.TextIOWrapper(io.BytesIO(), "cp437")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console)
+        main(["run", "n.nc"], standalone_mode=False)
+    assert b"\\u03a1" in console.buffer.getvalue()
+    monkeypatch.setattr("click.echo", lambda *_: os.write(-1, b""))
+    command("run n.nc --out unprinted", 2)
+    assert set(contents(tmp_path / "unprinted")) == FILES

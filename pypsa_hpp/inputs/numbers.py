@@ -1,5 +1,6 @@
 """Columns of text as numbers, with the decimal mark worked out for the file and never guessed."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -7,72 +8,80 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.inputs.cells import Grid
+from pypsa_hpp.inputs import measures
+from pypsa_hpp.inputs.grid import UNCALCULATED, Grid
 
 Decimal = Literal[".", ","]
-MISSING = [
-    "",
-    "na",
-    "n/a",
-    "n/e",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "-",
-    "--",
-    "–",
-    "—",
-    "#n/a",
-    "?",
-    "..",
-    "\\n",
-]
+MISSING = ["", *"na n/a n/e n.a. nan null none nd - -- – — #n/a ? .. \\n".split()]  # noqa: SIM905
 NUMBER = r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?"
 GROUPING = "[ \u00a0\u202f\u2009'’]"
-UNIT = r"\s*(%|€|EUR|[kMG]?Wh?|m/s|°C)$"
+WITH_UNIT = re.compile(r"([^A-Za-z]*[\d.)](?:[eE][+-]?\d+)?)\s*([^\d\s.,'\"-].{0,30})")
+FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
+
+
+def parted(cell: str) -> tuple[str, str]:
+    """The number, without spaces between thousands or typographic signs, and its unit."""
+    text, unit = re.sub(r"^'|^=\"?|\"$", "", cell[:100].translate(FULL_WIDTH)).strip(), ""
+    if (found := WITH_UNIT.fullmatch(text)) and measures.parse(found[2]):
+        text, unit = found[1], found[2]
+    text = re.sub(r"[€$£]\s*", "", text).strip()
+    text = re.sub(r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2", re.sub("^[−–](.)", r"-\1", text))
+    grouped = re.fullmatch(rf"[+-]?\d{{1,3}}({GROUPING}\d{{3}})+([.,]\d*)?", text)
+    return re.sub(GROUPING, "", text) if grouped else text, unit
+
+
+def _part(cells: pd.Series, which: int) -> pd.Series:
+    """Only the cells that are more than digits and marks are taken apart."""
+    odd = cells[~cells.str.fullmatch(r"-?[0-9.,]*")]
+    return odd.map({cell: parted(cell)[which] for cell in odd.unique()}).astype("str")
 
 
 def _bare(cells: pd.Series) -> pd.Series:
-    """Without spaces between thousands, currency signs, units and typographic minus signs."""
-    odd = ~cells.str.fullmatch(r"-?[\d.,]*")
-    if not odd.any():
-        return cells
-    text = (
-        cells[odd].str.replace(r"^'|^=\"?|\"$|[€$£]\s*", "", regex=True).str.replace(UNIT, "", regex=True).str.strip()
-    )
-    text = text.str.replace("^[−–](.)", r"-\1", regex=True).str.replace(
-        r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True
-    )
-    grouped = text.str.fullmatch(rf"[+-]?\d{{1,3}}({GROUPING}\d{{3}})+([.,]\d*)?")
-    return cells.mask(odd, text.mask(grouped, text.str.replace(GROUPING, "", regex=True)))
+    odd = _part(cells, 0)
+    return cells if odd.empty else odd.reindex(cells.index).fillna(cells)
+
+
+def units_of(cells: pd.Series) -> pd.Series:
+    """The unit that each cell has after its number, as in "250 kW" and "40%"; empty for most."""
+    return _part(cells, 1).reindex(cells.index, fill_value="")
 
 
 def is_missing(cells: pd.Series) -> pd.Series:
     return cells.str.lower().isin(MISSING)
 
 
+def is_number(cell: str) -> bool:
+    return cell == UNCALCULATED or re.fullmatch(NUMBER, parted(cell)[0]) is not None
+
+
+def sample(cells: pd.Series, count: int = 300) -> list[str]:
+    given = cells[cells != ""]
+    return given.iloc[:: max(1, len(given) // count)].tolist()
+
+
 def looks_numeric(cells: pd.Series) -> bool:
-    given = cells[~is_missing(cells)]
-    given = given.iloc[:: max(1, len(given) // 2000)]
-    return len(given) > 0 and _bare(given).str.fullmatch(NUMBER).mean() >= 0.5
+    given = sample(cells[~is_missing(cells)])
+    return len(given) > 0 and sum(map(is_number, given)) >= len(given) / 2
 
 
 def _spelled(mark: str) -> str:
     other = "," if mark == "." else "."
-    return rf"[+-]?(([1-9]\d{{0,2}}(\{other}\d{{3}})+|\d+)(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?"
+    return rf"[+-]?(([1-9][0-9]{{0,2}}(\{other}[0-9]{{3}})+|[0-9]+)(\{mark}[0-9]*)?|\{mark}[0-9]+)([eE][+-]?[0-9]+)?"
+
+
+def _proven_mark(cells: pd.Series) -> Decimal | None:
+    point, comma = (cells.str.fullmatch(_spelled(mark)) for mark in ".,")
+    proof = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return None if not proof else "." if proof > 0 else ","
 
 
 def _decimal_mark(grid: Grid, columns: list[pd.Series], own: pd.Series) -> Decimal:
     """The mark that this column proves, or else the file's other columns, or else its separator."""
-    for cells in [own, *columns]:
-        point, comma = (cells.str.fullmatch(_spelled(mark)) for mark in ".,")
-        if (proof := int((point & ~comma).sum()) - int((comma & ~point).sum())) != 0:
-            return "." if proof > 0 else ","
     marked = own[own.str.contains("[.,]")]
     if marked.empty:
         return "."
+    if proven := next(filter(None, map(_proven_mark, [marked, *columns])), None):
+        return proven
     mark: Decimal = "," if "," in marked.iloc[0] else "."
     # Whole numbers below 1,000 beside such as 1.200 are how thousands look, and decimals never do.
     like_thousands = own.str.fullmatch(r"-?[1-9]\d{1,2}").any() and marked.str.endswith("0").any()
@@ -91,7 +100,7 @@ def to_numbers(
     decimal: Decimal | None = None,
     others: Sequence[pd.Series] = (),
 ) -> pd.DataFrame:
-    """Missing cells become NaN; any other text is an error. `others` may show the decimal mark."""
+    """Each cell in its own unit. Missing cells become NaN; other text is an error. `others` may show the mark."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
     bare = {name: _bare(cells[~is_missing(cells)]) for name, cells in columns.items()}
@@ -100,16 +109,17 @@ def to_numbers(
         written = {name: cells[columns[name][cells.index].isin(grid.typed)] for name, cells in bare.items()}
     parsed = {}
     for name, cells in bare.items():
-        mark = decimal or _decimal_mark(grid, [*written.values(), *(others if grid.separator else ())], written[name])
         text = written[name]
+        mark = decimal or _decimal_mark(grid, [*written.values(), *(others if grid.separator else ())], text)
         plain = text.str.replace("," if mark == "." else ".", "").str.replace(",", ".")
         plain = pd.concat([plain.where(text.str.fullmatch(_spelled(mark))), cells.drop(text.index)])
-        values = plain.where(plain.str.fullmatch(_spelled("."), na=False)).astype(float).reindex(cells.index)
+        plain = plain.where(plain.str.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", na=False))
+        values = plain.astype(float).reindex(cells.index)
         if (bad := ~np.isfinite(values)).any():
             line = bad.idxmax()
             raise InputError(
                 f"{grid.name}, line {line}: {columns[name][line]!r} in the column {name!r} is not a number "
-                f"with the decimal mark {mark!r}. Correct it, or leave the cell empty."
+                f"with the decimal mark {mark!r}. Correct it, or delete it."
             )
-        parsed[name] = values.reindex(columns[name].index) / np.where(columns[name].str.endswith("%"), 100, 1)
+        parsed[name] = values.reindex(columns[name].index)
     return pd.DataFrame(parsed)

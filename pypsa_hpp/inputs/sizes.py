@@ -7,25 +7,25 @@ from typing import Any
 import pandas as pd
 
 from pypsa_hpp.errors import raise_faults
-from pypsa_hpp.inputs.study.tables import Layout, read_table
+from pypsa_hpp.inputs import measures
+from pypsa_hpp.inputs.study.fields import Layout
+from pypsa_hpp.inputs.study.tables import read_table
 from pypsa_hpp.island import sizes
 from pypsa_hpp.island.view import PART_KEY
 
 LAYOUT = Layout(
     text=(*PART_KEY, "unit"),
-    numeric=("capacity",),
+    units={"capacity": ("MW",)},
     required=(*sizes.TOTAL_KEY, "capacity"),
     aliases={"size": "capacity", "site": "plant"},
     item_fields=tuple(sizes.TOTAL_KEY),
 )
-PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 
 
 def _factor(row: pd.Series) -> float | None:
     """To MW or MWh; None if the row's unit is not one of its part."""
     own = sizes.unit(str(row["part"]).casefold())
-    known = {prefix + own[1:].casefold(): factor for prefix, factor in PREFIXES.items()}
-    return 1.0 if pd.isna(row["unit"]) else known.get(str(row["unit"]).strip().casefold())
+    return 1.0 if pd.isna(row["unit"]) else measures.factor(str(row["unit"]), own)
 
 
 def _faults(table: pd.DataFrame, name: str) -> Iterator[str]:
@@ -39,7 +39,7 @@ def _faults(table: pd.DataFrame, name: str) -> Iterator[str]:
 
 def from_table(table: pd.DataFrame, name: str = "sizes, row") -> list[tuple[tuple[str, ...], Any]]:
     """Each row's key and size. A row without a plant is a total."""
-    table = table.reindex(columns=[*LAYOUT.text, *LAYOUT.numeric])
+    table = table.reindex(columns=list(LAYOUT.fields))
     raise_faults(_faults(table, name))
     return [
         (tuple(row[PART_KEY].dropna()), row["capacity"] if _factor(row) == 1 else row["capacity"] * _factor(row))
@@ -49,5 +49,11 @@ def from_table(table: pd.DataFrame, name: str = "sizes, row") -> list[tuple[tupl
 
 def read_sizes(path: Path, column: str | None = None, **options: Any) -> list[tuple[tuple[str, ...], Any]]:
     """`column` is the title of the sizes, if that is not "capacity"."""
-    table = read_table(path, LAYOUT, {"capacity": column} if column else None, **options)
+    table, units = read_table(path, LAYOUT, {"capacity": column} if column else None, **options)
+    # "kW" above the whole column stands for kWh in the rows of stores.
+    is_store = table["part"].map(lambda part: sizes.unit(str(part).casefold()) == "MWh")
+    stated = units["capacity"].mask(is_store & units["capacity"].str.fullmatch("(?i)[kmg]?w"), units["capacity"] + "h")
+    table["unit"] = (
+        table.reindex(columns=["unit"])["unit"].astype(object).fillna(stated.astype(object).replace("", None))
+    )
     return from_table(table, f"{path.name}, line")

@@ -15,6 +15,9 @@ MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+SCRIPTS = {"cp1252": "Western", "cp1253": "Greek", "cp1251": "Cyrillic", "cp932": "Japanese", "cp949": "Korean"}
+SCRIPTS |= {"gbk": "Chinese", "big5": "traditional Chinese", "cp874": "Thai"}
+OTHER_SCRIPTS = [page for page in SCRIPTS if page != "cp1252"]
 INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 
 
@@ -26,17 +29,43 @@ def read_bytes(path: Path, most: int) -> bytes:
         near = sorted(p.name for p in path.parent.glob("*") if p.stem.casefold() == path.stem.casefold())
         hint = f"Did you mean {near[0]!r}?" if near else "Check the path."
         raise InputError(f"{path} does not exist. {hint}") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from error
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path} cannot be read ({reason}). Give a readable file.") from error
     if max(size, len(data)) > most:
         raise InputError(f"{path.name} is larger than the limit of {most // 2**20} MB. Keep only what the plan needs.")
     return data
 
 
+def _is_greek(data: bytes) -> bool:
+    """Other scripts, read as Greek, have capitals inside their words, and rare or misplaced letters."""
+    text = data.decode("cp1253", "replace")
+    words = re.findall(r"[\u0386-\u03ce]+", text)
+    odd = [
+        word for word in words if re.search("ΰ|ς.|[ά-ώ][Ά-Ϋ]|[Ά-Ϋ]{2}[ά-ώ]{2}|[άέήίόύώ].*[άέήίόύώ].*[άέήίόύώ]", word)
+    ]
+    return (
+        "\ufffd" not in text
+        and len(odd) <= len(words) / 10
+        and sum(map(len, words)) > len(re.findall(r"[^\0-\x7f]", text)) / 2
+    )
+
+
 def _code_page(data: bytes) -> str:
-    """A Greek word is high bytes throughout; a Western one has an accent here and there."""
-    runs = re.findall(rb"[\xb6\xb8-\xba\xbc\xbe-\xfe]+", data[:1_000_000])
-    return "cp1253" if sum(len(run) for run in runs if len(run) >= 3) > sum(map(len, runs)) / 2 else "cp1252"
+    """A Western word has an accent here and there; one in another script is high bytes throughout.
+
+    charset-normalizer often errs on the few Western or Greek words of a table, so it judges only other scripts.
+    """
+    lines = b"\n".join([line[:2000] for line in data[:1_000_000].splitlines() if not line.isascii()][:200])
+    runs = re.findall(rb"[\x80-\xff]+", lines)
+    if sum(len(run) for run in runs if len(run) >= 3) <= sum(map(len, runs)) / 2:
+        return "cp1252"
+    if _is_greek(lines):
+        return "cp1253"
+    from charset_normalizer import from_bytes
+
+    found = from_bytes((lines + b"\n") * 8, cp_isolation=OTHER_SCRIPTS).best()
+    return found.encoding if found else "cp1252"
 
 
 def _encoding(data: bytes, name: str) -> str:
@@ -54,7 +83,7 @@ def _encoding(data: bytes, name: str) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{name} is UTF-8, but line {line} has a damaged character. Retype it.") from None
         page = _code_page(data)
-        script = "Greek" if page == "cp1253" else "Western"
+        script = SCRIPTS.get(page, page)
         warnings.warn(
             f"{name} is not UTF-8, and is read as {script} Windows text. If names look wrong, set encoding.",
             stacklevel=2,
@@ -68,9 +97,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     encoding = encoding or _encoding(data, name)
     try:
         text = data.decode(encoding).rstrip("\0")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"encoding {encoding!r} is unknown. Give one such as 'utf-8' or 'cp1253'.") from None
-    except UnicodeError as error:
+    except ValueError as error:
         raise InputError(f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding.") from error
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV or .xlsx.")

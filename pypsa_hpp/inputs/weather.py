@@ -1,41 +1,49 @@
 """Weather to power, with windpowerlib and pvlib (the `weather` extra)."""
 
+import warnings
 from collections.abc import Mapping
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError, unknown
+from pypsa_hpp.inputs.extras import library
 from pypsa_hpp.inputs.series.alignment import step_of
 
+WIND_LOSSES, SOLAR_LOSSES = 0.1, 0.14
 DEFAULT_TURBINE = "E-82/2300"
-
-
-def _library(name: str) -> ModuleType:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(
-            f"Turning weather into power needs {name}. Install it with the extra: pypsa-hpp[weather]."
-        ) from None
+# In m/s. No turbine in the library cuts out below the first, so a curve that ends sooner has only reached full power.
+LEAST_CUT_OUT, USUAL_CUT_OUT = 20, 25
 
 
 def _power_curve(turbine: str | Mapping[float, float]) -> pd.Series:
     """Per unit, by wind speed."""
     if not isinstance(turbine, str):
         curve = pd.Series(turbine, dtype=float).rename(float).sort_index()
-        if len(curve) < 2 or curve.min() < 0 or not curve.max() > 0:
+        if len(curve) < 2 or not np.isfinite([curve, curve.index]).all() or curve.min() < 0 or not curve.max() > 0:
             raise InputError("turbine: a power curve needs two or more speeds, with powers of 0 or more.")
         return curve / curve.max()
-    library = _library("windpowerlib")
-    types = library.get_turbine_types(print_out=False)
+    windpowerlib = library("windpowerlib")
+    types = windpowerlib.get_turbine_types(print_out=False)
     known = list(types["turbine_type"][types["has_power_curve"].astype(bool)])
     if turbine not in known:
         raise InputError(unknown("turbine", turbine, known))
-    machine = library.WindTurbine(hub_height=200, turbine_type=turbine)
+    machine = windpowerlib.WindTurbine(hub_height=200, turbine_type=turbine)
     return (machine.power_curve.set_index("wind_speed")["value"] / machine.nominal_power).clip(0, 1)
+
+
+def _up_to_cut_out(curve: pd.Series, cut_out: float | None, is_users: bool) -> pd.Series:
+    last = curve.index[-1]
+    if cut_out is None and last < LEAST_CUT_OUT and curve.iloc[-1] > 0:
+        cut_out = USUAL_CUT_OUT
+        if is_users:
+            warnings.warn(
+                f"The turbine's curve ends at {last:g} m/s, and is held up to {cut_out} m/s. Set cut_out to be sure.",
+                stacklevel=2,
+            )
+    if cut_out is None:
+        return curve
+    return pd.concat([curve[curve.index < cut_out], pd.Series({cut_out: np.interp(cut_out, curve.index, curve)})])
 
 
 def wind_power(
@@ -44,36 +52,48 @@ def wind_power(
     hub_height: float = 80,
     turbine: str | Mapping[float, float] = DEFAULT_TURBINE,
     shear: float = 1 / 7,
-    losses: float = 0.1,
+    losses: float = WIND_LOSSES,
+    cut_out: float | None = None,
 ) -> pd.Series:
     """A wind farm's output per unit, from the speed in m/s at `height` metres.
 
     The speed is raised to the hub by the power law with the exponent `shear`. `turbine` is a type in
     windpowerlib's library, or a curve from m/s to power. `losses` are wakes and outages, as a share.
+    The curve holds up to `cut_out`, by default its own end.
     """
     if speed.min() < 0 or speed.mean() > 20:
         raise InputError(f"The wind speed runs from {speed.min():g} to {speed.max():g}. Give it in m/s.")
-    curve = _power_curve(turbine)
-    at_hub = _library("windpowerlib.wind_speed").hellman(speed, height, hub_height, hellman_exponent=shear)
-    power = _library("windpowerlib.power_output").power_curve(at_hub, curve.index.to_series(), curve)
+    curve = _up_to_cut_out(_power_curve(turbine), cut_out, not isinstance(turbine, str))
+    at_hub = library("windpowerlib.wind_speed").hellman(speed, height, hub_height, hellman_exponent=shear)
+    power = library("windpowerlib.power_output").power_curve(at_hub, curve.index.to_series(), curve)
     return pd.Series(np.asarray(power) * (1 - losses), speed.index, name="wind")
 
 
-def sun_position(index: pd.DatetimeIndex, latitude: float, longitude: float, utc_offset: pd.Timedelta) -> pd.DataFrame:
-    """The sun in the middle of each interval, on a UTC index."""
-    middle = (index + step_of(index) / 2 - utc_offset).tz_localize("UTC")
-    return _library("pvlib").solarposition.get_solarposition(middle, latitude, longitude)
+def sun_position(
+    index: pd.DatetimeIndex,
+    latitude: float,
+    longitude: float,
+    utc_offset: pd.Timedelta,
+    instant: pd.Timedelta | None = None,
+) -> pd.DataFrame:
+    """The sun at `instant` into each interval, by default in its middle, on a UTC index."""
+    middle = (index + (step_of(index) / 2 if instant is None else instant) - utc_offset).tz_localize("UTC")
+    return library("pvlib").solarposition.get_solarposition(middle, latitude, longitude)
 
 
 def clear_sky(sun: pd.DataFrame) -> pd.Series:
     """W/m² on the ground without clouds, by Haurwitz's model."""
-    return _library("pvlib").clearsky.haurwitz(sun["apparent_zenith"])["ghi"]
+    return library("pvlib").clearsky.haurwitz(sun["apparent_zenith"])["ghi"]
 
 
-def on_plane(ghi: pd.Series, sun: pd.DataFrame, tilt: float, azimuth: float) -> pd.Series:
-    """W/m² on the panels from W/m² on the ground: the Erbs split and the Hay-Davies sky."""
-    irradiance, level = _library("pvlib").irradiance, pd.Series(ghi.to_numpy(), sun.index).clip(lower=0)
-    parts = irradiance.erbs(level, sun["zenith"], sun.index)
+def on_plane(
+    ghi: pd.Series, sun: pd.DataFrame, tilt: float, azimuth: float, split: pd.DataFrame | None = None
+) -> pd.Series:
+    """W/m² on the panels from W/m² on the ground, by the Hay-Davies sky. Without a `split` into dni and dhi, Erbs's."""
+    irradiance, level = library("pvlib").irradiance, pd.Series(ghi.to_numpy(), sun.index).clip(lower=0)
+    parts = (
+        irradiance.erbs(level, sun["zenith"], sun.index) if split is None else split.set_axis(sun.index).clip(lower=0)
+    )
     total = irradiance.get_total_irradiance(
         tilt, azimuth, sun["apparent_zenith"], sun["azimuth"], parts["dni"], level, parts["dhi"],
         dni_extra=irradiance.get_extra_radiation(sun.index), model="haydavies",
@@ -81,7 +101,7 @@ def on_plane(ghi: pd.Series, sun: pd.DataFrame, tilt: float, azimuth: float) -> 
     return pd.Series(total["poa_global"].fillna(0).to_numpy(), ghi.index)
 
 
-def solar_power(irradiance: pd.Series, temperature: pd.Series | float = 20, losses: float = 0.14) -> pd.Series:
+def solar_power(irradiance: pd.Series, temperature: pd.Series | float = 20, losses: float = SOLAR_LOSSES) -> pd.Series:
     """A solar farm's output per unit, from W/m² on its panels and the air's °C.
 
     Cells heat by Faiman's model, and lose 0.4 % a degree above 25 °C.
@@ -90,6 +110,6 @@ def solar_power(irradiance: pd.Series, temperature: pd.Series | float = 20, loss
         raise InputError(f"The irradiance peaks at {irradiance.max():g}. Give it in W/m².")
     if np.max(temperature) > 70:
         raise InputError(f"The temperature reaches {np.max(temperature):g}. Give it in °C.")
-    pvlib = _library("pvlib")
+    pvlib = library("pvlib")
     cell = pvlib.temperature.faiman(irradiance, temperature)
     return (pvlib.pvsystem.pvwatts_dc(irradiance, cell, 1.0, -0.004) * (1 - losses)).clip(0, 1).rename("solar")

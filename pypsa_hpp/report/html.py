@@ -42,5 +42,4 @@ def write_page(template: str, path: Path, **content: Any) -> Path:
         "label": wording.label,
     }
     page = environment.get_template(template).render(plotly=Markup(get_plotlyjs()), versions=versions(), **content)
-    files.write_text(path, page)
-    return path
+    return files.write_text(path, page)

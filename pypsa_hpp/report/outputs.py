@@ -55,8 +55,8 @@ def _with_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(unit=table.index.get_level_values("part").map(sizes.unit))
 
 
-def write_run(n: pypsa.Network, plan: Plan, folder: Path) -> None:
-    """Write every file, and replace those of an earlier run only once all are complete."""
+def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...] = ()) -> Path:
+    """Write every file, and replace those of an earlier run only once all are complete. Return their folder."""
     keep_base(n, plan)
     figures = (
         "total_cost",
@@ -77,7 +77,7 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path) -> None:
     if given := plan.solved.record.get("given"):
         summary["given"] = given
     alternatives = alternatives_of(plan)
-    with files.staged(folder) as scratch:
+    with (staging := files.Staging(folder, (*RANGE_FILES, *stale))) as scratch:
         n.export_to_netcdf(scratch / "network.nc")
         _write_json(summary | {"versions": versions()}, scratch / "summary.json")
         files.write_csv(_with_units(plan.capacities.to_frame()), scratch / "capacities.csv")
@@ -89,14 +89,14 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path) -> None:
             for name, table in zip(RANGE_FILES, [ranges, _with_units(alternatives.plans)], strict=True):
                 files.write_csv(table, scratch / name)
         write_report(plan, scratch / "report.html")
-    for name in () if alternatives else RANGE_FILES:  # an earlier run's would pass for this one's
-        (folder / name).unlink(missing_ok=True)
+    return staging.folder
 
 
-def write_replay(replay: Replay, folder: Path) -> None:
+def write_replay(replay: Replay, folder: Path) -> Path:
     summary = {name: getattr(replay, name) for name in ("planned_cost", "true_cost", "gap")}
     summary |= {"starts": replay.starts.to_dict(), "short_snapshots": (replay.shortfalls > 0).sum().to_dict()}
-    with files.staged(folder) as scratch:
+    with (staging := files.Staging(folder)) as scratch:
         _write_json(summary | {"assumptions": replay.assumptions}, scratch / "replay.json")
         files.write_csv(replay.shortfalls, scratch / "replay_shortfalls.csv")
         files.write_csv(_dispatch(understand(replay.network)), scratch / "replay_dispatch.csv")
+    return staging.folder

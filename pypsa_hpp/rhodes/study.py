@@ -43,31 +43,30 @@ def run(
         say(f"\n{n.name}: {len(n.snapshots):,} snapshots")
         plan = plans[case] = solved_plan(n, options)
         del n.model
-        say(f"\n{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n")
-        write_run(n, plan, out / case)
-        with files.staged(out / "figures") as scratch:
-            pictures.draw(case, plan, scratch)
+        folder = write_run(n, plan, out / case, stale=("comparison.csv", PAPER_PLAN))
         own = comparison.beside_published({case: plan})
-        say(_printed(own.loc[case] if len(cases) > 1 else own.loc[case].head(6)))
-        with files.staged(out / case) as scratch:
+        with files.Staging(out / "figures") as scratch:
+            pictures.draw(case, plan, scratch)
+        with files.Staging(folder) as scratch:
             files.write_csv(_labelled(own, series), scratch / "comparison.csv")
-        (out / case / PAPER_PLAN).unlink(missing_ok=True)
+        say(f"\n{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n")
+        say(_printed(own.loc[case] if len(cases) > 1 else own.loc[case].head(6)))
         if slack is not None and len(plan.capacities):
             ranges = with_alternatives(n, slack, {})
-            write_run(n, plan_of(n), out / case)
+            folder = write_run(n, plan_of(n), folder)
             table, words = published_plans.beside_ranges(case, n, plan.total_cost, ranges)
-            say("\n".join(["", table.round(2).to_string(), *ranges.sentences, words]))
-            with files.staged(out / case) as scratch:
+            with files.Staging(folder) as scratch:
                 files.write_csv(_labelled(table, series), scratch / PAPER_PLAN)
+            say("\n".join(["", table.round(2).to_string(), *ranges.sentences, words]))
     if set(cases) == set(CASES):
         found = comparison.findings(plans, networks["one_site_no_cap"])
-        say("\nThe paper's findings")
-        for claim, row in found.iterrows():
-            say(f"{'found' if row['found'] else 'NOT found':>10}  {claim}: {row['evidence']}.")
-        with files.staged(out) as scratch:
+        with files.Staging(out) as scratch:
             files.write_csv(_labelled(comparison.beside_published(plans), series), scratch / "comparison.csv")
             files.write_csv(_labelled(found, series), scratch / "findings.csv")
             write_comparison(plans, scratch / "comparison.html")
+        say("\nThe paper's findings")
+        for claim, row in found.iterrows():
+            say(f"{'found' if row['found'] else 'NOT found':>10}  {claim}: {row['evidence']}.")
 
 
 def _labelled(table: pd.DataFrame, series: Path | None) -> pd.DataFrame:

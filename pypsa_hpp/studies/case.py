@@ -19,7 +19,7 @@ from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules import RULES
 from pypsa_hpp.rules.core.duals import POINT
 from pypsa_hpp.rules.stored import understand
-from pypsa_hpp.studies import axes
+from pypsa_hpp.studies import axes, cluster
 
 FIGURES = ("status", "total_cost", "gap", "investment", "load", "renewable_share", "co2")
 
@@ -57,9 +57,11 @@ def release() -> None:
 
 
 def run(
-    network: bytes, point: axes.Point, options: Options, start: bytes | None
+    network: bytes, point: axes.Point, options: Options, start: bytes | None, version: str
 ) -> tuple[dict[str, Any], bytes | None]:
     """Return the case's result, and what a neighbour can start from."""
+    if cluster.version() != version:  # the worker joined after the sweep's own check
+        return failed("failed", cluster.other_version("A worker", cluster.version(), version)), None
     for name, level in [("pypsa", logging.ERROR), ("linopy", logging.ERROR), ("pypsa_hpp", logging.WARNING)]:
         logging.getLogger(name).setLevel(level)
     try:

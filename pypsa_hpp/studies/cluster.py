@@ -1,15 +1,18 @@
 """The Dask client of a sweep: the user's own, one for an address, or a cluster on this machine."""
 
 import gc
+import hashlib
 import logging
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from pypsa_hpp.errors import InputError
+from pypsa_hpp.errors import InputError, raise_faults
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
@@ -29,6 +32,39 @@ def dask() -> ModuleType:
     except ImportError:
         raise InputError("Sweeps need Dask. Install it with the extra: pypsa-hpp[sweep].") from None
     return distributed
+
+
+@cache
+def _digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in sources)).hexdigest()[:8]
+
+
+def version() -> str:
+    """With a digest of the code, since checkouts between two releases share a number."""
+    return f"{sys.modules['pypsa_hpp'].__version__} ({_digest()})"
+
+
+def other_version(worker: str, own: str, wanted: str) -> str:
+    return f"{worker} has pypsa-hpp {own}, and this machine has {wanted}. Install the same on every worker."
+
+
+def check_workers(client: Any) -> None:
+    """Other code could give other plans for the same case."""
+    own = version()
+    try:
+        found = client.run(version, on_error="return")
+    except (ImportError, AttributeError) as error:
+        found = {"": error}
+    raise_faults(
+        other_version(
+            f"The worker {address}".strip(),
+            theirs if isinstance(theirs, str) else "in an older version or not at all",
+            own,
+        )
+        for address, theirs in found.items()
+        if theirs != own
+    )
 
 
 @contextmanager

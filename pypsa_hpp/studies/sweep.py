@@ -72,7 +72,7 @@ def _run(
     done: Callable[[int, dict], None],
 ) -> None:
     """Hand Dask a case whenever one finishes, so that each can start from its nearest solved neighbour."""
-    points, tries = dict(todo), Counter[int]()
+    points, tries, own_version = dict(todo), Counter[int](), cluster.version()
     starts: dict[int, bytes] = {}
     running: dict[Any, int] = {}
     last: Point = {}
@@ -88,7 +88,7 @@ def _run(
                     # Dask advises scattering large arguments, but what is scattered dies with its worker.
                     warnings.filterwarnings("ignore", "Sending large graph")
                     future = client.submit(
-                        case.run, network, todo.pop(number), options, starts.get(neighbour), pure=False
+                        case.run, network, todo.pop(number), options, starts.get(neighbour), own_version, pure=False
                     )
                 running[future] = number
                 finished.add(future)
@@ -179,9 +179,11 @@ def sweep(
             bar.update()
 
         with bar, cluster.connected(client, workers) as connection:
+            cluster.check_workers(connection)
             _run(connection, pickle.dumps(state.bare_copy(n)), options, values, todo, done)
     table = _table(points, [result for result in results if result is not None])
-    with files.staged(out) as scratch:
+    with (staging := files.Staging(out)) as scratch:
         files.write_csv(table, scratch / "sweep.csv", index=False)
         write_plots(n, values, table, scratch / "sweep.html")
+    table.attrs["folder"] = str(staging.folder)
     return table

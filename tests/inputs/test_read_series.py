@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -13,20 +14,10 @@ from islands import SHARED, needs_shared
 from pytest import approx
 
 from pypsa_hpp import InputError, read_series
-from pypsa_hpp.inputs import cells
+from pypsa_hpp.inputs import grid
 
 HOURS = pd.date_range("2021-01-12", periods=72, freq="h")
 VALUES = 990 + np.arange(72) * 1.25
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="series.csv", encoding="utf-8"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return path
-
-    return write
 
 
 def spelled(date="%Y-%m-%d %H:%M", separator=",", header=("time", "load"), number="{}".format, end="\n"):
@@ -87,6 +78,15 @@ SPELLINGS = {
     "parts": spelled("%Y,%m,%d,%H", header=("Year", "Month", "Day", "Hour", "load")),
     "a row a day": by_day(range(1, 25)),
     "a row a day, by the clock": by_day(f"{hour:02}:00" for hour in range(24)),
+    "a row a day, dated midnight": re.sub(
+        r"(?m)^(2021-01-..)", r"\1 0:00", by_day(f"hour{hour:02}" for hour in range(24))
+    ),
+    "a row a day, 25 hours": re.sub(r"(?m),[\d.]+$", ",0", by_day(range(1, 25))).replace("total", "25"),
+    "a row a day, in parts": by_day(range(1, 25)).replace("day", "year,month,day").replace("-", ","),
+    "days of the year": spelled("%Y,%j,%H", header=("YEAR", "DOY", "HR", "load")),
+    "iso intervals": spelled("%Y-%m-%dT%H:%M:00.0/%Y-%m-%dT%H:59:00.0"),
+    "units in the cells": spelled(number="{} kW".format),
+    "four rows of header": "".join(["Station,7\n", LINES[0], "TS,kW\n", ",Avg\n", *LINES[1:]]),
     "a row a day, H1": by_day(f"H{hour}" for hour in range(1, 25)),
 } | {
     date: spelled(date, ";")
@@ -120,6 +120,12 @@ def test_every_spelling_reads_the_same(save, name):
     [
         *((e, "Φορτίο") for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1253")),
         ("cp1252", "Électricité"),
+        ("cp1252", "Año y generación"),
+        ("cp1253", "ΑΗΣ ΣΟΡΩΝΗΣ"),
+        ("cp1251", "Нагрузка"),
+        ("cp932", "エリア需要"),
+        ("cp949", "제주 풍력 발전량"),
+        ("gbk", "柴油发电机组"),
     ],
 )
 def test_encodings(save, encoding, title):
@@ -236,7 +242,6 @@ def test_an_ambiguity_names_the_option_that_settles_it(save, text, given, messag
         (CLEAN.replace("1015.0", "1O15"), {}, "line 22: '1O15'"),
         (CLEAN.replace("2021-01-13 05:00", "yesterday"), {}, "line 31: 'yesterday' is no date"),
         (CLEAN.replace("2021-01-13 05:00", "2021-13-13 05:00"), {}, "line 31"),
-        (CLEAN.replace("2021-01-13 05:00", "2021-01-13 05:07"), {}, "off the step"),
         (spelled(number=comma), {}, "more cells than the header"),
         (CLEAN, {"columns": "lod"}, "Did you mean 'load'"),
         (CLEAN, {"timezone": "Europe/Athen"}, "Did you mean 'Europe/Athens'"),
@@ -249,7 +254,7 @@ def test_a_broken_file_is_refused(save, content, options, message):
 
 
 def test_the_limits_are_above_ten_years_and_are_enforced(save, monkeypatch, tmp_path):
-    assert cells.MOST_ROWS > 10 * 366 * 144
+    assert grid.MOST_ROWS > 10 * 366 * 144
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 10_000)
     for limit, path in [
@@ -259,7 +264,7 @@ def test_the_limits_are_above_ten_years_and_are_enforced(save, monkeypatch, tmp_
         ("MOST_UNPACKED_BYTES", tmp_path / "bomb.xlsx"),
     ]:
         with monkeypatch.context() as patch:
-            patch.setattr(cells, limit, 50)
+            patch.setattr(grid, limit, 50)
             with pytest.raises(InputError, match="limit of"):
                 read_series(path)
 
@@ -294,3 +299,122 @@ def test_real_files_keep_their_totals(pattern, separator, skip, position, timezo
     assert len(series) == rows
     assert raw.sum() + filled * raw.min() - 1e-6 <= series.sum() <= raw.sum() + filled * raw.max() + 1e-6
     assert series.sum() == approx(raw.sum(), rel=1e-12 + filled / rows * 1.2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Size (kW):,4\nLatitude:,21.3\n\nhour,load\n{rows}Total,99\n",
+        "latitude,longitude\n21.3,-157.9\nhour,load\n{rows}",
+        "7,city,HI,2012\nMade up\nhour,load\nh,kW\n{rows}",
+    ],
+)
+def test_numbers_above_an_undated_table_are_no_data(save, text):
+    rows = "".join(f"{number},{value}\n" for number, value in enumerate(VALUES))
+    check(read_series(save(text.format(rows=rows)), start="2021-01-12", columns="load"))
+
+
+def test_a_bad_row_of_an_undated_table_is_no_header(save):
+    with pytest.raises(InputError, match="line 4: 'abc'"):
+        read_series(save("\n".join(["load", "1", "2", "abc", *map(str, VALUES)])), start="2021-01-12")
+
+
+@pytest.mark.parametrize(
+    ("titles", "row"), [(",1,2", "{0},{1},7"), ("1,2,3", "{1},7,7"), ("1", "{1}"), ("2020,2021", "7,{1}")]
+)
+def test_numbers_as_titles(save, titles, row):
+    text = "\n".join([titles, *(row.format(*own) for own in enumerate(VALUES))])
+    check(read_series(save(text), start="2021-01-12", columns="2021" if "2021" in titles else "1"))
+
+
+def test_titles_under_groups(save):
+    text = ",Town (kW),,Hill (MW),\n" + spelled(
+        header=("time", "load", "wind", "load", "wind"), number="1,2,{},4".format
+    )
+    frame = read_series(save(text), columns="Hill (MW) load")
+    check(frame)
+    assert frame.attrs["units"] == {"Hill (MW) load": "MW"}
+    with pytest.raises(InputError, match=r"several columns.*'Town \(kW\) load', 'Hill"):
+        read_series(save(text), columns="load")
+
+
+@pytest.mark.parametrize("spelling", ["{t:%Y-%m-%d %H:%M}", "{t:%b} {t.day},{t.hour}", "{t.day}-{t:%b} {t:%H:%M}"])
+def test_a_typical_year_has_one_year_and_no_summer_time(save, spelling):
+    year = pd.date_range("2019-01-01", periods=8760, freq="h")
+    rows = [f"{spelling.format(t=t.replace(year=1996 + t.month * 5 % 12))},{n}" for n, t in enumerate(year)]
+    path = save("\n".join(["date,hour,v" if "," in spelling else "time,v", *rows]))
+    frame = read_series(path, "Europe/Athens")
+    assert frame.index.equals(year)
+    assert frame["v"].tolist() == list(range(8760))
+
+
+def test_a_year_from_july_to_june_is_no_typical_year(save):
+    days = pd.date_range("2020-07-01", "2021-06-30")
+    assert read_series(save(pd.Series(1, days, name="v").to_csv())).index.equals(days)
+
+
+@pytest.mark.parametrize("label", ["start", "end"])
+def test_a_missing_29_february_is_the_28th_again(save, label):
+    starts = pd.date_range("2019-02-28", periods=48, freq="h")
+    times = [t.replace(year=2020) for t in starts + pd.Timedelta(hours=(label == "end" and 1) or 0)]
+    with pytest.warns(UserWarning, match="no 29 February"):
+        frame = read_series(save(pd.Series(range(48), times, name="v").to_csv()), label=label)
+    assert frame.index.equals(pd.date_range("2020-02-28", periods=72, freq="h"))
+    assert frame["v"].tolist() == [*range(24), *range(48)]
+
+
+@pytest.mark.filterwarnings("ignore:.*twice with one UTC offset")
+@pytest.mark.parametrize(
+    ("before", "passes", "after"),
+    [
+        (" {:02}:00", (" 2A:00", " 2B:00"), " {:02}:00"),
+        (" {:02}:00", (" 02:00 A", " 02:00 B"), " {:02}:00"),
+        (" {:02}:00", (" 02:00", " 02:00*"), " {:02}:00"),
+        (" {:02}:00", (" 02:00 CEST", " 02:00 CET"), " {:02}:00"),
+        (",{}", (",2a", ",2b"), ",{}"),
+        (",{}", (",02", ",02X"), ",{}"),
+        ("T{:02}:00+02:00", ("T02:00+01:00",) * 2, "T{:02}:00+01:00"),
+        ("T{:02}:00+02:00", ("T02:00+02:00",) * 2, "T{:02}:00+01:00"),
+    ],
+)
+def test_the_doubled_hour_however_it_is_marked(save, before, passes, after):
+    times = [*map(before.format, range(2)), *passes, *map(after.format, range(3, 24))]
+    text = "".join(f"2021-10-31{time},{n + 0.5}\n" for n, time in enumerate(times))
+    frame = read_series(save(("date,hour,v\n" if "," in before else "time,v\n") + text), "Europe/Madrid")
+    assert frame.index.equals(pd.date_range("2021-10-30 23:00", periods=25, freq="h"))
+    assert frame["v"].tolist() == [n + 0.5 for n in range(25)]
+
+
+def test_ends_in_clock_time(save):
+    starts = pd.date_range("2021-03-27", "2021-11-01", freq="h")
+    local = starts.tz_localize("Etc/GMT-2").tz_convert("Europe/Athens")
+    hour = pd.Timedelta(hours=1)
+    for ends in ((local + hour).tz_localize(None), local.tz_localize(None) + hour):
+        frame = read_series(save(pd.Series(range(len(ends)), ends, name="v").to_csv()), "Europe/Athens", label="end")
+        assert frame.index.equals(starts)
+        assert frame["v"].tolist() == list(range(len(ends)))
+
+
+def test_drifting_times_keep_their_values(save):
+    late = pd.to_timedelta(np.random.default_rng(0).integers(-40, 90, 72), unit="s")
+    check(read_series(save(pd.Series(VALUES, HOURS + late, name="load").to_csv())))
+    with pytest.warns(UserWarning, match="420 s off their step"):
+        check(read_series(save(CLEAN.replace("13 05:00", "13 05:07"))))
+
+
+def test_uneven_times_are_averaged_by_how_long_they_hold(save):
+    text = "time,v\n" + "".join(
+        f"2021-01-12 {row}\n" for row in ["00:00,1", "00:45,5", "01:10,2", "01:30,8", "02:00,3", "02:31,3"]
+    )
+    with pytest.warns(UserWarning, match="averaged onto steps of 1 h"):
+        frame = read_series(save(text), step="1h")
+    assert frame["v"].tolist() == approx([(45 + 15 * 5) / 60, (10 * 5 + 20 * 2 + 30 * 8) / 60, 3])
+
+
+@pytest.mark.parametrize(("title", "expected"), [("MW", [4] * 24 + [2.5] * 24), ("MWh", [4] * 24 + [10] * 24)])
+def test_a_step_that_changes_on_the_way(save, title, expected):
+    times = HOURS[:24].append(pd.date_range(HOURS[24], periods=96, freq="15min"))
+    with pytest.warns(UserWarning, match="uneven times"):
+        frame = read_series(save(pd.Series([4] * 24 + [1, 2, 3, 4] * 24, times, name=title).to_csv()))
+    assert frame.index.equals(HOURS[:48])
+    assert frame[title].tolist() == approx(expected)

@@ -266,3 +266,63 @@ def test_real_islands_go_from_their_raw_files_to_a_verified_plan(study, island):
     assert (len(n.snapshots), plan.status, failing(n)) == (8760, "optimal", set())
     assert plan.renewable_share > 0.1
     assert load is None or plan.load == approx(load)
+
+
+def test_a_table_with_groups_above_its_titles(study):
+    table = ",Power (kW),,Fuel use,,,\nUnit,Min,Max,Min,Max,cost,efficiency\nA,1000,4500,9,20,250,0.4\n"
+    source = {"file": "units.csv", "columns": {"p_nom": "Max"}}
+    with pytest.raises(InputError, match=r"'Power \(kW\) Max', 'Fuel use Max' all hold p_nom.*rename"):
+        study(table=table, units=source)
+    source["columns"] = {"p_nom": "Power (kW) Max", "p_min_pu": "Power (kW) Min"}
+    assert study(table=table, units=source).generators.loc["A", ["p_nom", "p_min_pu"]].tolist() == approx(
+        [4.5, 1 / 4.5]
+    )
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "field", "value"),
+    [
+        ("min_up_time (h)", "8", "min_up_time", 16),
+        ("min_down_time", "45 min", "min_down_time", 2),
+        ("min_up_time", "3", "min_up_time", 3),
+        ("ramp_limit_up (MW/min)", "0.1", "ramp_limit_up", 0.1 * 30 / 10),
+        ("ramp_limit_down [%/h]", "50", "ramp_limit_down", 0.25),
+        ("p_min_pu (kW)", "2500", "p_min_pu", 0.25),
+        ("fom_cost (EUR/kW/a)", "30", "fom_cost", 30_000),
+        ("start_up_cost (€/MW)", "5", "start_up_cost", 50),
+    ],
+)
+def test_a_fields_unit_becomes_pypsas(study, title, cell, field, value):
+    table = f"Capacities in kW\n\nname,p_nom,marginal_cost,efficiency,{title}\ng,10000,25 ct/kWh,0.4,{cell}\n"
+    unit = study(table=table, step="30min").generators.loc["g"]
+    assert unit[["p_nom", "marginal_cost", field]].tolist() == approx([10, 250, value])
+
+
+@pytest.mark.parametrize(
+    "title", ["ramp_limit_up (MW)", "p_min_pu (h)", "fom_cost (EUR/MWh)", "start_up_cost (litres)"]
+)
+def test_a_unit_that_does_not_fit_its_field_is_refused(study, title):
+    with pytest.raises(InputError, match=f"line 2: {title.split()[0]} cannot be in"):
+        study(table=f"name,p_nom,marginal_cost,{title}\ng,10,250,1\n")
+
+
+def test_names_and_units_in_the_study_file_stay_as_typed(study):
+    text = "loads: {file: series.csv, column: load, unit: kW}\ngrid: {buses: [{name: ON}]}\nunits:\n"
+    text += "".join(
+        f"  - {{name: {name}, bus: ON, p_nom: 900 kW, marginal_cost: 1, efficiency: 40 %}}\n"
+        for name in ("No", "1.10", "1e3")
+    )
+    n = study(text + "rules: {substation_limits: {ON: 5.50}, line_outages: no}")
+    assert n.generators["p_nom"].to_dict() == approx({"No": 0.9, "1.10": 0.9, "1e3": 0.9})
+    assert (n.hpp.rules.substation_limits, n.hpp.rules.line_outages) == ({"ON": 5.5}, False)
+
+
+def test_one_weather_file_gives_wind_and_sun(study, tmp_path):
+    (tmp_path / "pvgis.csv").write_text(PVGIS)
+    pd.DataFrame({"load": 3}, HOURS[11:14]).to_csv(tmp_path / "noon.csv")
+    profiles, plants = {"p": {"file": "pvgis.csv"}}, [{"name": "P", "wind": "p", "solar": "p"}]
+    n = study(loads=[{"file": "noon.csv"}], profiles=profiles, plants=plants, timezone="UTC+2")
+    assert n.generators_t.p_max_pu["P solar direct"].tolist() == approx([0.75, 0.8, 0.7])
+    assert n.generators_t.p_max_pu["P wind direct"].between(0.02, 0.06).all()
+    with pytest.raises(InputError, match="hub_height is for wind and tilt is for solar"):
+        study(profiles={"p": {"file": "pvgis.csv", "tilt": 10, "hub_height": 50}})

@@ -52,7 +52,7 @@ def test_cases_that_share_a_model_leave_no_trace_in_it():
     network = pickle.dumps(island())
     for cap, fuel, lost_load in [(0.2, 1.5, 100), (0.4, 1.5, None), (0.4, 1, None)]:
         point = {"direct_penetration": cap, "thermal_cost_scale": fuel, "value_of_lost_load": lost_load}
-        result, _ = case.run(network, point, Options(), None)
+        result, _ = case.run(network, point, Options(), None, cluster.version())
         assert result["total_cost"] == approx(cost(cap, fuel if lost_load is None else lost_load / 200))
 
 
@@ -153,3 +153,18 @@ def test_a_script_that_is_ended_resumes_and_listens_on_loopback_only(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert pd.read_csv(tmp_path / "out" / "sweep.csv")["total_cost"].tolist() == approx([cost(cap) for cap in caps])
     assert saved[0].stat().st_mtime_ns == written
+
+
+def test_workers_with_another_version_are_refused(client, tmp_path):
+    def set_version(number):
+        sys.modules["pypsa_hpp"].__version__ = number
+
+    client.run(cluster.version)
+    client.run(set_version, "0.0.1", workers=list(client.nthreads())[:1])
+    try:
+        with pytest.raises(pypsa_hpp.InputError, match=r"has pypsa-hpp 0\.0\.1 .*Install the same"):
+            pypsa_hpp.sweep(island(), {"direct_penetration": [0.3]}, tmp_path, client)
+    finally:
+        client.run(set_version, pypsa_hpp.__version__)
+    assert list(tmp_path.rglob("*.json")) == []
+    assert "Install the same" in case.run(b"", {}, Options(), None, "0.0.1")[0]["reason"]

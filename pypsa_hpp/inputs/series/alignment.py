@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError
+from pypsa_hpp.inputs.series.steps import words
 
 logger = logging.getLogger(__name__)
 
@@ -68,15 +69,10 @@ def aligned(
         logger.info(
             "%s: steps of %s are %s to %s.",
             name,
-            _words(own),
+            words(own),
             "averaged" if own < step else "repeated",
-            _words(step),
+            words(step),
         )
     if best:
         logger.info("%s: %d stands in for %d, day by day.", name, middle + best, middle)
     return values.rename(series.name)
-
-
-def _words(step: pd.Timedelta) -> str:
-    minutes = step / pd.Timedelta(minutes=1)
-    return f"{minutes / 60:g} h" if minutes % 60 == 0 else f"{minutes:g} min"

@@ -31,13 +31,24 @@ _ZONE = rf"\s*\(?(?P<zone>{'|'.join(ZONES)})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?
 STAMP = re.compile(
     rf"'?(?:{_WORD},? )??(?P<date>{_DATE})(?:(?:[T_:,]|,?\s+(?:- )?|(?<=\d{{8}}))\s*(?P<time>\d.*))?", re.I
 )
+# The two passes of the hour when the clocks go back: 2A:00 and 2B:00, 02:00 B, 02X, 2:00*, 2 bis.
+PASS_MARK = re.compile(r"(?<=\d) ?(?:[abx](?![a-z.])|bis\b|\*|['’]$|\(?dst\)?)", re.I)
 TIME = re.compile(_CLOCK + _ZONE, re.I)
 # "00:00-01:00" is an interval. An offset follows seconds, or a full date.
 INTERVAL = re.compile(r"(\d\d?(?:[:.h]\d\d)?)\s*[-–]\s*\d\d?(?:[:.h]\d\d)?")
 
 
+def stamp(cell: str) -> re.Match | None:
+    return STAMP.fullmatch(cell) if len(cell) < 100 else None
+
+
+def month_of(word: str) -> int | None:
+    word = folded(word)
+    return next((number for number, starts in enumerate(MONTHS, 1) if word.startswith(tuple(starts.split()))), None)
+
+
 def is_stamp(cell: str) -> bool:
-    found = STAMP.fullmatch(cell)
+    found = stamp(cell)
     return found is not None and _fields(found["date"]) is not None
 
 
@@ -49,8 +60,7 @@ def _fields(date: str) -> tuple[str, int, int, int] | None:
     if len(digits) == 3:
         order = "ymd" if len(digits[0]) == 4 else "dmy" if "." in date else ""
         return order, int(digits[0]), int(digits[1]), int(digits[2])
-    word = folded(max(re.findall(r"[^\W\d_]+", date), key=len))
-    month = next((number for number, starts in enumerate(MONTHS, 1) if word.startswith(tuple(starts.split()))), None)
+    month = month_of(max(re.findall(r"[^\W\d_]+", date), key=len))
     if month is None:
         return None
     return "ymd" if len(digits[0]) == 4 else "dmy", int(digits[0]), month, int(digits[1])
@@ -97,7 +107,11 @@ def parse_dates(texts: pd.Series, file: str, dayfirst: bool | None) -> pd.Series
 
 def clock(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the UTC offset in seconds (NaN if none is stated)."""
-    found = TIME.fullmatch(re.split(r"\s+[-–]\s+", text)[0]) if text else TIME.fullmatch("0")
+    found = (
+        TIME.fullmatch(PASS_MARK.sub("", re.split(r"\s[-–]\s|/(?=\d{4}-)", text[:200])[0]).strip())
+        if text
+        else TIME.fullmatch("0")
+    )
     if found is None:
         return None
     hour, half = int(found["hour"]), (found["half"] or "").lower()

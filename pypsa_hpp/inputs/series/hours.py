@@ -1,5 +1,7 @@
 """Times of day that stand apart from their dates: clock times, intervals, and hours from 0 or from 1."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,18 @@ from pypsa_hpp.errors import InputError
 from pypsa_hpp.inputs.series import dates
 
 DAY = 86400
+
+
+@dataclass(frozen=True)
+class Clocks:
+    seconds: pd.Series
+    """Since midnight."""
+    offset: pd.Series
+    """From UTC, in seconds; NaN where none is given."""
+    counted: bool = False
+    """Whether the day's intervals are numbered, so that a day may have 23 or 25 hours."""
+    label: str | None = None
+    """Which end of its interval each time is, if known."""
 
 
 def _numbered(hours: pd.Series, file: str, label: str | None) -> pd.Series:
@@ -21,19 +35,22 @@ def _numbered(hours: pd.Series, file: str, label: str | None) -> pd.Series:
     return (hours - from_one) * DAY / count
 
 
-def to_starts(seconds: pd.Series, label: str | None) -> pd.Series:
+def are_ends(seconds: pd.Series, label: str | None) -> bool:
     """A clock that reaches 24:00 and never shows 00:00 labels the ends of intervals."""
-    if label == "end" or (label is None and seconds.max() >= DAY and seconds.min() > 0):
-        return seconds - np.diff(np.unique(np.r_[seconds, DAY, 0])).min()
-    return seconds
+    return label == "end" or (label is None and seconds.max() >= DAY and seconds.min() > 0)
 
 
-def parse(texts: pd.Series, file: str, label: str | None) -> tuple[pd.Series, pd.Series, bool]:
-    """Seconds from midnight to each interval's start, the UTC offsets, and whether the intervals were numbered."""
+def parse(texts: pd.Series, file: str, label: str | None) -> Clocks:
     if texts.str.fullmatch(dates.INTERVAL).all():
-        return *dates.parse_clocks(texts.str.replace(r"\s*[-–].*", "", regex=True), file), False
-    count = pd.to_numeric(texts.str.replace(r"^[^\W\d]+\s*|[.,]0+$", "", regex=True), errors="coerce")
-    if count.notna().all() and (count == count.round()).all() and not (count.max() >= 300 and (count % 100 < 60).all()):
-        return _numbered(count, file, label), count * np.nan, True
-    seconds, offset = dates.parse_clocks(texts.str.zfill(4) if texts.str.isdigit().all() else texts, file)
-    return to_starts(seconds, label), offset, False
+        return Clocks(*dates.parse_clocks(texts.str.replace(r"\s*[-–].*", "", regex=True), file), label="start")
+    texts = texts.map({text: dates.PASS_MARK.sub("", text) for text in texts.unique()}).astype("str")
+    count = pd.to_numeric(texts.str.replace(r"^[^\W\d]+\s*|[.,]0+$", "", regex=True), errors="coerce").astype(float)
+    is_whole = count.between(0, 2400).all() and (count == count.round()).all()
+    if is_whole and not (count.max() >= 300 and (count % 100 < 60).all()):
+        return Clocks(_numbered(count, file, label), count * np.nan, counted=True, label="start")
+    return of_clock(texts.str.zfill(4) if texts.str.isdigit().all() else texts, file, label)
+
+
+def of_clock(texts: pd.Series, file: str, label: str | None) -> Clocks:
+    seconds, offset = dates.parse_clocks(texts, file)
+    return Clocks(seconds, offset, label="end" if are_ends(seconds, label) else label)

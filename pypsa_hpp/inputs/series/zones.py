@@ -4,11 +4,17 @@ import datetime as dt
 import re
 import warnings
 import zoneinfo
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError, unknown
+
+
+@cache
+def places() -> frozenset[str]:
+    return frozenset(zoneinfo.available_timezones())
 
 
 def zone(name: str) -> dt.tzinfo:
@@ -18,7 +24,7 @@ def zone(name: str) -> dt.tzinfo:
     try:
         return zoneinfo.ZoneInfo(str(name))
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(unknown("time zone", name, sorted(zoneinfo.available_timezones()))) from None
+        raise InputError(unknown("time zone", name, sorted(places()))) from None
 
 
 def standard_offset(place: dt.tzinfo, year: int) -> pd.Timedelta:
@@ -28,16 +34,20 @@ def standard_offset(place: dt.tzinfo, year: int) -> pd.Timedelta:
     )
 
 
+def _midnights(days: pd.DatetimeIndex, place: dt.tzinfo) -> pd.DatetimeIndex:
+    return days.tz_localize(place, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+
+
+def day_lengths(days: pd.DatetimeIndex, place: dt.tzinfo) -> np.ndarray:
+    return (_midnights(days + pd.Timedelta(days=1), place) - _midnights(days, place)).total_seconds().to_numpy()
+
+
 def clock_labels(day: pd.Series, seconds: pd.Series, place: dt.tzinfo) -> np.ndarray:
     """Labels of numbered intervals: on a day of 23 or 25 hours they may simply count on from midnight."""
     labels = (day + pd.to_timedelta(seconds.to_numpy(), unit="s")).to_numpy().copy()
     last = pd.Series(seconds.to_numpy()).groupby(day.to_numpy()).max()
     days = pd.DatetimeIndex(last.index)
-    start, end = (
-        midnight.tz_localize(place, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
-        for midnight in (days, days + pd.Timedelta(days=1))
-    )
-    length = (end - start).total_seconds().to_numpy()
+    start, length = _midnights(days, place), day_lengths(days, place)
     for position in np.flatnonzero((length != 86400) & (last >= length - 3600) & (last < length)):
         rows = (day == days[position]).to_numpy()
         labels[rows] = (start[position] + pd.to_timedelta(seconds.to_numpy()[rows], unit="s")).tz_localize(None)
@@ -57,3 +67,8 @@ def to_utc(labels: pd.DatetimeIndex, place: dt.tzinfo, file: str) -> pd.Datetime
             stacklevel=2,
         )
     return labels.tz_localize(place, ambiguous=summer, nonexistent="NaT").tz_convert(None)
+
+
+def agree(one: dt.tzinfo, other: dt.tzinfo, labels: pd.DatetimeIndex) -> bool:
+    moments = labels[:: max(1, len(labels) // 24)].to_pydatetime()
+    return all(one.utcoffset(moment) == other.utcoffset(moment) for moment in moments)

@@ -33,7 +33,7 @@ def write_example(folder: Path) -> Path:
     tables = dict(zip(["load.csv", "weather.csv"], _series(), strict=True))
     if taken := [name for name in (*SHIPPED, *tables) if (folder / name).exists()]:
         raise InputError(f"{folder} already has {listing(taken)}. Choose another folder; nothing is overwritten.")
-    with files.staged(folder) as scratch:
+    with files.Staging(folder) as scratch:
         for name in SHIPPED:
             (scratch / name).write_bytes(
                 (package_files("pypsa_hpp.inputs.study") / "example_files" / name).read_bytes()

@@ -8,19 +8,28 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
+from pypsa_hpp.inputs import numbers
 from pypsa_hpp.inputs.study import schema
-from pypsa_hpp.inputs.study.tables import Layout, read_table
+from pypsa_hpp.inputs.study.fields import Conversion, Layout, convert, per, times
+from pypsa_hpp.inputs.study.tables import read_table
 from pypsa_hpp.island import prices
 
+SHARE = ("pu",)
+# PyPSA counts these in snapshots, and as shares of the size.
+IN_HOURS: dict[str, Conversion] = {"h": lambda values, _, hours: np.ceil((values / hours).round(9))}
+RAMP: dict[str, Conversion] = {
+    "%/h": lambda values, _, hours: values / 100 * hours,
+    "MW/h": lambda values, table, hours: per("p_nom")(values, table, hours) * hours,
+}
 BUSES = Layout(
     ("name",),
-    ("v_nom", "x", "y"),
+    {"v_nom": ("kV",), "x": ("°",), "y": ("°",)},
     ("name",),
     {"bus": "name", "voltage": "v_nom", "longitude": "x", "latitude": "y"},
 )
 LINES = Layout(
     ("name", "bus0", "bus1"),
-    ("x", "r", "s_nom", "length", "s_max_pu"),
+    {"x": ("ohm",), "r": ("ohm",), "s_nom": ("MW",), "length": ("km",), "s_max_pu": SHARE},
     ("bus0", "bus1", "x", "s_nom"),
     {
         "line": "name",
@@ -31,39 +40,72 @@ LINES = Layout(
         "limit": "s_nom",
         "capacity": "s_nom",
     },
+    other_units={name: {"ohm/km": times("length")} for name in ("x", "r")},
 )
 UNITS = Layout(
     ("name", "bus", "carrier"),
-    (
-        "p_nom", "marginal_cost", "efficiency", "fom_cost", "p_min_pu", "p_max_pu",
-        "start_up_cost", "min_up_time", "min_down_time", "ramp_limit_up", "ramp_limit_down",
-    ),
+    {
+        "p_nom": ("MW",),
+        "marginal_cost": ("EUR/MWh", "EUR"),
+        "efficiency": SHARE,
+        "fom_cost": ("EUR/MW", "EUR/MW/year", "EUR"),
+        "p_min_pu": SHARE,
+        "p_max_pu": SHARE,
+        "start_up_cost": ("EUR",),
+        "min_up_time": ("snapshots",),
+        "min_down_time": ("snapshots",),
+        "ramp_limit_up": SHARE,
+        "ramp_limit_down": SHARE,
+    },
     ("name", "p_nom", "marginal_cost"),
     {"unit": "name", "capacity": "p_nom", "power": "p_nom", "fuel": "carrier", "cost": "marginal_cost"},
-)  # fmt: skip
-COSTS = Layout(tuple(prices.KEY), tuple(prices.COLUMNS), (*prices.KEY, "overnight_cost", "lifetime"))
+    other_units={
+        "fom_cost": {"EUR/year": per("p_nom")},
+        "p_min_pu": {"MW": per("p_nom")},
+        "p_max_pu": {"MW": per("p_nom")},
+        "start_up_cost": {"EUR/MW": times("p_nom")},
+        "min_up_time": IN_HOURS,
+        "min_down_time": IN_HOURS,
+        "ramp_limit_up": RAMP,
+        "ramp_limit_down": RAMP,
+    },
+)
+COSTS = Layout(
+    tuple(prices.KEY),
+    {
+        "overnight_cost": ("EUR/MW", "EUR/MWh", "EUR"),
+        "fom_cost": ("EUR/MW", "EUR/MWh", "EUR/MW/year", "EUR/MWh/year", "EUR"),
+        "lifetime": ("years",),
+        "efficiency": SHARE,
+        "km2_per_mw": ("km2/MW",),
+    },
+    (*prices.KEY, "overnight_cost", "lifetime"),
+)
 DEFAULT_FUEL = "oil"
 SHARES = ("efficiency", "p_min_pu", "p_max_pu")
 SIGNED = ("marginal_cost", "x", "y")
 
 
-def _inline(rows: list[dict], layout: Layout) -> pd.DataFrame:
-    table, known = (
-        pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object),
-        (*layout.text, *layout.numeric),
-    )
-    faults = [unknown("key", key, known) for key in table if key not in known]
+def _inline(rows: list[dict], layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of a study file, and each number's unit."""
+    table = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+    faults = [unknown("key", key, layout.fields) for key in table if key not in layout.fields]
+    units = pd.DataFrame(index=table.index)
     for key in table:
         given = table[key]
-        table[key] = (
-            pd.to_numeric(given, errors="coerce") if key in layout.numeric else given.map(str, na_action="ignore")
-        )
+        table[key] = given.map(str, na_action="ignore")
+        if key in layout.numeric:
+            parts = [numbers.parted(str(value)) for value in given]
+            table[key] = pd.to_numeric(pd.Series([number for number, _ in parts], table.index), errors="coerce").astype(
+                float
+            )
+            units[key] = [unit for _, unit in parts]
         faults += [
-            f"row {row}: {key} is {value!r}. Give a number."
+            f"row {row}: {key} is {value!r:.60}. Give a number, with or without its unit."
             for row, value in given[given.notna() & table[key].isna()].items()
         ]
     raise_faults(faults)
-    return table
+    return table, units
 
 
 def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, str]]:
@@ -84,23 +126,31 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
             yield row, f"the name {name!r} is used twice. Give each row its own."
 
 
-def table_of(source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None) -> pd.DataFrame:
-    """A table from its file or its rows, with the defaults filled in and every row checked."""
-    defaults = _inline([source.defaults], layout).iloc[0].to_dict() if source.defaults else {}
+def table_of(
+    source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None, hours: float = 1
+) -> pd.DataFrame:
+    """A table from its file or its rows, with the defaults filled in and every row checked. `hours` is a snapshot's."""
+    defaults, default_units = (part.iloc[0].to_dict() for part in _inline([source.defaults], layout))
     if source.file is None:
-        table, where = _inline(source.rows or [], layout), "row"
+        (table, units), where = _inline(source.rows or [], layout), "row"
     else:
         options = {"decimal": source.decimal, "encoding": source.encoding, "sheet": source.sheet}
         path = folder / source.file.replace("\\", "/")
-        table = read_table(path, layout, source.columns, tuple(defaults), source.only, **options)  # type: ignore[arg-type]
+        table, units = read_table(path, layout, source.columns, tuple(defaults), source.only, **options)  # type: ignore[arg-type]
         where = f"{path.name}, line"
     if layout is UNITS:
         defaults = (
             {"carrier": DEFAULT_FUEL} | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {}) | defaults
         )
     for name, value in defaults.items():
+        if name in default_units:
+            units[name] = (
+                units[name].mask(table[name].isna(), default_units[name]) if name in units else default_units[name]
+            )
         table[name] = table[name].fillna(value) if name in table else value
-    faults = list(_value_faults(table, layout))
+    faults = list(convert(table, units, layout, hours, source.file or "The table")) or list(
+        _value_faults(table, layout)
+    )
     for column in [name for name in layout.text if name.startswith("bus") and buses is not None]:
         for row, bus in table.reindex(columns=[column])[column].items():
             if pd.isna(bus):

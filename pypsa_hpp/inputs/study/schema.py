@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args
 
 import pydantic
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from pypsa_hpp.errors import unknown
+from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.inputs.weather import DEFAULT_TURBINE
 
@@ -64,63 +65,72 @@ Table = Annotated[TableFile, BeforeValidator(_table)]
 
 
 class SeriesFile(File):
-    file: Names
+    file: Annotated[Names, Field(min_length=1)]
     clock: str | None = None
     label: Literal["start", "end"] | None = None
     dayfirst: bool | None = None
     max_gap: str = "6h"
     repeats: Literal["first", "last", "mean"] | None = None
     start: str | None = None
-    step: str = "1h"
+    step: str | None = None
     year: int | None = None
+
+
+def _known_unit(text: str) -> str:
+    if measures.parse(text) is None:
+        raise ValueError("give a unit such as kW, MWh, %, W/kWp, km/h or W/m2")
+    return text
+
+
+Unit = Annotated[str, AfterValidator(_known_unit)]
 
 
 class Load(SeriesFile):
     name: str | None = None
     column: str | None = None
-    unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"] | None = None
+    unit: Unit | None = None
     scale: Amount = 1
     bus: str | None = None
     shares: dict[str, Amount] | None = None
 
 
-class Output(SeriesFile):
+KEYS_OF_KINDS = {
+    "output": ("column", "capacity"),
+    "wind": ("wind_speed", "height", "hub_height", "turbine", "shear", "cut_out"),
+    "solar": ("irradiance", "on_plane", "temperature", "tilt", "azimuth"),
+}
+
+
+class Profile(SeriesFile):
+    unit: Unit | None = None
+    losses: Share | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
     column: str | None = None
-    unit: Literal["pu", "%", "W/kWp", "kW/kWp", "W", "kW", "MW"] | None = None
     capacity: Positive | None = None
-
-
-class Wind(SeriesFile):
-    wind_speed: str
-    height: Positive = 10
+    wind_speed: str | None = None
+    height: Positive | None = None
     hub_height: Positive = 80
     turbine: str | dict[float, float] = DEFAULT_TURBINE
     shear: Share = 1 / 7
-    losses: Share = 0.1
-
-
-class Solar(SeriesFile):
-    irradiance: Names
+    cut_out: Positive | None = None
+    irradiance: Names | None = None
     on_plane: bool | None = None
     temperature: str | None = None
-    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
-    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
-    tilt: Annotated[float, Field(ge=0, le=90)] = 30
+    tilt: Annotated[float, Field(ge=0, le=90)] | None = None
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
-    losses: Share = 0.14
 
+    @property
+    def kinds(self) -> dict[str, str]:
+        """Each kind of profile that its keys belong to, with one of those keys."""
+        return {kind: key for kind, keys in KEYS_OF_KINDS.items() for key in keys if key in self.model_fields_set}
 
-def _kind_of_profile(value: Any) -> str:
-    keys = set(value) if isinstance(value, dict) else set()
-    if keys & (set(Solar.model_fields) - set(Wind.model_fields)):
-        return "[solar]"
-    return "[wind]" if keys & (set(Wind.model_fields) - set(Output.model_fields)) else "[output]"
-
-
-Profile = Annotated[
-    Annotated[Output, Tag("[output]")] | Annotated[Wind, Tag("[wind]")] | Annotated[Solar, Tag("[solar]")],
-    Discriminator(_kind_of_profile),
-]
+    @pydantic.model_validator(mode="after")
+    def _is_of_one_kind(self) -> "Profile":
+        if len(self.kinds) > 1:
+            keys = " and ".join(f"{key} is for {kind}" for kind, key in self.kinds.items())
+            raise ValueError(f"give the keys of one kind of profile ({keys})")
+        return self
 
 
 class Grid(Section):

@@ -1,9 +1,7 @@
 """From a study file to a network with its plants and rules."""
 
-import logging
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,30 +14,15 @@ from pypsa_hpp import files
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs.series import zones
 from pypsa_hpp.inputs.series.alignment import aligned, step_of
-from pypsa_hpp.inputs.study import host, schema, yaml_file
-from pypsa_hpp.inputs.study.profiles import Reader, warn_of_night_sun
+from pypsa_hpp.inputs.study import carriers, host, loads, plausibility, profiles, schema, yaml_file
+from pypsa_hpp.inputs.study.profiles import Use
+from pypsa_hpp.inputs.study.reading import Reader, Reading
 from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.island import plants, state
-from pypsa_hpp.island.carriers import has_word
 from pypsa_hpp.island.view import views
 from pypsa_hpp.island.weightings import spans
 from pypsa_hpp.rules.emission_limits import set_co2_limit
 from pypsa_hpp.rules.stored import change_rules, keeping_rules, parse, understand
-
-logger = logging.getLogger(__name__)
-
-# Tonnes for a MWh of fuel burnt: the IPCC's 2006 defaults.
-CO2_OF_FUELS = {
-    "mazut": 0.279,
-    "hfo": 0.279,
-    "diesel": 0.267,
-    "oil": 0.267,
-    "gas": 0.202,
-    "lng": 0.202,
-    "coal": 0.341,
-}
-# The peak load and the fleet are suspect when one is this many times the other.
-IMPLAUSIBLE = 20
 
 
 class StudyFile:
@@ -85,15 +68,17 @@ class StudyFile:
                 zones.zone(study.timezone)
         raise_faults(self.faults)
         self._reader = Reader(self.folder, study.timezone)
+        self._profiles: dict[tuple[str, Use | None], pd.DataFrame | None] = {}
         self._n, self._buses = pypsa.Network(name=study.name), None
         self._grid()
         self._loads()
-        profiles = self._profiles()
-        self._farms(profiles)
-        self._fuels()
+        self._farms()
+        with self.at("co2_emissions"):
+            carriers.add_carriers(self._n, study, is_whole=not self.faults)
         if study.weather_years and not self.faults:
-            self._scenarios(profiles)
-        self._plants(profiles)
+            self._scenarios()
+        self._plants()
+        self._check_profiles()
         with self.at("rules"):
             if not self.faults:
                 change_rules(self._n, study.rules)
@@ -103,8 +88,13 @@ class StudyFile:
         raise_faults(self.faults)
         if study.assumptions:
             state.write(self._n, "assumptions", [*state.assumptions(self._n), *study.assumptions])
-        _warn_of_scale(self._n)
+        plausibility.warn_of_scale(understand(self._n).fleet)
         return self._n
+
+    @property
+    def readings(self) -> list[Reading]:
+        """What `network` made of each series."""
+        return self._reader.readings
 
     def _grid(self) -> None:
         grid = self.study.grid
@@ -131,7 +121,9 @@ class StudyFile:
         ]:
             with self.at(*place):
                 if source is not None:
-                    table = host.table_of(source, layout, self.folder, self._buses)
+                    table = host.table_of(
+                        source, layout, self.folder, self._buses, self._step() / pd.Timedelta(hours=1)
+                    )
                     if self._buses is not None:
                         host.add_table(self._n, component, table)
 
@@ -144,10 +136,16 @@ class StudyFile:
             raise InputError(unknown("bus", given, self._buses))
         return given or self._buses[0]
 
-    def _set_snapshots(self, load: pd.Series, year: int | None) -> None:
+    def _step(self) -> pd.Timedelta:
+        if self._dated:
+            return step_of(self._n.snapshots)
         step = pd.to_timedelta(self.study.step, errors="coerce")
         if not pd.Timedelta(minutes=1) <= step <= pd.Timedelta(days=1):
             raise InputError(f"step is {self.study.step!r}. Give from '1min' to '24h', such as '1h'.")
+        return step
+
+    def _set_snapshots(self, load: pd.Series, year: int | None) -> None:
+        step = self._step()
         index = load.index if year is None else load.index[load.index.year == year]
         if index.empty:
             raise InputError(f"The load has no year {year}: it runs from {load.index[0]} to {load.index[-1]}.")
@@ -164,7 +162,7 @@ class StudyFile:
             self.note(("loads",), "There is no load. Add 'loads' with a file, or give grid.network.")
         for position, source in enumerate(self.study.loads):
             with self.at("loads", position):
-                load = self._reader.load(source)
+                load = loads.load(self._reader, source)
                 if not self._dated:
                     self._set_snapshots(load, source.year)
                 load = aligned(load, self._n.snapshots, source.file[0], source.year, spans(self._n))
@@ -176,78 +174,72 @@ class StudyFile:
                     name += f" {position + 1}" if name in self._n.c.loads.static.index else ""
                     self._n.add("Load", name, bus=bus, p_set=load * share / sum(shares.values()))
 
-    def _profiles(self) -> dict[str, pd.DataFrame | None]:
-        """Each profile on the snapshots, with a column for each weather year; None where it failed."""
-        years = self.study.weather_years or {"": schema.WeatherYear()}
-        found: dict[str, pd.DataFrame | None] = dict.fromkeys(self.study.profiles)
-        for scenario, year in years.items():
-            for name in year.profiles.keys() - found.keys():
-                self.note(("weather_years", scenario, "profiles", name), unknown("profile", name, found))
-        for name, common in self.study.profiles.items():
+    def _check_profiles(self) -> None:
+        """Read those that nothing uses, too, so that their faults show."""
+        for scenario, year in self.study.weather_years.items():
+            for name in year.profiles.keys() - self.study.profiles.keys():
+                self.note(("weather_years", scenario, "profiles", name), unknown("profile", name, self.study.profiles))
+        for name in self.study.profiles:
+            if all(name != used for used, _ in self._profiles):
+                with suppress(InputError):
+                    self._profile(name, None)
+
+    def _on_snapshots(self, name: str, use: Use | None) -> pd.DataFrame:
+        common, years = self.study.profiles[name], self.study.weather_years or {"": schema.WeatherYear()}
+        sources = {scenario: year.profiles.get(name, common) for scenario, year in years.items()}
+        distinct = {id(source): source for source in sources.values()}
+        series = {key: profiles.profile(self._reader, name, source, use) for key, source in distinct.items()}
+        if not self._dated:
+            raise InputError(
+                *(
+                    []
+                    if self.faults
+                    else ["The network's snapshots are not dates, so no series can be matched to them."]
+                )
+            )
+        columns = {
+            scenario: aligned(
+                series[id(source)],
+                self._n.snapshots,
+                f"profile {name!r}",
+                years[scenario].year or source.year,
+                spans(self._n),
+            )
+            for scenario, source in sources.items()
+        }
+        return pd.DataFrame(columns)
+
+    def _profile(self, name: str, use: Use | None) -> pd.DataFrame:
+        """With a column for each weather year. A weather file gives wind or sun, by its `use`."""
+        if name not in self.study.profiles:
+            raise InputError(unknown("profile", name, self.study.profiles))
+        if (name, use) not in self._profiles:
+            self._profiles[name, use] = None
             with self.at("profiles", name):
-                shared = None if all(name in year.profiles for year in years.values()) else self._reader.profile(common)
-                if not self._dated and self.faults:
-                    continue
-                if not self._dated:
-                    raise InputError("The network's snapshots are not dates, so no series can be matched to them.")
-                columns = {}
-                for scenario, year in years.items():
-                    source = year.profiles.get(name, common)
-                    series = shared if source is common else self._reader.profile(source)
-                    columns[scenario] = aligned(
-                        series, self._n.snapshots, f"profile {name!r}", year.year or source.year, spans(self._n)
-                    )
-                found[name] = pd.DataFrame(columns)
-        return found
-
-    def _profile(self, profiles: dict[str, pd.DataFrame | None], name: str, is_solar: bool) -> pd.DataFrame:
-        if name not in profiles:
-            raise InputError(unknown("profile", name, profiles))
-        if (found := profiles[name]) is None:  # its own fault is already noted
+                self._profiles[name, use] = self._on_snapshots(name, use)
+        if (found := self._profiles[name, use]) is None:  # its own fault is already noted
             raise InputError
-        if is_solar:
-            warn_of_night_sun(name, found.iloc[:, 0])
         return found
 
-    def _farms(self, profiles: dict[str, pd.DataFrame | None]) -> None:
+    def _farm_profile(self, farm: schema.Farm) -> pd.DataFrame:
+        return self._profile(farm.profile or farm.carrier, profiles.use_of(farm.carrier))
+
+    def _farms(self) -> None:
         for position, farm in enumerate(self.study.renewables):
             with self.at("renewables", position):
                 row = farm.model_dump(exclude={"profile"}) | {"bus": self._bus(farm.bus)}
-                profile = self._profile(profiles, farm.profile or farm.carrier, has_word(farm.carrier, {"solar", "pv"}))
+                profile = self._farm_profile(farm)
                 host.add_table(self._n, "Generator", pd.DataFrame([row]))
                 self._n.c.generators.dynamic["p_max_pu"][farm.name] = profile.iloc[:, 0]
 
-    def _fuels(self) -> None:
-        n = self._n
-        if n.has_scenarios:
-            return
-        used = [*n.c.buses.static["carrier"], *n.c.generators.static["carrier"]]
-        for carrier in dict.fromkeys(
-            carrier for carrier in used if carrier and carrier not in n.c.carriers.static.index
-        ):
-            usual = next((co2 for fuel, co2 in CO2_OF_FUELS.items() if has_word(carrier, {fuel})), 0.0)
-            n.add("Carrier", carrier, co2_emissions=usual, color=plants.COLOURS.get(carrier, ""))
-        for carrier, tonnes in self.study.co2_emissions.items():
-            if carrier in n.c.carriers.static.index:
-                n.c.carriers.static.loc[carrier, "co2_emissions"] = tonnes
-            elif not self.faults:
-                self.note(("co2_emissions", carrier), unknown("carrier", carrier, n.c.carriers.static.index))
-        units = n.c.generators.static
-        burning = units["carrier"].map(n.c.carriers.static["co2_emissions"]) > 0
-        if (burning & (units["efficiency"] == 1)).any():
-            warnings.warn(
-                "Some thermal units have no efficiency, so their fuel and CO2 are counted far too low.",
-                stacklevel=2,
-            )
-
-    def _scenarios(self, profiles: dict[str, pd.DataFrame | None]) -> None:
+    def _scenarios(self) -> None:
         weights = pd.Series({name: year.weight for name, year in self.study.weather_years.items()})
         self._n.set_scenarios(weights / weights.sum())
         for farm in self.study.renewables:
-            for scenario, values in self._profile(profiles, farm.profile or farm.carrier, False).items():
+            for scenario, values in self._farm_profile(farm).items():
                 self._n.c.generators.dynamic["p_max_pu"][scenario, farm.name] = values
 
-    def _plants(self, profiles: dict[str, pd.DataFrame | None]) -> None:
+    def _plants(self) -> None:
         costs = None
         with self.at("costs"):
             costs = host.cost_table(self.study.costs, self.folder)
@@ -257,33 +249,18 @@ class StudyFile:
             with self.at("plants", position, "bus"):
                 arguments["bus"] = self._bus(candidate.bus)
             usable = self._buses is not None and self._dated
-            for source in ("wind", "solar"):
-                if arguments[source] is not None:
-                    usable &= profiles.get(arguments[source]) is not None
-                    with self.at("plants", position, source):
-                        profile = self._profile(profiles, arguments[source], source == "solar")
-                        arguments[source] = profile if self._n.has_scenarios else profile.iloc[:, 0]
+            for use in profiles.USES:
+                if arguments[use] is not None:
+                    with self.at("plants", position, use):
+                        profile = self._profile(arguments[use], use)
+                        arguments[use] = profile if self._n.has_scenarios else profile.iloc[:, 0]
+                    usable &= not isinstance(arguments[use], str)
             with self.at("plants", position):
                 if usable and len(self.faults) == before:
                     with keeping_rules(self._n):
                         plants.add_plant(
                             self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate
                         )
-
-
-def _warn_of_scale(n: pypsa.Network) -> None:
-    fleet = understand(n).fleet
-    peak, installed = fleet.bus_load.sum(axis=1).max(), fleet.host_units["p_nom"].sum()
-    if (
-        installed > 0
-        and not 1 / IMPLAUSIBLE < peak / installed < IMPLAUSIBLE
-        and not fleet.host_units["p_nom_extendable"].any()
-    ):
-        warnings.warn(
-            f"The peak load is {peak:.4g} MW, but the units add up to {installed:.4g} MW. Is one of them in kW? "
-            "Set the load's unit, and give p_nom in MW.",
-            stacklevel=2,
-        )
 
 
 def load_study(path: str | PathLike[str]) -> pypsa.Network:

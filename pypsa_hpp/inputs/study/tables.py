@@ -3,61 +3,90 @@
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
 import pandas as pd
 
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
-from pypsa_hpp.inputs import numbers
-from pypsa_hpp.inputs.cells import Grid, read_grid
-from pypsa_hpp.inputs.series.layout import SUMMARY, UNIT_CELL, beyond_header
+from pypsa_hpp.inputs import header, measures, numbers
+from pypsa_hpp.inputs.cells import read_grid
+from pypsa_hpp.inputs.grid import UNCALCULATED, Grid
+from pypsa_hpp.inputs.header import SUMMARY, Header, tidy
+from pypsa_hpp.inputs.series.statements import Notes, loose_units
+from pypsa_hpp.inputs.study.fields import Layout
 from pypsa_hpp.inputs.text import folded
 
-# To MW, EUR/MWh and kV. A title's unit is in brackets, or its last word.
-FACTORS = {"kw": 1e-3, "kva": 1e-3, "gw": 1e3, "w": 1e-6, "v": 1e-3, "%": 0.01, "eur/kwh": 1e3, "eur/kw": 1e3}
-FACTORS |= dict.fromkeys(
-    ["mw", "mva", "kv", "eur/mwh", "eur/mw", "eur", "$", "$/mwh", "ohm", "km", "h", "pu", "years"], 1.0
-)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The fields that a kind of table has, and other titles that they go by."""
-
-    text: tuple[str, ...]
-    numeric: tuple[str, ...]
-    required: tuple[str, ...]
-    aliases: Mapping[str, str] = field(default_factory=dict)
-    item_fields: tuple[str, ...] = ()
-    """A row that fills all of these is an item, even if it begins like a total."""
+MOST_LINES_ABOVE = 200
+BROKEN = rf"#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|N/A)|{re.escape(UNCALCULATED)}"
 
 
 def _title(cell: str) -> tuple[str, str]:
-    """A title as a field's name, and its unit."""
-    text = folded(cell).lstrip("# ").replace("€", "eur").replace("ω", "ohm")
-    if found := re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", text) or re.fullmatch(r"(.*)[ _](mw|kw|kv|km|mva|ohm)", text):
-        return re.sub(r"[\s-]+", "_", found[1].strip()), found[2].replace(" ", "")
-    return re.sub(r"[\s-]+", "_", text), ""
+    """A title as a field's name, and its unit: in brackets, or its last word."""
+    text = tidy(cell[:200]).lstrip("# ")
+    found = re.fullmatch(r"(.*?) ?[\[(](.*)[\])]", text)
+    if found is None and (found := re.fullmatch(r"(.*?)(?: in | / |, |[ _])([^ _]+)", text)):
+        is_name = re.search(r"_(pu|per_mw)$", text.lower())  # as PyPSA's own end
+        found = found if measures.is_plainly_unit(found[2]) and not is_name else None
+    name, unit = (text, "") if found is None else found.groups()
+    return re.sub(r"[\s-]+", "_", folded(name).strip()), unit.strip()
 
 
-def _fields(row: pd.Series, layout: Layout, renames: Mapping[str, str]) -> dict[int, str]:
-    """Which field each column holds. A field that the study renames is taken from there alone."""
-    own = {folded(title.strip()): name for name, title in renames.items()}
-    usual = {name: name for name in (*layout.text, *layout.numeric)} | dict(layout.aliases)
-    exact = {_title(cell)[0] for cell in row}
+def _fields(names: dict[int, list[str]], layout: Layout, renames: Mapping[str, str]) -> dict[int, str]:
+    """Which field each column holds, by any of its names. One that the study renames is taken from there alone."""
+    own = {folded(tidy(title)): name for name, title in renames.items()}
+    usual = {name: name for name in layout.fields} | dict(layout.aliases)
+    exact = {_title(cell)[0] for cells in names.values() for cell in cells}
     usual = {
         title: name for title, name in usual.items() if name not in renames and (title == name or name not in exact)
     }
-    found = {column: own.get(folded(cell)) or usual.get(_title(cell)[0]) for column, cell in row.items()}
+    found = {
+        column: next(
+            filter(None, [*(own.get(folded(tidy(c))) for c in cells), *(usual.get(_title(c)[0]) for c in cells)]), None
+        )
+        for column, cells in names.items()
+    }
     return {column: name for column, name in found.items() if name is not None}
 
 
-def _header(grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list[str]) -> tuple[int, dict[int, str]]:
-    options = {line: _fields(row, layout, renames) for line, row in grid.cells.head(200).iterrows()}
-    line = max(options, key=lambda line: len(set(options[line].values())))
-    fields, titles = options[line], [cell for cell in grid.cells.loc[line] if cell]
+def _is_words(row: pd.Series) -> bool:
+    return not any(map(numbers.is_number, row))
+
+
+def _header_at(grid: Grid, line: int) -> tuple[Header, int]:
+    """The header whose titles are on this line, and its last line."""
+    cells = grid.cells
+    above = [cells.loc[line - 1]] if line - 1 in cells.index and _is_words(cells.loc[line - 1]) else []
+    below = [row for _, row in cells.loc[line + 1 :].head(1).iterrows() if _is_words(row)]
+    below = [row for row in below if header.is_row_of_units(row.tolist()[1:], row[0])]
+    return header.of_rows(above, cells.loc[line], below), below[0].name if below else line
+
+
+def _names(found: Header) -> dict[int, list[str]]:
+    """A column with no title of its own goes by the one above."""
+    return {
+        column: list(dict.fromkeys(filter(None, [title, found.full[column]]))) for column, title in found.titles.items()
+    }
+
+
+def _header(
+    grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list[str]
+) -> tuple[Header, int, dict[int, str]]:
+    rows = grid.top(MOST_LINES_ABOVE)
+    counts = {
+        line: len(set(_fields({c: [cell] for c, cell in enumerate(row)}, layout, renames).values()))
+        for line, row in rows.items()
+    }
+    best = max(counts, key=counts.__getitem__)
+    # The row below may hold the titles, and this one their groups.
+    lines = [best, *([best + 1] if best + 1 in rows and _is_words(grid.cells.loc[best + 1]) else [])]
+    options = [(*(own := _header_at(grid, line)), _fields(_names(own[0]), layout, renames)) for line in lines]
+    found, line, fields = max(options, key=lambda option: len(set(option[2].values())))
+    titles = [
+        title
+        for title in (found.full if found.titles[found.titles != ""].duplicated().any() else found.titles)
+        if title
+    ]
     faults = [
         f"{grid.name}: {unknown('column', title, titles)}"
         for name, title in renames.items()
@@ -65,40 +94,103 @@ def _header(grid: Grid, layout: Layout, renames: Mapping[str, str], needed: list
     ]
     if missing := [name for name in needed if name not in fields.values() and name not in renames]:
         faults.append(
-            f"{grid.name} lacks the columns {listing(missing)}; line {line} has {listing(titles, 20)}. "
+            f"{grid.name} lacks the columns {listing(missing)}; line {best} has {listing(titles, 20)}. "
             "Add a header with those titles, or map yours with columns."
         )
-    for name in {name for name in fields.values() if list(fields.values()).count(name) > 1}:
-        faults.append(f"{grid.name}, line {line}: two columns hold {name}. Remove one, or choose with columns.")
-    unused = [cell for column, cell in grid.cells.loc[line].items() if cell and column not in fields]
-    absent = [name for name in (*layout.text, *layout.numeric) if name not in fields.values()]
+    for name in dict.fromkeys(fields.values()):
+        if len(alike := [found.full[column] for column, own in fields.items() if own == name]) > 1:
+            choice = ", or choose one with columns" if len(set(alike)) > 1 else ""
+            faults.append(
+                f"{grid.name}, line {best}: {listing(alike)} all hold {name}. Remove or rename the others{choice}."
+            )
+    unused = [cell for column, cell in found.titles.items() if cell and column not in fields]
+    absent = [name for name in layout.fields if name not in fields.values()]
     for title in [] if renames else unused:
         if near := get_close_matches(_title(title)[0], absent, n=1, cutoff=0.85):
             faults.append(f"{grid.name}: the column {title!r} is unknown. Did you mean {near[0]!r}?")
     raise_faults(faults)
     if unused and not renames:
         warnings.warn(f"{grid.name}: the columns {listing(unused)} are not used.", stacklevel=2)
-    return line, fields
+    return found, line, fields
 
 
-def _row_of_units(data: pd.DataFrame) -> dict[int, str]:
-    """The units, if the first row under the numeric titles holds nothing else."""
-    cells = {column: cell for column, cell in data.iloc[0].items() if cell} if len(data) else {}
-    units = {column: _title(f"({cell.strip('[]()')})")[1] for column, cell in cells.items()}
-    return units if all(units[c] in FACTORS or UNIT_CELL.fullmatch(cells[c]) for c in cells) else {}
+def _unit(grid: Grid, found: Header, column: int, accepted: tuple[str, ...], around: tuple[str, ...]) -> str:
+    """From the row of units, the title or its group; or else from the lines around the table."""
+    in_row = found.rows[1][column].strip("[]()") if len(found.rows) > 1 else ""
+    in_group = found.full[column].removesuffix(found.titles[column])
+    own = in_row or _title(found.titles[column])[1] or _title(in_group)[1]
+    if own and not header.REMARK.fullmatch(own):
+        return "" if own == "-" else own
+    fitting = {
+        measures.parse(unit): unit for unit in around if accepted[0] != "pu" and measures.factor(unit, accepted[0])
+    }
+    if len(fitting) > 1:
+        raise InputError(
+            f"{grid.name} names both {listing(fitting.values())}. Put the unit into the title {found.titles[column]!r}."
+        )
+    return next(iter(fitting.values()), "")
 
 
 def _is_remark(data: pd.DataFrame, titles: pd.Series, numeric: list[int], has_notes: bool) -> pd.Series:
     """Totals, comments, repeated headers, and the notes below a table."""
+    if data.empty:
+        return pd.Series(False, data.index)
     first = pd.Series([folded(next(cell for cell in row if cell)) for row in data.to_numpy()], data.index, dtype="str")
     lone = (data != "").sum(axis=1) == 1
     is_total = first.str.rstrip(" :").map(SUMMARY.fullmatch).notna()
-    has_numbers = data[numeric].apply(lambda cells: cells.str.fullmatch(numbers.NUMBER)).any(axis=1)
+    has_numbers = data[numeric].apply(lambda cells: cells.map(numbers.is_number).astype(bool)).any(axis=1)
     is_comment = first.str.startswith("#") & (lone | ~has_numbers)
     # A note is a single cell among the last rows, after an empty row or shaped like a sentence.
     set_apart = first.str.contains(r":|\.$|(?:\S+ ){3}") | (data.index.to_series().diff() > 1)
     is_note = lone[::-1].cummin() & set_apart & has_notes
     return (is_total | is_comment | is_note | (data == titles).all(axis=1)).reindex(data.index).astype(bool)
+
+
+def _read(
+    grid: Grid,
+    layout: Layout,
+    renames: Mapping[str, str],
+    given_elsewhere: tuple[str, ...],
+    only: Mapping[str, list[str]],
+    decimal: numbers.Decimal | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    found, line, fields = _header(
+        grid, layout, renames, [name for name in layout.required if name not in given_elsewhere]
+    )
+    titles, data = found.titles, grid.cells.loc[line + 1 :]
+    numeric = [column for column, name in fields.items() if name in layout.numeric]
+    keys = [column for column, name in fields.items() if name in layout.item_fields]
+    is_item = (data[keys] != "").all(axis=1) & (data[keys] != titles[keys]).any(axis=1)
+    data = data[is_item | ~_is_remark(data, titles, numeric, has_notes=len(layout.required) > 1)]
+    notes = grid.cells.drop(data.index).drop([row.name for row in found.rows])
+    around = loose_units(
+        Notes(row for row in grid.holding(notes).top(MOST_LINES_ABOVE).values() if sum(map(bool, row)) <= 2)
+    )
+    for title, kept in only.items():
+        if not len(column := titles.index[titles.map(folded) == folded(tidy(title))]):
+            raise InputError(f"{grid.name}: only: {unknown('column', title, titles[titles != ''])}")
+        data = data[data[column[0]].isin(kept)]
+    if data.empty:
+        raise InputError(f"{grid.name} has a header, but no rows to use. Add one for each item.")
+    if (beyond := header.beyond(data, found.full)).any():
+        raise InputError(
+            f"{grid.name}, line {beyond.idxmax()} has more cells than the header. Put names and numbers that hold "
+            "the separator in quotes, or give every column a title."
+        )
+    table = numbers.to_numbers(grid, {fields[column]: data[column] for column in numeric}, decimal).reindex(data.index)
+    units = pd.DataFrame(index=data.index)
+    for column, name in fields.items():
+        if column in numeric:
+            units[name] = numbers.units_of(data[column]).replace(
+                "", _unit(grid, found, column, layout.units[name], around)
+            )
+        elif (broken := data[column].str.fullmatch(BROKEN)).any():
+            raise InputError(
+                f"{grid.name}, line {broken.idxmax()}: {name} is {data[column][broken.idxmax()]}. Type it in."
+            )
+        else:
+            table[name] = data[column].map(tidy).astype(object).replace("", None)
+    return table, units
 
 
 def read_table(
@@ -111,40 +203,9 @@ def read_table(
     decimal: numbers.Decimal | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> pd.DataFrame:
-    """The known fields, indexed by line; empty cells are NaN. `only` keeps rows by a column's value."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The known fields by line, with NaN for empty cells; and each number's unit. `only` keeps rows by a value."""
     grid, renames = read_grid(path, encoding, sheet), renames or {}
-    raise_faults(
-        f"columns: {unknown('field', name, (*layout.text, *layout.numeric))}"
-        for name in renames
-        if name not in (*layout.text, *layout.numeric)
-    )
-    line, fields = _header(grid, layout, renames, [name for name in layout.required if name not in given_elsewhere])
-    titles, data = grid.cells.loc[line], grid.cells.loc[line + 1 :]
-    units = {column: _title(titles[column])[1] for column in fields}
-    numeric = [column for column, name in fields.items() if name in layout.numeric]
-    if below := _row_of_units(data[numeric]):
-        units, data = units | below, data.iloc[1:]
-    keys = [column for column, name in fields.items() if name in layout.item_fields]
-    is_item = (data[keys] != "").all(axis=1) & (data[keys] != titles[keys]).any(axis=1)
-    data = data[is_item | ~_is_remark(data, titles, numeric, has_notes=len(layout.required) > 1)]
-    for title, kept in (only or {}).items():
-        if not len(column := titles.index[titles.map(folded) == folded(title)]):
-            raise InputError(f"{grid.name}: only: {unknown('column', title, titles[titles != ''])}")
-        data = data[data[column[0]].isin(kept)]
-    if data.empty:
-        raise InputError(f"{grid.name} has a header, but no rows to use. Add one for each item.")
-    if (beyond := beyond_header(data, titles)).any():
-        raise InputError(
-            f"{grid.name}, line {beyond.idxmax()} has more cells than the header. Put names and numbers that hold "
-            "the separator in quotes, or give every column a title."
-        )
-    table = numbers.to_numbers(grid, {fields[column]: data[column] for column in numeric}, decimal).reindex(data.index)
-    for column, name in fields.items():
-        if column not in numeric:
-            table[name] = data[column].str.replace(r"\s+", " ", regex=True).replace("", None).astype(object)
-        elif units[column] not in ("", "-", *FACTORS):
-            raise InputError(f"{grid.name}: the unit of {titles[column]!r} is unknown. Use MW or kW, and EUR/MWh.")
-        elif units[column] != "%" or not data[column].str.endswith("%").any():
-            table[name] *= FACTORS.get(units[column], 1.0)
-    return table
+    raise_faults(f"columns: {unknown('field', name, layout.fields)}" for name in renames if name not in layout.fields)
+    with grid.blaming_formulas():
+        return _read(grid, layout, renames, given_elsewhere, only or {}, decimal)

@@ -13,6 +13,11 @@ MOST_BYTES = 2**20
 MOST_DEPTH = 20
 MOST_ALIASES = 1_000
 MOST_VALUES = 100_000  # with every alias written out
+NAMING_KEYS = {
+    "name", "bus", "bus0", "bus1", "carrier", "file", "sheet", "column", "columns", "only", "profile", "wind", "solar",
+    "wind_speed", "irradiance", "temperature", "optional", "assumptions", "technology", "timezone",
+}  # fmt: skip
+NAMING_RULES = {"thermal_carriers", "capped_carriers", "line_outages"}
 Place = tuple[str | int, ...]
 _SURPRISING = (
     "tag:yaml.org,2002:int",
@@ -80,6 +85,26 @@ def _lines(node: yaml.Node, place: Place, name: str, lines: dict[Place, int]) ->
         _lines(child, (*place, step), name, lines)
 
 
+def _keep_names(node: yaml.Node, is_name: bool = False, in_rules: bool = False) -> None:
+    """A unit called No or 1.10 is neither false nor 1.1."""
+    if isinstance(node, yaml.ScalarNode):
+        is_plain_number = re.fullmatch(r"0|[1-9][0-9]*", node.value)
+        if is_name and node.tag.endswith((":bool", ":int", ":float")) and not is_plain_number:
+            node.tag = "tag:yaml.org,2002:str"
+    elif isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            _keep_names(item, is_name, in_rules)
+    else:
+        for key, value in node.value:
+            name = str(key.value)
+            _keep_names(key, True)
+            of_names = name in (NAMING_RULES if in_rules else NAMING_KEYS) or (is_name and not in_rules)
+            # "line_outages: no" is a flag, "line_outages: [No]" a name, and "wind: {file: …}" no name at all.
+            is_flag = name == "line_outages" and isinstance(value, yaml.ScalarNode)
+            is_section = isinstance(value, yaml.MappingNode) and name not in ("columns", "only")
+            _keep_names(value, of_names and not is_flag and not is_section, in_rules or name in ("rules", "sweep"))
+
+
 def load(path: Path) -> tuple[Any, dict[Place, int]]:
     """Return the content, and the line of each key and item."""
     text = decode(read_bytes(path, MOST_BYTES), path.name)
@@ -92,6 +117,7 @@ def load(path: Path) -> tuple[Any, dict[Place, int]]:
         if (root := loader.get_single_node()) is None:
             raise InputError(f"{path.name} is empty. 'pypsa-hpp init' writes a study to start from.")
         _lines(root, (), path.name, lines)
+        _keep_names(root)
         return loader.construct_document(root), lines
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""

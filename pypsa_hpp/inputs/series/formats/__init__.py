@@ -1,20 +1,51 @@
-"""Downloads that say who made them, one source a file."""
+"""Files that say who made them, one source a file."""
 
 import json
+from dataclasses import replace
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.inputs.series.formats import pvgis, renewables_ninja
-from pypsa_hpp.inputs.series.formats.format import Format
+from pypsa_hpp.inputs.grid import Grid
+from pypsa_hpp.inputs.series.facts import Facts
+from pypsa_hpp.inputs.series.formats import (
+    campbell,
+    entsoe,
+    epw,
+    homer,
+    nasa_power,
+    nrg,
+    open_meteo,
+    pvgis,
+    pvwatts,
+    renewables_ninja,
+    sam,
+    srw,
+    tmy3,
+)
+from pypsa_hpp.inputs.series.formats.format import Head
 
-FORMATS: dict[str, Format] = {known.name: known for known in (renewables_ninja.FORMAT, pvgis.FORMAT)}
+# Those that go by their name come before those that go by their titles.
+FILES = (renewables_ninja, nasa_power, epw, pvwatts, campbell, nrg, open_meteo, sam, srw, tmy3, pvgis, entsoe, homer)
+FORMATS = [file.FORMAT for file in FILES]
+
+
+def recognised(grid: Grid) -> tuple[Grid, Facts]:
+    """A known format's table and facts; or else the whole grid, and no facts."""
+    head = Head(grid)
+    for known in FORMATS:
+        if (found := known.read(head)) is not None:
+            return found[0], replace(found[1], source=known.name)
+    return grid, Facts()
 
 
 def json_rows(name: str, text: str) -> list[list]:
-    """The JSON of a known format, laid out as its CSV is."""
-    for known in FORMATS.values():
+    with_json = {known.name: known.from_json for known in FORMATS if known.from_json is not None}
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON ({error}). Download it again.") from error
+    for from_json in with_json.values():
         try:
-            notes, records = known.from_json(json.loads(text))
-            return [[notes], list(records[0]), *([row.get(key) for key in records[0]] for row in records)]
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            return from_json(content)
+        except (ValueError, LookupError, TypeError, AttributeError):
             continue
-    raise InputError(f"{name} is not the JSON of {' or '.join(sorted(FORMATS))}. Download it as CSV.")
+    raise InputError(f"{name} is not the JSON of {' or '.join(sorted(with_json))}. Download it as CSV.")

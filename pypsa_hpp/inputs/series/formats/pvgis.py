@@ -1,37 +1,57 @@
-"""PVGIS: hourly series and typical years."""
+"""PVGIS: hourly series and typical years, in UTC. A value holds at its minute, that of the satellite's pass."""
 
 import re
 from typing import Any
 
 import pandas as pd
 
-from pypsa_hpp.inputs.series.formats.format import Format
+from pypsa_hpp.inputs.series.facts import Column, Facts
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, rows_of
+from pypsa_hpp.inputs.series.statements import Notes
 
-# A typical year is made of months from different years; it is given this one, which has no leap day.
-TYPICAL_YEAR = 2019
-HOURS_OF_A_LEAP_YEAR = 8784
-ON_PLANE = {"G(i)", "Gb(i)", "Gd(i)", "Gr(i)"}
+ON_PLANE = ("G(i)", "Gb(i)", "Gd(i)", "Gr(i)")
+COLUMNS = dict.fromkeys(ON_PLANE, Column("on plane", "W/m2")) | {
+    "P": Column("solar", "W"),
+    "G(h)": Column("ghi", "W/m2"),
+    "Gb(n)": Column("dni", "W/m2"),
+    "Gd(h)": Column("dhi", "W/m2"),
+    "T2m": Column("temperature", "°C"),
+    "WS10m": Column("wind speed", "m/s", 10),
+}
 
 
-def _recognises(notes: str) -> bool:
+def time_offset(notes: Notes) -> pd.Timedelta | None:
+    """A typical year is stamped on the hour, and tells the minute apart."""
+    hours = notes.number("irradiance time offset")
+    return None if hours is None or abs(hours) > 1 else pd.Timedelta(hours=hours).round("s")
+
+
+def _read(head: Head) -> Found:
     # Its name alone proves nothing: many files credit PVGIS as a source.
-    return bool(re.search(r"\b(H_sun|T2m|WS10m)\b", notes) and re.search(r"title: time(\(UTC\))?$", notes))
+    has_stamps = re.search(r"(?m)^\d{8}:\d{4} ", head.text)
+    marks = {*COLUMNS, "H_sun"} if has_stamps else {"H_sun", "T2m", "WS10m"}
+    if (found := head.find(lambda row: row[0] in ("time", "time(UTC)") and marks.intersection(row))) is None:
+        return None
+    notes = head.above(found[0])
+    offset, from_south = time_offset(notes), notes.number("azimuth")
+    facts = Facts(
+        clock="UTC",
+        label="instant" if found[1][0] == "time" or offset is not None else "start",
+        instant=offset,
+        slope=notes.number("slope"),
+        azimuth=None if from_south is None else (from_south + 180) % 360,
+        capacity_kw=notes.number(r"nominal power.*"),
+        column=lambda title: COLUMNS.get(title, Column("other")),
+    )
+    return head.table(found[0]), facts.over(notes.place())
 
 
-def _from_json(content: Any) -> tuple[str, list[dict]]:
-    records = content["outputs"].get("hourly") or content["outputs"]["tmy_hourly"]
-    peak = content["inputs"].get("pv_module", {}).get("peak_power")
-    return "PVGIS" + (f" Nominal power (kWp): {peak}" if peak else ""), records
+def _from_json(content: Any) -> list[list]:
+    records, inputs = content["outputs"].get("hourly") or content["outputs"]["tmy_hourly"], content["inputs"]
+    place, plane = inputs.get("location", {}), inputs.get("mounting_system", {}).get("fixed", {})
+    notes = [[key.replace("_", " "), value] for key, value in place.items()]
+    notes += [[key, angle["value"]] for key, angle in plane.items() if key in ("slope", "azimuth")]
+    return [*notes, ["Nominal power (kWp)", inputs.get("pv_module", {}).get("peak_power")], *rows_of(records)]
 
 
-def _labels(labels: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    labels = labels.floor("h")  # the minutes are those of the satellite's pass
-    if len(labels) <= HOURS_OF_A_LEAP_YEAR and labels.year.nunique() > 2:
-        parts = {"year": TYPICAL_YEAR, "month": labels.month, "day": labels.day, "hour": labels.hour}
-        return pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
-    return labels
-
-
-FORMAT = Format(
-    "PVGIS", _recognises, kilowatts=r"\(kWp\):[\s,]*([\d.]+)", output_column="P", from_json=_from_json, labels=_labels
-)
+FORMAT = Format("PVGIS", _read, _from_json)

@@ -1,0 +1,56 @@
+"""Fuels by their usual names, and the CO2 that they give off."""
+
+import re
+
+from pypsa_hpp.inputs.text import folded
+
+# Tonnes for a MWh of fuel at its lower heating value: the 2006 IPCC Guidelines, volume 2, table 1.4, which gives
+# kg/TJ. The names are English, French, Spanish, Portuguese, Italian, German, Dutch, Greek, Turkish and Indonesian,
+# in lower case without accents. Burnt biomass is not counted in the energy sector.
+_FUELS: list[tuple[int, str]] = [
+    (77_400, "hfo, heavy fuel, heavy oil, heavy fuel oil, fuel oil, fueloil, residual, residual oil, "
+             "residual fuel oil, rfo, lsfo, msfo, hsfo, vlsfo, ifo, mfo, bunker, bunker c, furnace oil, no 6, "
+             "no 6 fuel oil, mazut, fioul lourd, fuel lourd, fol, fueloleo, fuel oleo, combustoleo, oleo combustivel, "
+             "oleo pesado, olio combustibile, btz, schwerol, stookolie, μαζουτ"),
+    (74_100, "diesel, diesel oil, diesel fuel oil, gasoil, gas oil, oil, petroleum, light oil, light fuel, "
+             "light fuel oil, lfo, ldo, mdo, mgo, ado, ido, ago, dfo, hsd, ulsd, distillate, distillate fuel oil, "
+             "no 2, no 2 fuel oil, "
+             "heating oil, gazole, fioul, fioul leger, fioul domestique, fod, gnr, gasoleo, petroleo, oleo diesel, "
+             "gasolio, heizol, gasolie, olie, olja, ντιζελ, πετρελαιο, motorin, dizel, minyak solar"),
+    (73_300, "naphtha, nafta, naphta, crude, crude oil"),
+    (71_900, "kerosene, kerosine, paraffin, queroseno, querosene, cherosene, kerosin, κηροζινη"),
+    (71_500, "jet, jet fuel, jet kerosene, jet a, avtur"),
+    (69_300, "gasoline, petrol, essence, gasolina, benzina, benzin, βενζινη"),
+    (63_100, "lpg, lp gas, liquefied petroleum gas, propane, butane, gpl, glp, propano, butano, gas licuado, υγραεριο"),
+    (56_100, "gas, natural gas, fossil gas, ng, lng, cng, methane, gaz, gnl, metano, erdgas, aardgas, "
+             "αεριο, υφα, dogalgaz"),
+    (94_600, "coal, hard coal, bituminous, charbon, houille, carbon, hulla, carvao, carbone, kohle, steinkohle, "
+             "ανθρακας, λιθανθρακας, komur, batubara"),
+    (96_100, "sub bituminous, subbituminous"),
+    (98_300, "anthracite, antracita"),
+    (97_500, "petcoke, pet coke, petroleum coke"),
+    (101_000, "lignite, brown coal, lignito, braunkohle, λιγνιτης, linyit"),
+    (106_000, "peat, tourbe, turba"),
+    (0, "biomass, biomasse, biomasa, biomassa, βιομαζα, biogas, biogaz, bio gas, βιοαεριο, landfill gas, sewage gas, "
+        "biodiesel, bio diesel, renewable diesel, hvo, b100, biofuel, vegetable oil, coconut oil, palm oil, bio oil, "
+        "ethanol, bagasse, bagazo, wood, bois, nuclear, uranium"),
+]  # fmt: skip
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"b100|[^\W\d_]+|\d+", folded(name)))
+
+
+CO2 = {_words(name): round(kilograms * 3.6e-6, 3) for kilograms, names in _FUELS for name in names.split(",")}
+
+
+def co2_of(carrier: str) -> float | None:
+    """Tonnes a MWh; None for an unknown fuel. A unit with several fuels is counted with the dirtiest."""
+    for text in (_words(carrier), _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", carrier))):
+        found = [name for name in CO2 if f" {name} " in f" {text} "]
+        # "Gas oil" is neither gas nor oil.
+        if whole := [
+            name for name in found if not any(f" {name} " in f" {other} " for other in found if other != name)
+        ]:
+            return max(CO2[name] for name in whole)
+    return None

@@ -1,0 +1,88 @@
+"""What a file states about itself."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Literal, Self
+
+import pandas as pd
+
+from pypsa_hpp.inputs import measures
+from pypsa_hpp.inputs.text import folded
+
+Kind = Literal["load", "wind", "solar", "output", "wind speed", "ghi", "dni", "dhi", "on plane", "temperature", "other"]
+"""What a column holds. "wind" and "solar" are a plant's output, and "output" is that of either."""
+# What the titles of weather columns say in any file, once their unit fits.
+USUAL_TITLES: dict[Kind, tuple[str, str]] = {
+    "ghi": ("W/m2", r"^ghi\b|\(ghi\)|global.horizontal"),
+    "dni": ("W/m2", r"^dni\b|direct.normal"),
+    "dhi": ("W/m2", r"^dhi\b|diffuse.horizontal"),
+    "wind speed": ("m/s", r""),
+    "temperature": ("°C", r"^(air|ambient|dry)|^temp(erature)?[ _]*($|[(\[]|air|2m)|^t2m"),
+}
+NOT_A_MEAN = re.compile(r"(?<![a-z])(std?|sd|min|max)(?![a-z])|(std|min|max)$|gust|dev|clear|uncert|rafale|racha")
+
+
+@dataclass(frozen=True)
+class Stated:
+    """None is what the file leaves open."""
+
+    def over(self, other: Self) -> Self:
+        """These facts, and the other's where these are silent."""
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(other, **{name: value for name, value in own.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class Column(Stated):
+    kind: Kind | None = None
+    unit: str | None = None
+    height: float | None = None
+    label: Literal["end"] | None = None
+    """For a column whose values are of the interval before their time, unlike the file's others."""
+    missing: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Facts(Stated):
+    source: str | None = None
+    clock: str | None = None
+    """A zone, an offset, an abbreviation, or "standard"."""
+    label: Literal["start", "end", "instant"] | None = None
+    instant: pd.Timedelta | None = None
+    """How long after an interval's start its values hold, where the times do not show it."""
+    doubt: str | None = None
+    """Why labels that are read as starts may be ends."""
+    dayfirst: bool | None = None
+    start: str | None = None
+    step: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    height: float | None = None
+    slope: float | None = None
+    azimuth: float | None = None
+    """Clockwise from the north."""
+    capacity_kw: float | None = None
+    units: tuple[str, ...] | None = None
+    """Those named around the table, for no column in particular."""
+    column: Callable[[str], Column] | None = None
+    """What the source says of the column with this title."""
+
+
+def height_in(title: str) -> float | None:
+    """As in WS10m, wind_speed_100m and "Speed at 80 m"."""
+    found = re.search(r"(\d{1,3}(?:[.,]\d+)?) ?(m|ft)(?![/a-z2²^-])|(\d{1,3})(M)(?![/A-Za-z])", title)
+    return (
+        None if found is None else float((found[1] or found[3]).replace(",", ".")) * (0.3048 if found[2] == "ft" else 1)
+    )
+
+
+def by_title(title: str, unit: str | None) -> Column:
+    text = folded(title)
+    kinds = (
+        kind
+        for kind, (rate, pattern) in USUAL_TITLES.items()
+        if (measures.fits(unit, rate) or (unit is None and text == kind)) and re.search(pattern, text)
+    )
+    kind = None if NOT_A_MEAN.search(text) else next(kinds, None)
+    return Column(kind, unit, height_in(title))

@@ -1,0 +1,64 @@
+"""A table's values with the day and the time of each, still on the file's own clock."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.errors import InputError
+from pypsa_hpp.inputs.series import dates, hours
+from pypsa_hpp.inputs.series.facts import Facts
+from pypsa_hpp.inputs.series.layout import Table
+
+LONGEST_SPAN = pd.Timedelta(days=200 * 365)
+
+
+@dataclass(frozen=True)
+class Records:
+    """In the file's order, indexed by line."""
+
+    values: pd.DataFrame
+    day: pd.Series
+    clocks: hours.Clocks
+
+
+def _undated(table: Table, values: pd.DataFrame, facts: Facts) -> Records:
+    file, lines = table.grid.name, values.index
+    if len(lines) != lines[-1] - lines[0] + 1 and not (np.diff(lines) == 2).all():
+        raise InputError(f"{file} has no dates, and empty rows among its values. Fill or remove them.")
+    step = pd.Timedelta(facts.step or "1h")
+    if len(lines) > LONGEST_SPAN / step:
+        raise InputError(f"{file}: {len(lines):,} steps of {step} last for centuries. Give a shorter step.")
+    seconds = pd.Series(np.arange(len(lines)) * step.total_seconds(), lines)
+    start = pd.Timestamp(facts.start)
+    offset = seconds * 0 + (np.nan if start.tz is None else start.utcoffset().total_seconds())
+    return Records(values, pd.Series(start.tz_localize(None), lines), hours.Clocks(seconds, offset, label="start"))
+
+
+def _daily_rows(values: pd.DataFrame, day: pd.Series, clocks: hours.Clocks) -> Records:
+    seconds, offset = (pd.Series(np.tile(part, len(day)), values.index) for part in (clocks.seconds, clocks.offset))
+    start = (seconds - 3600 * (clocks.label == "end")).to_numpy()
+    own = values.iloc[:, 0].to_numpy()
+    # An empty 24th hour on the short day is no interval at all, nor is a 25th that is empty or zero.
+    real = (start < hours.DAY - 3600) | (~np.isnan(own) & ((start < hours.DAY) | (own != 0)))
+    return Records(
+        values[real], day.loc[values.index][real], replace(clocks, seconds=seconds[real], offset=offset[real])
+    )
+
+
+def records_of(table: Table, values: pd.DataFrame, facts: Facts) -> Records:
+    if table.stamps is None:
+        return _undated(table, values, facts)
+    file, label = table.grid.name, "start" if facts.label == "instant" else facts.label
+    day = dates.parse_dates(table.stamps["date"], file, facts.dayfirst)
+    if table.hour_titles is not None:
+        return _daily_rows(values, day, hours.parse(table.hour_titles, file, label))
+    if table.clock is None:
+        return Records(values, day, hours.of_clock(table.stamps["time"], file, label))
+    if table.minute is None:
+        return Records(values, day, hours.parse(table.data[table.clock], file, label))
+    # With minutes beside them the hours are the clock's, unless they run from 1 to 24.
+    hour, minute = table.data[table.clock], table.data[table.minute].str.zfill(2)
+    is_numbered = ((hour == "24") & (minute != "00")).any()
+    clocks = hours.of_clock(hour + ":" + minute, file, "start" if is_numbered else label)
+    return Records(values, day, replace(clocks, seconds=clocks.seconds - 3600 * is_numbered))

@@ -1,0 +1,166 @@
+"""What the text around any table says: its clock, labels, place and units."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Literal
+
+from pypsa_hpp.errors import listing
+from pypsa_hpp.inputs import measures, numbers
+from pypsa_hpp.inputs.series import clocks
+from pypsa_hpp.inputs.series.facts import Facts
+from pypsa_hpp.inputs.text import folded
+
+Rows = Sequence[list[str]]
+NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+ZONE_KEY = (
+    r"(data |site )?(time[ _-]?(zone|standard|basis|offset)|tz|utc[ _]offset"
+    r"|fuseau( horaire)?|zona horaria|zeitzone|fuso( orario| horario)?|ζωνη ωρασ)"
+)
+ABOUT_THE_FILE = re.compile(r"export|generated|creat|download|retriev|print|updat|issued|saved|extract")
+ABOUT_TIME = re.compile(r"time|hour|date|heure|hora|zeit|\bora|ωρ")
+_INTERVAL = r"(the |each |its )?(averaging |time ?)?(period|interval|step|hour)"
+LABELS: dict[Literal["start", "end"], str] = {
+    "end": rf"\bend[ _-]of[ _-]{_INTERVAL}|\b{_INTERVAL}[ _-]?end(ing)?\b|preceding hour"
+    r"|fin (de |d')(la |l')?(periode|intervalle)",
+    "start": rf"\b(start|beginning)[ _-]of[ _-]{_INTERVAL}|\b{_INTERVAL}[ _-]?(start(ing)?|beginning)\b",
+}
+
+
+class Notes:
+    """Lines of text, and the values that they give for keys."""
+
+    def __init__(self, rows: Iterable[list[str]]) -> None:
+        self.rows = [[cell[:2000] for cell in row[:200]] for row in rows]
+        self.lines = [" ".join(cell for cell in row if cell) for row in self.rows]
+        self.text = "\n".join(self.lines)
+        self._pairs = [
+            (folded(key).strip("#:= '\""), value.strip()) for key, value in self._all_pairs() if value.strip()
+        ]
+
+    def _all_pairs(self) -> Iterator[tuple[str, str]]:
+        """A row of keys above a row of values; "key: value"; and a key in the cell before its value."""
+        stacked = set()
+        for position, (keys, values) in enumerate(pairwise(self.rows)):
+            is_words = not any(numbers.is_number(key) or key.endswith(":") for key in keys)
+            # Two rows of two cells may as well be a key and its value each.
+            has_values = any(map(numbers.is_number, values if len(values) > 2 else values[:1]))
+            if is_words and has_values and len(keys) >= len(values) > 1:
+                stacked.add(position)
+                yield from zip(keys, values, strict=False)
+        for position, row in enumerate(self.rows):
+            for part in (part for cell in row for part in re.split(r";| / |, (?=\w+ ?[:=])", cell)):
+                if found := re.match(r"([^:=]{2,60})[:=](.+)", part):
+                    yield found[1], found[2]
+            if position not in stacked:
+                yield from pairwise(cell for cell in row if cell)
+
+    def pair(self, key: str) -> tuple[str, str] | None:
+        """The first key that matches in lower case, with or without a unit in brackets, and its value."""
+        return next((pair for pair in self._pairs if re.fullmatch(rf"(?:{key})\s*([(\[].*)?", pair[0])), None)
+
+    def number(self, key: str) -> float | None:
+        found = re.match(NUMBER, pair[1]) if (pair := self.pair(key)) else None
+        return None if found is None else as_float(found[0])
+
+    def measure(self, key: str, to: str, default: str | None = None) -> float | None:
+        """A number with its unit after it, or after its key."""
+        if (pair := self.pair(key)) is None or (found := re.fullmatch(rf"({NUMBER})\s*(.*)", pair[1])) is None:
+            return None
+        return measures.convert(as_float(found[1]), found[2] or measures.in_text(pair[0]) or default or "", to)
+
+    def angle(self, key: str, most: float) -> float | None:
+        """Degrees north or east, from such as -17.5, 157 W and N 44° 19.76'."""
+        if (pair := self.pair(key)) is not None:
+            own, value = pair[0], re.split(r"\s+[A-Za-z]{3}", pair[1])[0]
+        elif found := re.search(rf"\b(?:{key})\s+({NUMBER})", self.text, re.I):
+            own, value = "", found[1]
+        else:
+            return None
+        parts = [as_float(part) for part in re.findall(r"\d+(?:[.,]\d+)?", value)[:3]]
+        degrees = sum(part / 60**place for place, part in enumerate(parts))
+        opposite = value.startswith("-") != bool(re.search(r"(?<![a-z])[sw](?![a-z])", f"{own} {value.lower()}"))
+        return (-degrees if opposite else degrees) if parts and degrees <= most else None
+
+    def place(self) -> Facts:
+        return Facts(latitude=self.angle("latitude|lat", 90), longitude=self.angle("longitude|long?|lng", 180))
+
+
+def as_float(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _keyed_clock(notes: Notes) -> str | None:
+    if (pair := notes.pair(ZONE_KEY)) is None:
+        return None
+    if re.fullmatch(NUMBER, pair[1]):
+        return clocks.from_hours(as_float(pair[1]))
+    is_local = re.match(r"(heure |hora )?local|lt$", folded(pair[1]))
+    return clocks.named_in(pair[1]) or (None if is_local else pair[1])
+
+
+def _clock_in_lines(notes: Notes) -> str | None:
+    """The time at which a file was made says nothing of its table's clock."""
+    found = set()
+    for line in notes.lines:
+        text = folded(line)
+        if not (ABOUT_THE_FILE.search(text) and re.search(r"\d:\d\d", text)):
+            name = clocks.named_in(re.sub(r"\d\d?:\d\d(:\d\d)? ?\(?[A-Z]\S*", "", line))
+            is_clear = name is not None and (
+                ABOUT_TIME.search(text) or re.match(r"UTC|GMT|.*/", name) or f"({name})" in line
+            )
+            found |= {name} if name is not None and is_clear else set()
+    if len(found) > 1:
+        return f"any of {listing(sorted(found))}"
+    return next(iter(found), None)
+
+
+def _label(notes: Notes, time_title: str) -> Literal["start", "end"] | None:
+    title = folded(time_title)
+    if re.search(r"(?<![a-z])(start|from|begin\w*|debut|inicio)(?![a-z])", title):
+        return "start"
+    if re.search(r"(?<![a-z])(end|ending|he|fin|fim|ende)(?![a-z])|endtime|hourending|periodend", title):
+        return "end"
+    # "Period end: 31 December" is the file's range.
+    text = re.sub(r"(end|start)(ing)?\s*[:=]?\s*\d", "", folded(notes.text))
+    found = [label for label, pattern in LABELS.items() if re.search(pattern, text)]
+    return found[0] if len(found) == 1 else None
+
+
+def unit_in_legend(notes: Notes, title: str) -> str | None:
+    """From such as "T2m: air temperature (°C)" and "electricity in kW"."""
+    own = re.escape(title)
+    if title and title in notes.text:
+        for pattern in (rf"(?<!\w){own} (?:is )?in ([^\s,;]+)", rf"(?m)^[# ]*{own}[:\s].*[(\[]([^][()]+)[)\]]\s*$"):
+            if (found := re.search(pattern, notes.text)) and measures.parse(found[1].rstrip(".")):
+                return found[1].rstrip(".")
+    return None
+
+
+def loose_units(notes: Notes) -> tuple[str, ...]:
+    """A unit that goes with a number, as in "Peak: 5 MW" and "Size (kW),4", is that number's."""
+    found = []
+    for row, line in zip(notes.rows, notes.lines, strict=True):
+        for part in [] if any(map(numbers.is_number, row[1:])) else re.split(r"[,;] | and ", line):
+            unit = measures.in_text(re.sub(r"(?<![\w/^-])(?!(19|20)\d\d\b)\d[\d.,]* ?[^\s()\[\]]+", "", part))
+            has_value = re.search(rf"[:=]\s*{NUMBER}\s*$", part)
+            if unit is not None and (measures.is_plainly_unit(unit) or unit == "W") and not has_value:
+                found.append(unit)
+    return tuple(dict.fromkeys(found))
+
+
+def stated(notes: Notes, time_title: str, beside_times: str) -> Facts:
+    """`beside_times` is what the rows themselves say of their zone."""
+    order = re.search(r"(dd?|jj|tt)\W?mm?\W?[yaj]{2}|mm?\W?(dd?)\W?yy", folded(time_title))
+    clock = (
+        clocks.named_in(time_title) or clocks.named_in(beside_times) or _keyed_clock(notes) or _clock_in_lines(notes)
+    )
+    return Facts(
+        clock=clock,
+        label=_label(notes, time_title),
+        dayfirst=order and order[1] is not None,
+        height=notes.measure("(measurement |anemometer |sensor |mast )?height", "m", "m"),
+        slope=notes.number("slope|(array )?tilt"),
+        capacity_kw=notes.measure("(installed |rated |nominal )(capacity|power)|capacity", "kW"),
+        units=loose_units(notes),
+    ).over(notes.place())

@@ -1,0 +1,74 @@
+"""The fields of a kind of table, and the units that each may come in."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.inputs import measures
+
+Conversion = Callable[[pd.Series, pd.DataFrame, float], pd.Series]
+"""From values in a field's other unit, the table, and the hours of a snapshot, to PyPSA's unit."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The fields that a kind of table has, and other titles that they go by."""
+
+    text: tuple[str, ...]
+    units: Mapping[str, tuple[str, ...]]
+    """The numeric fields, each with PyPSA's unit and any that mean the same."""
+    required: tuple[str, ...]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    item_fields: tuple[str, ...] = ()
+    """A row that fills all of these is an item, even if it begins like a total."""
+    other_units: Mapping[str, Mapping[str, Conversion]] = field(default_factory=dict)
+
+    @property
+    def numeric(self) -> tuple[str, ...]:
+        return tuple(self.units)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return (*self.text, *self.units)
+
+
+def per(name: str) -> Conversion:
+    return lambda values, table, _: values / table.get(name, np.nan)
+
+
+def times(name: str) -> Conversion:
+    return lambda values, table, _: values * table.get(name, np.nan)
+
+
+def _warn_of_currencies(units: pd.DataFrame, where: str) -> None:
+    for unit in filter(None, pd.unique(units.to_numpy().ravel())):
+        is_money = any(name == "money" for name, _ in getattr(measures.parse(unit), "powers", ()))
+        if is_money and not re.search("eur|€|^c(t|ents?)/", unit, re.I):
+            warnings.warn(f"{where}: money in {unit} is counted as if in EUR; nothing is converted.", stacklevel=2)
+
+
+def convert(
+    table: pd.DataFrame, units: pd.DataFrame, layout: Layout, hours: float, where: str
+) -> Iterator[tuple[int, str]]:
+    """Turn each cell that has a unit into PyPSA's, in place, and yield the faults by row."""
+    _warn_of_currencies(units, where)
+    # Those that depend on other fields come last.
+    for name in sorted(units, key=lambda name: name in layout.other_units):
+        forms: dict[str, Conversion | None] = {**dict.fromkeys(layout.units[name]), **layout.other_units.get(name, {})}
+        for unit in filter(None, units[name].unique()):
+            rows = units.index[(units[name] == unit) & table[name].notna()]
+            form = next((form for form in forms if measures.factor(unit, form) is not None), None)
+            if form is None:
+                yield from (
+                    (row, f"{name} cannot be in {unit!r}. Give it in {' or '.join(forms)}.") for row in rows[:1]
+                )
+                continue
+            values = table[name] / 100 if unit == "%" and form == "pu" else table[name] * measures.factor(unit, form)
+            values = values if (conversion := forms[form]) is None else conversion(values, table, hours)
+            table.loc[rows, name] = values[rows]
+            for row in rows[values[rows].isna()]:
+                yield row, f"{name} is in {unit}, and the row lacks its size or length. Fill that in."

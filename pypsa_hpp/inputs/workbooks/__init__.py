@@ -1,0 +1,1 @@
+"""Workbooks: .xlsx, .xls and .ods, each read into sheets of plain values."""
