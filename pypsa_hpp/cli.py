@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from pypsa_hpp import files
 from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
-from pypsa_hpp.inputs.series.reader import read_series
+from pypsa_hpp.inputs.series.reader import read_in_plan_units
 from pypsa_hpp.inputs.sizes import read_sizes
 from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.reading import Reading
@@ -280,7 +280,7 @@ def replay(
     """Run a plan day by day with whole units. Exits with 1 if load or a rule falls short."""
     n, out = files.read_network(network), out or network.parent
     files.make_folder(out)
-    other_year = None if series is None else read_series(series)
+    other_year = None if series is None else read_in_plan_units(series)
     result = replay_plan(n, slice(start, end), other_year, scenario, Options(**limits))
     out = outputs.write_replay(result, out)
     click.echo(repr(result))

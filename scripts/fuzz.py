@@ -35,7 +35,7 @@ grid: {buses: [{name: A, v_nom: 20 kV}, {name: B}], lines: [{bus0: A, bus1: B, x
 units: {file: units.csv, defaults: {bus: A, min_up_time: 2 h}, only: {fuel: [HFO]}, columns: {name: name}}
 co2_emissions: {HFO: 0.3}
 co2_limit: 100
-loads: [{file: load.csv, column: load (kW), shares: {A: 1, B: 2}, scale: 2, max_gap: 1h, year: 2021}]
+loads: [{file: load.csv, column: load (kW), shares: {A: 1, B: 2}, scale: 2, max_gap: 1h}]
 profiles:
   w: {file: load.csv, wind_speed: wind, turbine: {0: 0, 25: 1}, height: 10}
   s: {file: load.csv, column: wind, unit: pu, start: 2021-01-01, label: start}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pypsa_hpp.errors import InputError
 from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.text import folded
 
@@ -85,9 +86,16 @@ def of_rows(above: list[pd.Series], titles: pd.Series, below: list[pd.Series]) -
         ]
         # A group's unit is that of its columns, if their titles cannot stand without it.
         heads = groups if times[title] > 1 or not title else [row for row in rows[: len(above)] if row.iloc[1:].any()]
-        in_titles = [measures.in_text(row[column][:200]) for row in (titles, *reversed(heads))]
+        # "Installed: 500 kW" above a title is no group.
+        texts = [title, *(row[column] for row in reversed(heads) if not re.search(r"\d ?[^\W\d]", row[column]))]
+        in_titles = [measures.in_text(text[:200]) for text in texts]
         units[column] = next(filter(None, [*in_rows, *in_titles]), "")
     return Header(titles, full, units, tuple(rows[len(above) :]))
+
+
+def check_agreement(file: str, title: str, in_title: str | None, in_row: str) -> None:
+    if in_title and measures.factor(in_title, in_row) not in (None, 1):
+        raise InputError(f"{file}: {title!r} has {in_row} in the row below it. Keep the unit that is right.")
 
 
 def blank(columns: pd.Index) -> Header:

@@ -110,7 +110,8 @@ def factor(unit: str, to: str) -> float | None:
 
 def is_amount(unit: str, rate: str) -> bool:
     """Whether `unit` is what `rate` adds up to in time, as kWh is to MW."""
-    return parse(unit) is not None and factor(f"{_plain(unit)}/h", rate) is not None and factor(unit, "m") is None
+    is_plain = "/" not in _plain(unit) and any(factor(unit, own) for own in ("m", "h"))  # metres are no speed
+    return parse(unit) is not None and not is_plain and factor(f"{_plain(unit)}/h", rate) is not None
 
 
 def fits(unit: str | None, rate: str) -> bool:

@@ -102,7 +102,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     except ValueError as error:
         raise InputError(f"{name} is not {encoding} text ({error}). Save it as UTF-8, or set encoding.") from error
     if "\0" in text:
-        raise InputError(f"{name} is not a text file. Save it as CSV or .xlsx.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name} is not plain text: line {line} has a NUL character. Save it as CSV or .xlsx.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else unicodedata.normalize("NFC", INVISIBLE.sub("", text))
 

@@ -9,7 +9,7 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
 from pypsa_hpp.inputs.series.alignment import aligned, step_of
-from pypsa_hpp.inputs.series.reader import read_series
+from pypsa_hpp.inputs.series.reader import read_in_plan_units
 from pypsa_hpp.island import state
 from pypsa_hpp.island.plants import COLOURS, add_plant
 from pypsa_hpp.island.prices import costs
@@ -50,7 +50,7 @@ def hourly_series(series: Series | None = None) -> pd.DataFrame:
     if series is None:
         shipped = table("reconstructed_series")
         return shipped.drop(columns="time").set_axis(pd.DatetimeIndex(shipped["time"]))
-    frame = series if isinstance(series, pd.DataFrame) else read_series(series)
+    frame = series if isinstance(series, pd.DataFrame) else read_in_plan_units(series)
     frame = frame.rename(columns=lambda name: "_".join(str(name).lower().replace("(", " ").replace(")", " ").split()))
     installed = {"load": 1, "wind": table("wind_farms")["p_nom_mw"].sum(), "solar": tables.EXISTING_SOLAR_MW}
     frame = frame.assign(

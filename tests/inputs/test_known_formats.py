@@ -132,3 +132,8 @@ def test_a_tilt_is_applied_to_level_light_and_refused_for_tilted(profile):
     assert np.array_equal(profile(clear_days(10, 30), "solar", tilt=30)[0], flat)
     with pytest.raises(InputError, match="already tilted"):
         profile(clear_days(10, 30), "solar", tilt=10)
+
+
+def test_a_file_without_sun_gives_no_solar_profile(profile):
+    with pytest.raises(InputError, match="nothing on solar"):
+        profile(downloads.NINJA, "solar")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from pypsa_hpp import InputError, load_study, read_series
+from pypsa_hpp import InputError, load_study, read_series, rhodes
 from pypsa_hpp.inputs import fuels, weather
 
 SUMMER = pd.date_range("2021-07-14 06:00", periods=48, freq="h")
@@ -114,9 +114,10 @@ def study(save):
         (table(value="500 kW"), 0.5),
         (table(value="500 kW").replace("500 kW", "0.5 MW", 3), 0.5),
         (table(above="Installed: 500 kW\nPeak (kW),400"), 1),
+        (table(above="Installed,500 kW"), 1),
         (table(column="kWh", times=pd.date_range("2021-07-14", periods=96, freq="15min")), 4e-3),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_loads_unit_is_taken_from_wherever_it_stands(study, text, megawatts):
     assert study(text).loads_t.p_set.to_numpy() == approx(megawatts)
@@ -223,3 +224,8 @@ def test_an_unknown_fuel_is_never_silently_clean(study):
         study(text=units + "co2_limit: 5")
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert study(text=units + "co2_emissions: {slurry: 0.3}").carriers.at["slurry", "co2_emissions"] == 0.3
+
+
+def test_the_series_of_rhodes_and_of_a_replay_take_their_stated_units(save):
+    path = save(table(column="load,wind,solar", units=",kW,%,W/kWp", value="90000,40,200"))
+    assert rhodes.cases.hourly_series(path)[["load", "wind", "solar"]].iloc[0].tolist() == approx([90, 0.4, 0.2])

@@ -56,6 +56,7 @@ def test_a_study_gives_its_network_in_pypsas_units(study):
         "Our units\n\n" + UNITS.replace("\n", "\r\n") + "Total,7.5,,\n\nSource: the operator\n",
         "Unit;Capacity (kW);Marginal cost (€/kWh);Efficiency;Remarks\n"
         "Μονάδα 1 ;4500;0,25;40%;old, but good\n007;3000;0,3;35%;\n",
+        "name,p_nom (kW),marginal_cost,efficiency\n,-,EUR/MWh,-\nΜονάδα 1,4500,250,0.4\n007,3000,300,0.35\n",
         "name,p_nom,marginal_cost,efficiency\n,kW,EUR/MWh,%\nΜονάδα 1,4500,250,40\n007,3000,300,35\n",
     ],
 )
@@ -72,6 +73,8 @@ def test_tables_get_the_same_care(study, table):
         (UNITS.replace("4.5", ""), "line 2: p_nom is empty"),
         (UNITS.replace("4.5", "four"), "line 2: 'four'"),
         (UNITS.replace("0.4\n", "40\n"), "as 0.4 for 40 %"),
+        (UNITS.replace("efficiency", "efficiency (%)"), "write 40 for 0.4"),
+        (UNITS.replace("p_nom", "p_nom (kW)").replace("ncy\n", "ncy\n,MW,EUR/MWh,-\n"), "has MW in the row below"),
         (UNITS.replace("Μονάδα 1", "007"), "used twice"),
         (UNITS.replace("efficiency", "eficiency"), "Did you mean 'efficiency'"),
         (UNITS.replace("p_nom", "size"), "lacks the columns 'p_nom'"),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pypsa_hpp.errors import InputError, listing, unknown
 from pypsa_hpp.inputs import measures, numbers
-from pypsa_hpp.inputs.header import tidy
+from pypsa_hpp.inputs.header import check_agreement, tidy
 from pypsa_hpp.inputs.series.facts import Column, Facts, by_title
 from pypsa_hpp.inputs.series.layout import Table
 from pypsa_hpp.inputs.series.statements import Notes, unit_in_legend
@@ -76,6 +76,7 @@ class Columns:
         column, header = self._column(name), self._table.header
         title = header.titles[column]
         in_cells = self._units_in_cells(name)
+        check_agreement(self._table.grid.name, title, measures.in_text(title[:200]), header.units[column])
         unit = next(iter(in_cells), None) or header.units[column] or unit_in_legend(self._notes, title)
         known = self._facts.column(title) if self._facts.column else Column()
         unit = "pu" if "%" in in_cells else known.unit or unit

@@ -190,7 +190,12 @@ def find_table(grid: Grid) -> Table:
             is_data |= undated & cells[clock].str.match(r"[hH]?\d")
             minute = next((c for c in rows if c not in (key, clock) and means(titles[c], "minute")), None)
     data = cells[is_data]
-    if minute is not None and not (data[minute].str.fullmatch(r"[0-5]?\d") & data[clock].str.isdigit()).all():
+    if (
+        minute is not None
+        and not (
+            spelling.whole(data[minute]).str.fullmatch(r"[0-5]?\d") & spelling.whole(data[clock]).str.isdigit()
+        ).all()
+    ):
         minute = None
     _check_skipped(grid, is_data, key, titles)
     if found is not None:

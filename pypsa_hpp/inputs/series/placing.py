@@ -96,7 +96,7 @@ def placed(records: Records, facts: Facts, clock: str | None, timezone: str | No
     labels = pd.DatetimeIndex(records.day + pd.to_timedelta(own.seconds.to_numpy(), unit="s")).as_unit("us")
     step, instant = steps.usual_step(labels), facts.instant
     back = step if own.label == "end" else NO_TIME
-    if own.label is None and np.isnan(offset).all():
+    if own.label is None:
         _warn_of_ends(labels, step, facts.doubt, file)
     if facts.label == "instant" and step <= HOUR:
         instant = (instant or NO_TIME) + (labels[0] - labels[0].floor(step))

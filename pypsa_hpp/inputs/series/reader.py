@@ -5,7 +5,10 @@ from typing import Literal
 
 import pandas as pd
 
+from pypsa_hpp.errors import InputError
+from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.numbers import Decimal
+from pypsa_hpp.inputs.series.alignment import step_of
 from pypsa_hpp.inputs.series.source import FilePath, Options, Source
 
 
@@ -66,3 +69,15 @@ def read_series(
     options = Options(clock, label, dayfirst, decimal, encoding, sheet, max_gap, repeats, start, step)
     names = None if columns is None else [columns] if isinstance(columns, str) else list(map(str, columns))
     return Source(path, timezone, options).read(names or None)
+
+
+def read_in_plan_units(path: FilePath) -> pd.DataFrame:
+    """For files of load in MW and of profiles per unit: a column that states another unit is converted."""
+    frame = read_series(path)
+    hours = step_of(frame.index) / pd.Timedelta(hours=1)
+    for name, unit in frame.attrs["units"].items():
+        if rate := next((rate for rate in ("MW", "pu") if measures.fits(unit, rate)), None):
+            frame[name] = measures.convert(frame[name], unit, rate, hours)
+        elif not measures.is_doubtful(unit) and name.lower() in ("load", "wind", "solar"):
+            raise InputError(f"{path}: {name!r} is in {unit}. Give the load in MW, and wind and solar per unit.")
+    return frame

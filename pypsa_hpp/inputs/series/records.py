@@ -9,6 +9,7 @@ from pypsa_hpp.errors import InputError
 from pypsa_hpp.inputs.series import dates, hours
 from pypsa_hpp.inputs.series.facts import Facts
 from pypsa_hpp.inputs.series.layout import Table
+from pypsa_hpp.inputs.series.spelling import whole
 
 LONGEST_SPAN = pd.Timedelta(days=200 * 365)
 
@@ -58,7 +59,7 @@ def records_of(table: Table, values: pd.DataFrame, facts: Facts) -> Records:
     if table.minute is None:
         return Records(values, day, hours.parse(table.data[table.clock], file, label))
     # With minutes beside them the hours are the clock's, unless they run from 1 to 24.
-    hour, minute = table.data[table.clock], table.data[table.minute].str.zfill(2)
+    hour, minute = whole(table.data[table.clock]), whole(table.data[table.minute]).str.zfill(2)
     is_numbered = ((hour == "24") & (minute != "00")).any()
     clocks = hours.of_clock(hour + ":" + minute, file, "start" if is_numbered else label)
     return Records(values, day, replace(clocks, seconds=clocks.seconds - 3600 * is_numbered))

@@ -47,8 +47,15 @@ def _serial_dates(texts: pd.Series) -> pd.Series | None:
     return None
 
 
+def whole(cells: pd.Series) -> pd.Series:
+    """Without the ".0" that programs give to whole numbers."""
+    return cells.str.replace(r"^([0-9]+)[.,]0+$", r"\1", regex=True)
+
+
 def _joined(below: pd.DataFrame, at: dict[str, int]) -> tuple[pd.Series, list[int]] | None:
     """The dates, and the columns that they were made of."""
+    if ("month" in at and "day" in at) or "day of year" in at:
+        below = below[list(dict.fromkeys(at.values()))].apply(whole)
     if "month" in at and "day" in at:
         month = below[at["month"]]
         month = month.replace({name: str(dates.month_of(name) or name) for name in month.unique() if name.isalpha()})

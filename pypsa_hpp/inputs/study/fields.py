@@ -31,6 +31,9 @@ class Layout:
     def numeric(self) -> tuple[str, ...]:
         return tuple(self.units)
 
+    def accepted(self, name: str) -> tuple[str, ...]:
+        return (*self.units[name], *self.other_units.get(name, ()))
+
     @property
     def fields(self) -> tuple[str, ...]:
         return (*self.text, *self.units)

@@ -83,6 +83,7 @@ COSTS = Layout(
 )
 DEFAULT_FUEL = "oil"
 SHARES = ("efficiency", "p_min_pu", "p_max_pu")
+LEAST_EFFICIENCY = 0.011
 SIGNED = ("marginal_cost", "x", "y")
 
 
@@ -119,6 +120,8 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
                 yield row, f"{name} is {value:g}. Give a number of 0 or more."
             elif name in SHARES and (value > 1 or (name == "efficiency" and value == 0)):
                 yield row, f"{name} is {value:g}. Give a share up to 1, as 0.4 for 40 %."
+            elif name == "efficiency" and value < LEAST_EFFICIENCY:
+                yield row, f"efficiency is {value:.2%}. Under a title in %, write 40 for 0.4."
             elif layout is LINES and name == "x" and value <= 0:
                 yield row, f"x is {value:g}. Give the line's reactance in ohms, above 0."
     if "name" in table:

@@ -130,6 +130,8 @@ def profile(reader: Reader, name: str, given: schema.Profile, use: Use | None) -
     kind, column = _kind(source, given, use or ((use_of(name) or "solar") if has_both else None))
     own = kind if column is None else source.columns.stated(column).kind
     if use is not None and own in USES and own != use:
+        if not given.kinds:
+            raise InputError(f"{source.name} has nothing on {use}, only on {own}. Give another file.")
         warnings.warn(
             f"The profile {name!r} is one of {own} power, but is used for {use}. Check its name.", stacklevel=2
         )

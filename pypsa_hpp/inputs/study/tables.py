@@ -117,10 +117,15 @@ def _header(
 def _unit(grid: Grid, found: Header, column: int, accepted: tuple[str, ...], around: tuple[str, ...]) -> str:
     """From the row of units, the title or its group; or else from the lines around the table."""
     in_row = found.rows[1][column].strip("[]()") if len(found.rows) > 1 else ""
-    in_group = found.full[column].removesuffix(found.titles[column])
-    own = in_row or _title(found.titles[column])[1] or _title(in_group)[1]
-    if own and not header.REMARK.fullmatch(own):
-        return "" if own == "-" else own
+    in_row, in_title = (
+        "" if own == "-" or header.REMARK.fullmatch(own) else own for own in (in_row, _title(found.titles[column])[1])
+    )
+    header.check_agreement(grid.name, found.titles[column], in_title, in_row)
+    # Nothing shows where a group ends, so its unit holds for the columns that it fits.
+    of_group = _title(found.full[column].removesuffix(found.titles[column]))[1]
+    fits = any(measures.factor(of_group, unit) for unit in accepted)
+    if own := in_row or in_title or (of_group if fits else ""):
+        return own
     fitting = {
         measures.parse(unit): unit for unit in around if accepted[0] != "pu" and measures.factor(unit, accepted[0])
     }
@@ -182,7 +187,7 @@ def _read(
     for column, name in fields.items():
         if column in numeric:
             units[name] = numbers.units_of(data[column]).replace(
-                "", _unit(grid, found, column, layout.units[name], around)
+                "", _unit(grid, found, column, layout.accepted(name), around)
             )
         elif (broken := data[column].str.fullmatch(BROKEN)).any():
             raise InputError(

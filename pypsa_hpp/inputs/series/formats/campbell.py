@@ -4,7 +4,7 @@ import re
 
 from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.series.facts import Column, Facts, Kind, by_title
-from pypsa_hpp.inputs.series.formats.format import Format, Found, Head
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, lowered
 
 MISSING = (-7999, 7999)
 MEANS = ("", "Avg", "Smp", "WVc")
@@ -13,9 +13,8 @@ HEIGHT = re.compile(r"(?:ws|spd|speed|wspd)_?([1-9]\d\d?)(?!\d)", re.I)
 
 
 def _read(head: Head) -> Found:
-    if (found := head.find(lambda row: row[0] == "TOA5")) is None or len(
-        rows := [own for own in head.rows if own > found[0]]
-    ) < 3:
+    found = head.find(lambda row: "timestamp" in lowered(row)) if head.find(lambda row: row[0] == "TOA5") else None
+    if found is None or len(rows := [line for line in head.rows if line >= found[0]]) < 3:
         return None
     titles, units = head.rows[rows[0]], head.rows[rows[1]]
     has_processing = not any(re.match(r"-?\d", cell) for cell in head.rows[rows[2]])

@@ -10,6 +10,7 @@ from pypsa_hpp.inputs.series import clocks
 from pypsa_hpp.inputs.series.facts import Column, Facts
 from pypsa_hpp.inputs.series.formats import pvgis
 from pypsa_hpp.inputs.series.formats.format import Format, Found, Head
+from pypsa_hpp.inputs.series.spelling import whole
 from pypsa_hpp.inputs.series.statements import Notes
 
 LEAST_COLUMNS, LEAP_YEAR = 22, 2020
@@ -48,6 +49,7 @@ def _read(head: Head) -> Found:
     rows = head.table(last[0] + 1).cells
     if rows.empty or rows.shape[1] < LEAST_COLUMNS:
         raise InputError(f"{head.grid.name} lacks the rows or some columns of an EPW file. Download it again.")
+    rows[[0, 1, 2, 3]] = rows[[0, 1, 2, 3]].apply(whole)
     place, titles = _site_and_titles(site[1], rows.iloc[0].tolist(), head.grid.name)
     rows = rows.iloc[:, :LEAST_COLUMNS].set_axis(titles[:LEAST_COLUMNS], axis=1)
     hour, minute = (pd.to_numeric(rows[part], errors="coerce") for part in ("hour", "minute"))
@@ -64,7 +66,7 @@ def _read(head: Head) -> Found:
         instant=None if offset is None else offset + pd.Timedelta(hours=1),
         latitude=place["latitude"],
         longitude=place["longitude"],
-        column=COLUMNS.__getitem__,
+        column=lambda title: COLUMNS.get(title, Column()),
     )
 
 

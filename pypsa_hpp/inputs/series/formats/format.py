@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pypsa_hpp.inputs import numbers
 from pypsa_hpp.inputs.grid import Grid, cells_of
 from pypsa_hpp.inputs.series.facts import Facts
 from pypsa_hpp.inputs.series.statements import NUMBER, Notes, as_float
@@ -63,5 +64,10 @@ def rows_of(records: list[dict]) -> list[list]:
 
 
 def number_at(row: list[str], position: int, most: float = 1e9) -> float | None:
-    is_number = position < len(row) and re.fullmatch(NUMBER, row[position])
-    return as_float(row[position]) if is_number and abs(as_float(row[position])) <= most else None
+    text = numbers.parted(row[position])[0] if position < len(row) else ""
+    is_number = re.fullmatch(rf"{NUMBER}([eE][-+]?\d+)?", text)
+    return as_float(text) if is_number and abs(as_float(text)) <= most else None
+
+
+def lowered(row: list[str]) -> set[str]:
+    return {cell.lower() for cell in row}

@@ -5,7 +5,7 @@ from typing import Any
 
 from pypsa_hpp.inputs.series import clocks
 from pypsa_hpp.inputs.series.facts import Column, Facts, Kind
-from pypsa_hpp.inputs.series.formats.format import Format, Found, Head
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, lowered
 
 LIGHT: dict[str, Kind] = {"ALLSKY_SFC_SW_DWN": "ghi", "ALLSKY_SFC_SW_DNI": "dni", "ALLSKY_SFC_SW_DIFF": "dhi"}
 # It leaves the square metre out of the unit that it gives to farmers.
@@ -13,7 +13,7 @@ SPELLINGS = {"MJ/hr": "MJ/m2/h", "kW-hr/m^2/day": "kWh/m2/day"}
 
 
 def _read(head: Head) -> Found:
-    if "NASA/POWER" not in head.text or (found := head.find(lambda row: row[0] == "YEAR")) is None:
+    if "NASA/POWER" not in head.text or (found := head.find(lambda row: "year" in lowered(row))) is None:
         return None
     notes = head.above(found[0])
     place, standard = notes.place(), re.search(r"\bin (UTC|LST)\b", notes.text)
@@ -23,6 +23,7 @@ def _read(head: Head) -> Found:
         clock = "solar time" if place.longitude is None else clocks.from_hours(round(place.longitude / 15))
 
     def column(title: str) -> Column:
+        title = title.upper()
         stated = re.search(rf"(?m)^{re.escape(title)}(?!\w).*\(([^()]+)\)\s*$", notes.text)
         unit = stated and SPELLINGS.get(stated[1], stated[1])
         if re.fullmatch(r"WS\d+M", title):

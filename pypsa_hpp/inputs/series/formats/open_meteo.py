@@ -5,7 +5,7 @@ from typing import Any
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.inputs.series import clocks
 from pypsa_hpp.inputs.series.facts import Column, Facts, Kind
-from pypsa_hpp.inputs.series.formats.format import Format, Found, Head
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, lowered
 
 KINDS: dict[str, Kind] = {
     "shortwave_radiation": "ghi",
@@ -18,19 +18,19 @@ PLACE = ("latitude", "longitude", "utc_offset_seconds")
 
 
 def _column(title: str) -> Column:
-    name = title.split(" ")[0]
+    name = title.lower().split(" ")[0]
     is_light = "radiation" in name or "irradiance" in name
     return Column(KINDS.get(name.removesuffix("_instant")), label="end" if is_light and "instant" not in name else None)
 
 
 def _read(head: Head) -> Found:
-    if (keys := head.find(lambda row: set(PLACE) <= set(row))) is None:
+    if (keys := head.find(lambda row: set(PLACE) <= lowered(row))) is None:
         return None
     if "location_id" in keys[1]:
         raise InputError(f"{head.grid.name} holds several places. Download one place a file.")
     # Current, hourly and daily values follow each other as tables of their own.
     cells = head.grid.cells
-    if not len(starts := cells.index[cells[0] == "time"]):
+    if not len(starts := cells.index[cells[0].str.lower() == "time"]):
         return None
     first, end = max(zip(starts, [*starts[1:], cells.index[-1] + 1], strict=True), key=lambda ends: ends[1] - ends[0])
     notes = head.above(starts[0])

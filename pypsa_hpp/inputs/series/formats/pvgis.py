@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_hpp.inputs.series.facts import Column, Facts
-from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, rows_of
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, lowered, rows_of
 from pypsa_hpp.inputs.series.statements import Notes
 
 ON_PLANE = ("G(i)", "Gb(i)", "Gd(i)", "Gr(i)")
@@ -28,15 +28,20 @@ def time_offset(notes: Notes) -> pd.Timedelta | None:
 
 def _read(head: Head) -> Found:
     # Its name alone proves nothing: many files credit PVGIS as a source.
-    has_stamps = re.search(r"(?m)^\d{8}:\d{4} ", head.text)
-    marks = {*COLUMNS, "H_sun"} if has_stamps else {"H_sun", "T2m", "WS10m"}
-    if (found := head.find(lambda row: row[0] in ("time", "time(UTC)") and marks.intersection(row))) is None:
+    has_stamps = re.search(r"\b\d{8}:\d{4}\b", head.text)
+
+    def is_header(row: list[str]) -> bool:
+        if has_stamps:
+            return bool(lowered(row) & {"time", "time(utc)"} and lowered(row) & lowered([*COLUMNS]))
+        return row[0] in ("time", "time(UTC)") and not {"H_sun", "T2m", "WS10m"}.isdisjoint(row)
+
+    if (found := head.find(is_header)) is None:
         return None
     notes = head.above(found[0])
     offset, from_south = time_offset(notes), notes.number("azimuth")
     facts = Facts(
         clock="UTC",
-        label="instant" if found[1][0] == "time" or offset is not None else "start",
+        label="instant" if "time" in lowered(found[1]) or offset is not None else "start",
         instant=offset,
         slope=notes.number("slope"),
         azimuth=None if from_south is None else (from_south + 180) % 360,

@@ -4,7 +4,7 @@ import re
 
 from pypsa_hpp.inputs.series import clocks
 from pypsa_hpp.inputs.series.facts import Column, Facts
-from pypsa_hpp.inputs.series.formats.format import Format, Found, Head
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, lowered
 
 TITLES = {
     "ghi|gh|global": Column("ghi", "W/m2"),
@@ -20,7 +20,7 @@ NSRDB_WIND_HEIGHT = 2
 
 
 def _read(head: Head) -> Found:
-    if (found := head.find(lambda row: {"year", "month", "day", "hour"} <= {cell.lower() for cell in row})) is None:
+    if (found := head.find(lambda row: {"year", "month", "day", "hour"} <= lowered(row))) is None:
         return None
     notes = head.above(found[0])
     # "Local Time Zone" and "Site Timezone" are the place's, even if the rows are in UTC.
@@ -33,7 +33,7 @@ def _read(head: Head) -> Found:
         is_low = usual.kind == "wind speed" and "NSRDB" in notes.text
         return Column(unit=stated and stated[1], height=NSRDB_WIND_HEIGHT if is_low else None).over(usual)
 
-    has_minute = "minute" in {cell.lower() for cell in found[1]}
+    has_minute = "minute" in lowered(found[1])
     facts = Facts(clock=clocks.from_hours(hours), label="instant" if has_minute else None, column=column)
     return head.table(found[0]), facts.over(place)
 

@@ -4,13 +4,13 @@ import re
 
 from pypsa_hpp.inputs.series.calendars import TYPICAL_YEAR
 from pypsa_hpp.inputs.series.facts import Column, Facts
-from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, number_at
+from pypsa_hpp.inputs.series.formats.format import Format, Found, Head, lowered, number_at
 
 TITLES = {"temperature", "pressure", "speed", "direction"}
 
 
 def _read(head: Head) -> Found:
-    found = head.find(lambda row: "speed" in (own := {cell.lower() for cell in row}) and own <= TITLES)
+    found = head.find(lambda row: {"speed"} <= lowered(row) <= TITLES)
     if found is None or not {found[0] - 2, found[0] + 1, found[0] + 2} <= set(head.rows):
         return None
     line, titles = found

@@ -11,21 +11,22 @@ ANEMOMETER_HEIGHT = 10
 
 
 def _read(head: Head) -> Found:
-    found = head.find(lambda row: re.fullmatch(r"Date \(MM/DD/YYYY\)|ObservationTime\(LST\)", row[0]))
-    site = head.find(lambda row: number_at(row, 3, 14) is not None and number_at(row, 5, 180) is not None)
-    if found is None or site is None or site[0] > found[0]:
+    found = head.find(lambda row: row[:2] == ["Date (MM/DD/YYYY)", "Time (HH:MM)"] or row[0] == "ObservationTime(LST)")
+    if found is None:
         return None
+    site = next((row for line, row in head.rows.items() if line < found[0] and len(row) >= 7), [])
+    hours = number_at(site, 3, 14)
     averaging = re.search(r"Averaging Method: (\w+)", head.text)
     return head.table(found[0]), Facts(
-        clock=clocks.from_hours(number_at(site[1], 3) or 0),
+        clock="standard" if hours is None else clocks.from_hours(hours),
         label="end"
         if averaging is None or averaging[1] == "End"
         else "instant"
         if averaging[1] == "Middle"
         else "start",
         dayfirst=False,
-        latitude=number_at(site[1], 4, 90),
-        longitude=number_at(site[1], 5),
+        latitude=number_at(site, 4, 90),
+        longitude=number_at(site, 5, 180),
         height=ANEMOMETER_HEIGHT,
         column=lambda title: Column(missing=MISSING),
     )
