@@ -8,6 +8,8 @@ FOLDER keeps the inputs that reach new code, and one for each distinct fault. Ex
 
 import logging
 import os
+import random
+import re
 import sys
 import tempfile
 import time
@@ -53,6 +55,14 @@ SERIES = [
     ";1;2\n0;4,5;1\n1;4,5;2\n2;3;3\n",
     "t,v\n2021-01-01T00:00:07+01:00,1\n2021-01-01T00:13+01:00,2\n2021-01-01T00:20+02:00,3\n",
 ]
+ODD_VALUES = (
+    (
+        "|0|-1|1e308|1e-320|99999999999999999999|.inf|nan|null|true|[]|{}|[[1]]|{a:}|''|0.5|24|25|60|9999|1900|1904|UTC+99"
+        "|1ns|9999h|kW|%|²|٣|*|(|\\|2020-02-29|^"
+    )
+    .encode()
+    .split(b"|")
+)
 SERIES_OPTIONS = [{}, {"timezone": "Europe/Athens"}, {"start": "2020-01-01"}, {"label": "end", "step": "10min"}]
 
 
@@ -70,6 +80,15 @@ def read_study(data: bytes, scratch: Path) -> None:
     for name, content in files.items():
         (scratch / name).write_bytes(content)
     pypsa_hpp.load_study(scratch / "study.yaml")
+
+
+def mutate(data: bytes, most: int, seed: int) -> bytes:
+    """Changes of single bytes seldom leave a file valid, so most change a whole word or number."""
+    choose = random.Random(seed)
+    if choose.random() < 0.3 or not (words := list(re.finditer(rb"[\w.+%/-]+|\[[^][]*]|{[^{}]*}", data[1:]))):
+        return atheris.Mutate(data, most)
+    start, end = choose.choice(words).span()
+    return (data[: start + 1] + choose.choice([*ODD_VALUES, choose.choice(words)[0]]) + data[end + 1 :])[:most]
 
 
 def main(target: str, folder: str, seconds: str = "600") -> None:
@@ -101,7 +120,8 @@ def main(target: str, folder: str, seconds: str = "600") -> None:
             print(f"{outcomes['results']} results, {outcomes['refused']} refused, {len(faults)} faults", flush=True)
             os._exit(bool(faults))  # libFuzzer never returns
 
-    atheris.Setup([sys.argv[0], str(corpus), "-max_len=3000", "-timeout=30", f"-artifact_prefix={folder}/"], attempt)
+    flags = ["-max_len=3000", "-timeout=30", f"-artifact_prefix={folder}/"]
+    atheris.Setup([sys.argv[0], str(corpus), *flags], attempt, custom_mutator=mutate)
     atheris.Fuzz()
 
 

@@ -29,7 +29,7 @@ profiles:
   wind: {file: weather.csv, column: wind}
   solar: {file: weather.csv, column: solar}
   # From a weather download instead:
-  # wind: {file: pvgis.csv, wind_speed: WS10m, height: 10, hub_height: 60, turbine: E-53/800}
+  # wind: {file: pvgis.csv, hub_height: 60, turbine: E-53/800}
   # solar: {file: pvgis.csv}
 
 # The wind and solar farms that exist.
