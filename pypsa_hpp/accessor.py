@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.island import plants
+from pypsa_hpp.island import gensets, plants
 from pypsa_hpp.island.profiles import Profile
 from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import plans
@@ -25,7 +25,7 @@ from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.rules import Rules
-from pypsa_hpp.rules.stored import change_rules, keeping_rules, stored_rules, understand
+from pypsa_hpp.rules.stored import change_rules, keeping_rules, stored_rules, summary, understand
 
 if TYPE_CHECKING:
     from pypsa_hpp.report.figures import Figures
@@ -49,8 +49,15 @@ class HppAccessor:
         discount_rate: float = 0.05,
         optional: Sequence[str] | None = None,
         grid_charging: bool | float = False,
+        *,
+        wind_mw: plants.Size = None,
+        solar_mw: plants.Size = None,
+        turbine_mw: float | None = None,
+        coupling: str = "dc",
+        lump_cost: float = 0,
+        existing: bool = False,
     ) -> None:
-        """Add a candidate plant, made of extendable Generators, Links and Stores.
+        """Add a plant, made of Generators, Links and Stores. A number fixes a size, and (min, max) bounds it.
 
         Parameters
         ----------
@@ -62,8 +69,9 @@ class HppAccessor:
         land_km2 : float, optional
             The land that its wind and solar may take.
         storage : dict, optional
-            For each technology, None or the (min, max) of its store in MWh. Without storage, the
-            plant has direct generators only.
+            For each technology, None, the size of its store in MWh, or its quote: a dict of any of store,
+            charger, discharger, hours, one_converter, depth_of_discharge, cycles and standing_loss.
+            docs/plants.md explains them. Without storage, the plant has direct generators only.
         costs : pandas.DataFrame, optional
             A table like `pypsa_hpp.costs(2030)`, which is the default.
         discount_rate : float
@@ -72,16 +80,47 @@ class HppAccessor:
             Storage technologies that are built within their bounds or not at all.
         grid_charging : bool or float
             Whether the grid may charge the stores, or the share of their yearly intake that it may give.
+        wind_mw, solar_mw : float or pair, optional
+            Direct and storage-coupled together.
+        turbine_mw : float, optional
+            Wind comes in whole turbines of this size.
+        coupling : {"dc", "ac"}
+            Whether the stores charge from farms of their own, or from the bus, which all farms then feed.
+        lump_cost : float
+            EUR paid once if anything is built, as for a road.
+        existing : bool
+            The plant stands: all its sizes are fixed and paid for, and the base case keeps it.
 
         Raises
         ------
         InputError
             With every fault found. The network is then unchanged.
         """
+        offer = (wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging)
         with keeping_rules(self._n):
             plants.add_plant(
-                self._n, name, bus, wind, solar, land_km2, storage, costs, discount_rate, optional, grid_charging
-            )
+                self._n, name, bus, *offer, wind_mw=wind_mw, solar_mw=solar_mw, turbine_mw=turbine_mw,
+                coupling=coupling, lump_cost=lump_cost, existing=existing,
+            )  # fmt: skip
+
+    def set_fuel_curve(
+        self,
+        generators: str | Sequence[str],
+        *,
+        fuel_price: float | None = None,
+        fuel_slope: float | None = None,
+        fuel_intercept: float | None = None,
+        hourly_cost: float | None = None,
+        fuel_energy: float | None = None,
+    ) -> None:
+        """Set gensets' marginal_cost, stand_by_cost and efficiency from their data sheet.
+
+        The price is in EUR/l, the slope in l/kWh, the intercept in l/h, and the hourly cost in EUR/h.
+        `fuel_energy` is the kWh in a litre, by default that of the carrier. What is paid by the hour
+        counts with `set_rules(commitment="relaxed")`, or for a committable unit.
+        """
+        figures = (fuel_price, fuel_slope, fuel_intercept, hourly_cost, fuel_energy)
+        gensets.set_fuel_curve(self._n, generators, dict(zip(gensets.FIGURES, figures, strict=True)))
 
     def remove_plant(self, name: str) -> None:
         """Undo `add_plant`."""
@@ -89,7 +128,7 @@ class HppAccessor:
 
     @property
     def plants(self) -> pd.DataFrame:
-        """The candidate plants: their bus, land, sources and storage technologies."""
+        """The plants: their bus, land, sources, storage technologies and coupling, and whether they exist."""
         return plants.plant_table(views(self._n)[0])
 
     def set_rules(self, **rules: Any) -> None:
@@ -97,12 +136,19 @@ class HppAccessor:
 
         Parameters
         ----------
+        preset : {"greek", "microgrid"}
+            Sets the cap, autonomy, both reserves and the commitment. "greek" is the defaults. Other
+            arguments of the same call override it.
         direct_penetration : float, default 0.3
             The share of the load that direct renewables may cover in any snapshot.
         autonomy_hours : float, default 4
             Hours of its discharger's rating that each store always holds.
         spinning_reserve : float, default 0.1
             The share of its power that each thermal unit and discharger holds back.
+        operating_reserve : dict
+            Shares of the "load", and of "solar" and "wind" output, that online units and dischargers can add.
+        commitment : "relaxed"
+            Each thermal unit is online by a share, with its technical minimum and its stand_by_cost.
         must_run : int or dict
             The number of thermal units that stay on; or, for each season, a number or their names.
         technical_minimum : float, default 0.4
@@ -298,4 +344,4 @@ class HppAccessor:
         return Figures(self.plan)
 
     def __repr__(self) -> str:
-        return f"Hybrid power plants: {', '.join(self.plants.index) or 'none'}\nRules: {self.rules}"
+        return f"Hybrid power plants: {', '.join(self.plants.index) or 'none'}\nRules: {summary(understand(self._n))}"

@@ -23,6 +23,7 @@ from pypsa_hpp.inputs.sizes import read_sizes
 from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.reading import Reading
 from pypsa_hpp.inputs.study.study_file import StudyFile
+from pypsa_hpp.island.terms import existing_plants
 from pypsa_hpp.planning import checks, plans
 from pypsa_hpp.planning.alternatives import slack_faults, with_alternatives
 from pypsa_hpp.planning.evaluate import RESTS
@@ -35,7 +36,8 @@ from pypsa_hpp.results import roles, wording
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.results.verify import breaches
 from pypsa_hpp.rhodes import CASES
-from pypsa_hpp.rules.stored import understand
+from pypsa_hpp.rules.presets import PRESETS
+from pypsa_hpp.rules.stored import summary, understand
 from pypsa_hpp.studies.sweep import sweep as run_sweep
 
 PATH = click.Path(path_type=Path)
@@ -140,9 +142,10 @@ def _checks(table: pd.DataFrame) -> str:
 
 @main.command()
 @click.argument("folder", type=PATH)
-def init(folder: Path) -> None:
+@click.option("--preset", type=click.Choice(list(PRESETS)), default="greek", help="The kind of island, by its rules.")
+def init(folder: Path, preset: str) -> None:
     """Write a commented study with example data, which runs as it is."""
-    click.echo(f"Written. Next: pypsa-hpp run {write_example(folder)}")
+    click.echo(f"Written. Next: pypsa-hpp run {write_example(folder, preset)}")
 
 
 @main.command()
@@ -157,10 +160,13 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
     n, readings = _opened(source)
     if check:
         checks.check(island := understand(n))
-        peak, plants = island.fleet.bus_load.sum(axis=1).max(), len(island.view.plant_buses)
+        peak, plants = (
+            island.fleet.bus_load.sum(axis=1).max(),
+            len(set(island.view.plant_buses) - set(existing_plants(island.view))),
+        )
         for reading in readings:
             click.echo(f"{reading}\n")
-        click.echo(roles.summary(island).to_string(index=False))
+        click.echo(f"{roles.summary(island).to_string(index=False)}\n\nRules: {summary(island)}")
         click.echo(
             f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
         )

@@ -27,6 +27,7 @@ class RandomIsland:
         self._rules()
         self._users_own()
         self.options = self._options()
+        self._as_quoted()
 
     def between(self, low: float, high: float) -> float:
         return float(self.random.uniform(low, high))
@@ -188,6 +189,55 @@ class RandomIsland:
             if self.has(name, chance):
                 rules[name] = value
         self.n.hpp.set_rules(**rules)
+
+    def _size(self, usual: float) -> Any:
+        return self.pick(None, None, usual * self.between(0.2, 1), (0, usual), (0.2 * usual, None))
+
+    def _quote(self) -> dict[str, Any]:
+        offer: dict[str, Any] = {self.pick("store", "discharger"): self._size(self.peak)}
+        for key, value in [
+            ("hours", self.pick(8, (8, 12), (None, 10))),
+            ("one_converter", True),
+            ("depth_of_discharge", self.between(0.8, 1)),
+            ("cycles", self.pick(300, 5000)),
+            ("standing_loss", self.pick(1e-4, 0.01)),
+        ]:
+            if self.has(key, 0.5):
+                offer[key] = value
+        return offer
+
+    def _as_quoted(self) -> None:
+        """Plants as they are built and offered, and gensets as they are specified."""
+        n, peak, costs = self.n, self.peak, self._costs()
+        if self.has("an existing plant", 0.25):
+            standing = {"store": 2 * peak, "hours": 10, "one_converter": True}
+            sizes = {"wind_mw": peak * self.between(0.1, 1), "storage": self.pick(None, {"pumped_hydro": standing})}
+            coupling = self.pick("ac", "dc")
+            n.hpp.add_plant("old site", self.pick(*self.buses), self.wind(), **sizes, coupling=coupling, existing=True)
+        for number in range(self.pick(1, 1, 2) * self.has("a quoted plant", 0.5)):
+            offer = {"wind_mw": self._size(peak), "solar_mw": self._size(peak), "storage": {"battery": self._quote()}}
+            offer["coupling"] = "ac" if self.has("AC coupling", 0.6) else "dc"
+            offer["lump_cost"] = self.has("a lump cost", 0.3) * peak * self.log_between(1e4, 3e6)
+            if not isinstance(offer["wind_mw"], float) and self.has("turbine_mw", 0.3):
+                offer["turbine_mw"] = peak * self.between(0.05, 0.3)
+            n.hpp.add_plant(f"quay {number}", self.pick(*self.buses), self.wind(), self.solar(), costs=costs, **offer)
+        if self.has("operating_reserve", 0.25):
+            n.hpp.set_rules(operating_reserve={"load": self.between(0, 0.15), "solar": 0.25, "wind": self.pick(0, 0.5)})
+        if self.has("relaxed commitment", 0.3):
+            n.hpp.set_rules(commitment="relaxed")
+            names = n.generators.index.get_level_values(-1)
+            for name, size in dict(zip(names, n.generators["p_nom"], strict=True)).items():
+                if " unit " in name:
+                    figures = {"fuel_slope": 0.25, "fuel_intercept": 30 * size, "hourly_cost": 10 * size}
+                    n.hpp.set_fuel_curve(name, fuel_price=self.fuel / 250, **figures)
+            if not n.has_scenarios and self.has("committable units", 0.4):
+                switching = {
+                    "committable": True,
+                    "p_min_pu": 0.2,
+                    "min_up_time": 3,
+                    "start_up_cost": 0.1 * self.fuel * peak,
+                }
+                n.generators.loc[names.str.contains(" unit "), list(switching)] = list(switching.values())
 
     def _users_own(self) -> None:
         peak, share, fee = self.peak, self.between(0.1, 0.6), self.fuel * self.between(0.01, 0.3)

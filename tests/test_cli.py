@@ -112,13 +112,18 @@ def test_the_example_study_is_valid(command, tmp_path):
     assert f"capacity factor {wind.mean():.3f}" in checked
     assert re.search(r"fuel, thermal +Generator .* the carrier", checked)
     assert not (tmp_path / "results").exists()
+    command("init small --preset microgrid")
+    assert "reserve_hours 0.25 (default); commitment relaxed (microgrid preset)" in command(
+        "run small/study.yaml --check"
+    )
 
 
 @pytest.mark.slow
-def test_the_example_study_runs_as_it_is(command, tmp_path):
-    command("init island")
+@pytest.mark.parametrize(("preset", "plant"), [("greek", "Ridge"), ("microgrid", "Airstrip")])
+def test_the_example_study_runs_as_it_is(command, tmp_path, preset, plant):
+    command(f"init island --preset {preset}")
     output = command("run island/study.yaml")
-    assert all(words in output for words in ("Ridge", "optimal within", "made up"))
+    assert all(words in output for words in (plant, "optimal within", "made up", "Rules"))
     assert "Warning" not in output
     assert set(contents(tmp_path / "results")) == FILES
 

@@ -18,6 +18,7 @@ _ATOMS: list[tuple[str, float, str]] = [
     *((f"{p}w {p}watt {p}watts {p}wp {p}wc {p}we {p}wel {p}wac {p}wdc {p}va", x, "MW") for p, x in PREFIXES.items()),
     *((f"{p}wh {p}whr {p}whe {p}whel", x, "MW h") for p, x in PREFIXES.items()),
     *((f"{p}j", x / 3600, "MW h") for p, x in PREFIXES.items() if len(p) < 2),
+    ("m3", 1e3, "l"),
     ("hp", 745.7e-6, "MW"),
     ("var kvar mvar kvarh mvarh", 1, "reactive"),
     ("s sec second seconds", 1 / 3600, "h"),

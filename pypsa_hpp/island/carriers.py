@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from typing import Literal
 
 import pandas as pd
 
@@ -22,7 +23,8 @@ def _set(text: str) -> frozenset[str]:
 
 FOSSIL_WORDS = _set("oil diesel gas gasoil coal lignite mazut hfo lfo lng lpg petroleum kerosene nuclear uranium")
 THERMAL_WORDS = FOSSIL_WORDS | _set("ocgt ccgt fuel thermal genset")
-WEATHER_WORDS = _set("wind onwind offwind windfarm solar pv photovoltaic photovoltaics wave tidal")
+WIND_WORDS, SOLAR_WORDS = _set("wind onwind offwind windfarm"), _set("solar pv photovoltaic photovoltaics")
+WEATHER_WORDS = WIND_WORDS | SOLAR_WORDS | _set("wave tidal")
 HYDRO_WORDS = _set("hydro ror phs hydropower hydroelectric river reservoir")
 # Renewable, yet with a boiler or an engine: thermal units if their carrier emits.
 BIO_WORDS = _set("biomass biogas bagasse biodiesel biofuel bio landfill wood geothermal")
@@ -49,6 +51,10 @@ def words(carrier: str) -> frozenset[str]:
 
 def has_word(carrier: str, among: frozenset[str] | set[str]) -> bool:
     return not words(carrier).isdisjoint(among)
+
+
+def weather_of(carrier: str) -> Literal["wind", "solar"] | None:
+    return "wind" if has_word(carrier, WIND_WORDS) else "solar" if has_word(carrier, SOLAR_WORDS) else None
 
 
 def own_or_bus_carrier(view: View, component: str) -> pd.Series:

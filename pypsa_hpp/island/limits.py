@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island import gensets
 from pypsa_hpp.island.carriers import own_or_bus_carrier
+from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.origins import LEVEL_RULES
 from pypsa_hpp.island.ports import curves
 from pypsa_hpp.island.view import LEVELS, View
@@ -11,14 +13,15 @@ from pypsa_hpp.island.view import LEVELS, View
 ENERGY_LIMITS = ("primary_energy", "operational_limit")
 
 
-def primary_power(view: View) -> pd.DataFrame:
-    """Each Generator's output over its efficiency, in the unit of its variable."""
+def primary_power(fleet: Fleet) -> pd.DataFrame:
+    """Each Generator's output over its efficiency, in the unit of its variable, and what it burns at idle."""
+    view = fleet.view
     output, efficiency = view.series("Generator", "p"), view.series("Generator", "efficiency")
     primary = output / efficiency.where(efficiency > 0, np.inf)
     for name, (x, y) in curves(view, "Generator", "efficiency").items():
         size = view.static("Generator").at[name, "p_nom"]
         primary[name] = np.interp(output[name], x * size, x * size / np.where(y > 0, y, np.inf))
-    return primary
+    return primary + gensets.idle_fuel(fleet)
 
 
 def drawn(view: View, component: str) -> pd.Series:
@@ -35,11 +38,12 @@ def counted(view: View, power: pd.DataFrame, factor: pd.Series, hours: pd.Series
     return float(sum((amounts[kind] * own)[own != 0].sum(skipna=False) for kind, own in factors.items()))
 
 
-def use_of(view: View, limit: pd.Series) -> float:
+def use_of(fleet: Fleet, limit: pd.Series) -> float:
     """The left side of a GlobalConstraint on energy."""
+    view = fleet.view
     hours, attribute = view.n.snapshot_weightings["generators"], limit["carrier_attribute"]
     if limit["type"] == "primary_energy":
-        return counted(view, primary_power(view), view.static("Carrier")[attribute], hours)
+        return counted(view, primary_power(fleet), view.static("Carrier")[attribute], hours)
     return counted(view, view.series("Generator", "p"), pd.Series({attribute: 1.0}), hours)
 
 

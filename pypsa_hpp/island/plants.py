@@ -1,28 +1,22 @@
-"""Add a candidate hybrid power plant to a network as ordinary PyPSA components, or remove it."""
+"""Add a hybrid power plant to a network as ordinary PyPSA components, or remove it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pypsa
-from pypsa.costs import annuity
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.island import prices, state
+from pypsa_hpp.island import offers, prices, state, terms
+from pypsa_hpp.island.candidate import Candidate, Component
 from pypsa_hpp.island.names import TAG, Tag, tags
 from pypsa_hpp.island.profiles import Profile, checked
 from pypsa_hpp.island.view import View, views
 
-Storage = Mapping[str, Sequence[float | None] | None] | Sequence[str]
-
-# Numeric columns on a plant's components.
-FOM, LAND, FOOTPRINT = "hpp_fom_cost", "hpp_land_km2", "hpp_km2_per_mw"
-SMALLEST, GRID_SHARE = "hpp_e_nom_min_if_built", "hpp_grid_share"
+Size: TypeAlias = float | Sequence[float | None] | None
+Storage: TypeAlias = Mapping[str, Size | Mapping[str, Any]] | Sequence[str]
 TAGGED = ("Generator", "Link", "Store", "Bus", "Carrier")
-DC_CARRIER = "plant DC"
 COLOURS = {
     "wind": "#2f7fc1",
     "solar": "#e9b21b",
@@ -33,108 +27,23 @@ COLOURS = {
 }
 
 
-def _is_number(value: object, least: float = 0, most: float = np.inf) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) <= most
-
-
-def _bounds(technology: str, given: Any) -> tuple[float, float]:
-    try:
-        low, high = (None, None) if given is None else given
-    except (TypeError, ValueError):
-        low = high = np.nan
-    low, high = 0 if low is None else low, np.inf if high is None else high
-    if not (_is_number(low) and _is_number(high) and np.isfinite(low)):
-        raise InputError(f"storage: {technology} is {given!r}. Give None or (min, max) in MWh, 0 or more.")
-    if low > high:
-        raise InputError(
-            f"storage: the minimum of {technology}, {low:g} MWh, is above its maximum, {high:g} MWh. Give (min, max)."
-        )
-    return float(low), float(high)
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    name: str
-    bus: str
-    profiles: dict[str, pd.DataFrame]
-    storage: dict[str, tuple[float, float]]
-    land_km2: float | None
-    costs: pd.DataFrame
-    discount_rate: float
-    optional: Sequence[str]
-    grid_charging: bool | float
-
-    def faults(self, view: View) -> Iterator[str]:
-        if not isinstance(self.name, str) or not self.name.strip():
-            yield f"The plant's name is {self.name!r}. Give it a name as text."
-        elif self.name in plant_names(view):
-            yield f"There is already a plant {self.name!r}. Choose another name, or remove_plant it first."
-        buses = view.all_rows("Bus")
-        if self.bus not in (grid := list(buses.index.drop(list(tags(buses))))):
-            yield unknown("bus", self.bus, grid)
-        if self.land_km2 is not None and not _is_number(self.land_km2):
-            yield f"land_km2 is {self.land_km2!r}. Give km², 0 or more, or None for no limit."
-        if not _is_number(self.discount_rate, most=1 - 1e-12):
-            yield f"discount_rate is {self.discount_rate!r}. Give a share from 0 to below 1, as 0.05 for 5 %."
-        if not isinstance(self.grid_charging, bool) and not _is_number(self.grid_charging, most=1):
-            yield f"grid_charging is {self.grid_charging!r}. Give True, False or a yearly share from 0 to 1."
-        for technology in self.optional:
-            if technology not in self.storage:
-                yield f"optional: {unknown('storage of this plant,', technology, self.storage)}"
-            elif np.isinf(self.storage[technology][1]):
-                yield f"optional: {technology} has no maximum. Give its storage as (min, max) in MWh."
-
-    def _priced(self, technology: str, part: str, per_nominal: float = 1) -> dict[str, Any]:
-        # PyPSA scales overnight_cost to the horizon but not fom_cost. With the upkeep's present value
-        # inside overnight_cost, the sizes do not depend on when the snapshots are cut.
-        row = self.costs.loc[technology, part]
-        upkeep = row["fom_cost"] / annuity(float(self.discount_rate), float(row["lifetime"]))
-        return {
-            "overnight_cost": (row["overnight_cost"] + upkeep) * per_nominal,
-            FOM: row["fom_cost"] * per_nominal,
-            "lifetime": row["lifetime"],
-            "discount_rate": float(self.discount_rate),
-            "e_nom_extendable" if part == "store" else "p_nom_extendable": True,
-        }
-
-    def components(self) -> Iterator[tuple[str, str, dict[str, Any]]]:
-        """Yield the kind, the name and the attributes of each component."""
-
-        def part(kind: str, technology: str, role: str, label: str, **attributes: Any) -> Any:
-            marks = {"carrier": technology, TAG: str(Tag(self.name, technology, role))}
-            return kind, f"{self.name} {label}", marks | attributes
-
-        dc = f"{self.name} DC"
-        if self.storage:
-            yield part("Bus", DC_CARRIER, "bus", "DC")
-        for source in self.profiles:
-            common = self._priced(source, "generator") | {
-                LAND: np.nan if self.land_km2 is None else float(self.land_km2),
-                FOOTPRINT: self.costs.at[(source, "generator"), "km2_per_mw"],
-            }
-            yield part("Generator", source, "direct", f"{source} direct", bus=self.bus, **common)
-            if self.storage:
-                yield part("Generator", source, "storage_coupled", f"{source} storage", bus=dc, **common)
-        for technology, (low, high) in self.storage.items():
-            bus = f"{self.name} {technology}"
-            yield part("Bus", technology, "bus", technology)
-            for role, ends in [("charger", (dc, bus)), ("discharger", (bus, self.bus))]:
-                efficiency = self.costs.at[(technology, role), "efficiency"]
-                # A Link is rated on its input, and a discharger is priced on its output.
-                link = self._priced(technology, role, efficiency if role == "discharger" else 1)
-                link |= {"bus0": ends[0], "bus1": ends[1], "efficiency": efficiency}
-                yield part("Link", technology, role, f"{technology} {role}", **link)
-            store = self._priced(technology, "store") | {"bus": bus, "e_cyclic": True, "e_nom_max": high}
-            store[SMALLEST if technology in self.optional else "e_nom_min"] = low
-            yield part("Store", technology, "store", f"{technology} store", **store)
-        if self.grid_charging and self.storage:
-            feed = {"bus0": self.bus, "bus1": dc, "p_nom": np.inf, GRID_SHARE: float(self.grid_charging)}
-            yield part("Link", DC_CARRIER, "grid_feed", "grid feed", **feed)
-
-
 def plant_names(view: View) -> list[str]:
     marks = [tag for kind in ("Generator", "Store") for tag in tags(view.all_rows(kind)).values()]
     return list(dict.fromkeys(tag.plant for tag in marks))
+
+
+def _faults_of_place(view: View, name: object, bus: str) -> Iterator[str]:
+    if not isinstance(name, str) or not name.strip():
+        yield f"The plant's name is {name!r}. Give it a name as text."
+    elif name in plant_names(view):
+        yield f"There is already a plant {name!r}. Choose another name, or remove_plant it first."
+    buses = view.all_rows("Bus")
+    if bus not in (grid := list(buses.index.drop(list(tags(buses))))):
+        yield unknown("bus", bus, grid)
+
+
+def _plain(flag: Any) -> Any:
+    return bool(flag) if isinstance(flag, np.bool_) else flag
 
 
 def add_plant(
@@ -149,6 +58,13 @@ def add_plant(
     discount_rate: float = 0.05,
     optional: Sequence[str] | None = None,
     grid_charging: bool | float = False,
+    *,
+    wind_mw: Size = None,
+    solar_mw: Size = None,
+    turbine_mw: float | None = None,
+    coupling: str = "dc",
+    lump_cost: float | None = 0,
+    existing: bool = False,
 ) -> None:
     view, faults = views(n)[0], []
 
@@ -162,25 +78,33 @@ def add_plant(
     sources = {source: given for source, given in [("wind", wind), ("solar", solar)] if given is not None}
     if not isinstance(storage, Mapping):
         storage = dict.fromkeys([storage] if isinstance(storage, str) else storage or [])
-    if not sources and not (storage and grid_charging):
-        faults.append(f"The plant {name!r} has no source. Give wind, solar, or storage with grid_charging.")
     table = attempt(prices.normalised, prices.costs() if costs is None else costs)
     if table is not None:
         for technology in [*sources, *storage]:
             parts = prices.STORAGE_PARTS if technology in storage else ("generator",)
             faults += prices.row_faults(table, technology, parts, land=land_km2 is not None)
-    candidate = _Candidate(
+    # What is faulty stands as nothing, so that the other faults are found too.
+    sizes, nothing = {"wind": wind_mw, "solar": solar_mw}, offers.Bounds(0, 0)
+    candidate = Candidate(
         name,
         str(bus),
         {source: attempt(checked, given, n, source) for source, given in sources.items()},
-        {technology: attempt(_bounds, technology, given) or (0, 0) for technology, given in storage.items()},
+        {source: attempt(offers.bounds, f"{source}_mw", size, "MW") or nothing for source, size in sizes.items()},
+        {
+            own: attempt(offers.quote, own, given) or offers.Quote(nothing, nothing, nothing)
+            for own, given in storage.items()
+        },
         land_km2,
         table,
         discount_rate,
         [optional] if isinstance(optional, str) else optional or [],
-        bool(grid_charging) if isinstance(grid_charging, np.bool_) else grid_charging,
+        _plain(grid_charging),
+        turbine_mw,
+        coupling,
+        0 if lump_cost is None else lump_cost,
+        _plain(existing),
     )
-    raise_faults([*candidate.faults(view), *faults])
+    raise_faults([*_faults_of_place(view, name, candidate.bus), *candidate.faults(), *faults])
     components = list(candidate.components())
     raise_faults(
         f"The plant needs the name {label!r}, which a {kind} already has. Choose another name for the plant."
@@ -191,7 +115,7 @@ def add_plant(
         _insert(n, candidate, components)
 
 
-def _insert(n: pypsa.Network, plant: _Candidate, components: list[tuple[str, str, dict[str, Any]]]) -> None:
+def _insert(n: pypsa.Network, plant: Candidate, components: list[Component]) -> None:
     view = views(n)[0]
     used = dict.fromkeys(attributes["carrier"] for _, _, attributes in components)
     if new := [carrier for carrier in used if carrier not in view.all_rows("Carrier").index]:
@@ -239,19 +163,22 @@ def remove_plant(n: pypsa.Network, name: str) -> None:
                 n.remove(kind, doomed)
             c = n.components[kind]
             if not tags(c.static):
-                c.static = c.static.drop(columns=[TAG, FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE], errors="ignore")
+                c.static = c.static.drop(columns=[TAG, *terms.ALL], errors="ignore")
 
 
 def plant_table(view: View) -> pd.DataFrame:
-    """One row for each plant: its bus, land, sources and storage technologies."""
-    rows = {}
+    """One row for each plant: its bus, land, sources, storage technologies and coupling, and whether it exists."""
+    rows, existing = {}, terms.existing_plants(view)
+    with_dc_side = set(view.named("storage_coupled", "grid_feed")["plant"])
     for name, parts in view.parts.groupby("plant", sort=False):
         generators = parts[parts["component"] == "Generator"]
         rows[name] = {
             "bus": view.plant_buses.get(name),
-            "land_km2": view.extra("Generator", LAND)[generators["name"]].min(),
+            "land_km2": view.extra("Generator", terms.LAND)[generators["name"]].min(),
             "sources": list(generators["technology"].unique()),
             "storage": list(parts["technology"][parts["part"] == "store"]),
+            "coupling": "dc" if name in with_dc_side or not (parts["part"] == "store").any() else "ac",
+            "existing": name in existing,
         }
-    columns = ["bus", "land_km2", "sources", "storage"]
+    columns = ["bus", "land_km2", "sources", "storage", "coupling", "existing"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("plant")

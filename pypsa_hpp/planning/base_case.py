@@ -1,4 +1,4 @@
-"""The base case: today's island, without the plants and without the targets that only they can meet."""
+"""The base case: today's island, without the new plants and without the targets that only they can meet."""
 
 import warnings
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError, SolverError
-from pypsa_hpp.island import state
+from pypsa_hpp.island import state, terms
 from pypsa_hpp.island.names import tags
 from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.island.view import NOMINAL, views
@@ -28,13 +28,14 @@ UNKNOWN_LOSSES = (
 
 
 def _without_plants(n: pypsa.Network, keep_variables: bool) -> None:
-    """The plants stay in the tables, so that the grid and the roles stay as they are."""
+    """The new plants stay in the tables, so that the grid and the roles stay as they are."""
+    existing = terms.existing_plants(views(n)[0])
     for component in ("Generator", "Link", "Store"):
         static, size = n.components[component].static, NOMINAL[component]
-        parts = list(tags(static))
+        parts = [name for name, tag in tags(static).items() if tag.plant not in existing]
         if keep_variables:  # a user's own constraints may name them
             static.loc[parts, [size, f"{size}_min", f"{size}_max"]] = 0.0
-            static.loc[parts, f"{size}_set"] = np.nan
+            static.loc[parts, static.columns.intersection([f"{size}_set", terms.LEAST_TOTAL])] = np.nan
         else:
             static.loc[parts, "active"] = False
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError, raise_faults, unknown
-from pypsa_hpp.island import sizes, state
+from pypsa_hpp.island import sizes, state, terms
 from pypsa_hpp.island.names import constraint_name
-from pypsa_hpp.island.plants import SMALLEST
+from pypsa_hpp.island.terms import LEAST_TOTAL, MOST_TOTAL, SMALLEST
 from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View, views
 from pypsa_hpp.planning import given_sizes, plans
 from pypsa_hpp.planning.given_sizes import LEAST_ROUNDING, Given, Sizes
@@ -36,7 +36,7 @@ def _set(n: pypsa.Network, rows: pd.DataFrame, values: dict[str, Any]) -> None:
         names = static.index.get_level_values(-1)
         chosen = names.isin(own["name"])
         for key, value in values.items():
-            if (column := key if key == SMALLEST else NOMINAL[component] + key) in static:
+            if (column := key if key.startswith("hpp_") else NOMINAL[component] + key) in static:
                 is_each = isinstance(value, pd.Series)
                 static.loc[chosen, column] = value[names[chosen]].to_numpy() if is_each else value
 
@@ -60,7 +60,24 @@ def _open_to_total(n: pypsa.Network, view: View, given: Given) -> None:
         "_mod": (modules > given.rounding, 0.0),
         SMALLEST: (0 < given.size < limits["if built"].fillna(0).min(), np.nan),
     }
+    farms = terms.sized_parts(view).loc[given.rows.index].drop_duplicates("plant")
+    if farms[LEAST_TOTAL].sum() > given.size or farms[MOST_TOTAL].sum(skipna=False) < given.size:
+        _set(n, given.rows[~given.rows["plant"].isin(terms.existing_plants(view))], {LEAST_TOTAL: np.nan})
     _set(n, given.rows, FREE | {key: value for key, (applies, value) in in_the_way.items() if applies})
+
+
+def _tied(view: View, found: list[Given]) -> list[int]:
+    """The rows of the parts that are not named, but follow from a named one by hours or one_converter."""
+    named = {name for given in found for name in zip(given.rows["component"], given.rows["name"], strict=True)}
+    built = {
+        name for given in found if given.size for name in zip(given.rows["component"], given.rows["name"], strict=True)
+    }
+    following = set()
+    for name, store in terms.stores(view).iterrows():
+        group = {("Link", name)} | ({("Store", store["store"])} if store[terms.LEAST_HOURS] >= 0 else set())
+        group |= {("Link", store["charger"])} if store[terms.ONE_CONVERTER] > 0 else set()
+        following |= group - named if group & built else set()
+    return [row.Index for row in view.parts.itertuples() if (row.component, row.name) in following]
 
 
 def _bound(n: pypsa.Network, found: list[Given], rest: str, is_rounded: bool) -> list[Given]:
@@ -70,11 +87,22 @@ def _bound(n: pypsa.Network, found: list[Given], rest: str, is_rounded: bool) ->
     totals = [given for given in found if len(given.rows) > 1 and given.size]
     for given in totals:
         _open_to_total(n, view, given)
-    unbuilt = parts.drop(named)
+    unbuilt = parts.drop([*named, *_tied(view, found)])
+    unbuilt = unbuilt[~unbuilt["plant"].isin(existing := terms.existing_plants(view))]
     if rest == "optimize":  # an optional store that is not built takes its converters with it
         empty = parts.loc[[row for given in found if not given.size for row in given.rows.index]]
         empty = empty[empty["name"].map(view.extra("Store", SMALLEST)).notna() & (empty["part"] == "store")]
         unbuilt = unbuilt.merge(empty[["plant", "technology"]])
+    # A plant's wind_mw and solar_mw give way, as other bounds do, unless only its share of a total is asked for.
+    settled = [
+        row
+        for given in found
+        if len(given.key) == 3 or all(given is not total for total in totals)
+        for row in given.rows.index
+    ]
+    released = pd.concat([unbuilt, parts.loc[settled]])[lambda rows: ~rows["plant"].isin(existing)]
+    released = parts.merge(released[["plant", "technology"]].drop_duplicates())
+    _set(n, released, {LEAST_TOTAL: np.nan})
     _set(n, unbuilt, FREE | LIFTED | {"_min": 0.0, "_max": 0.0})
     for given in (given for given in found if len(given.rows) == 1 or not given.size):
         low, high = (given.size + side * given.rounding * is_rounded for side in (-1, 1))
@@ -126,7 +154,7 @@ def evaluate(n: pypsa.Network, given: Sizes, rest: str, changes: dict[str, Any])
     raise_faults([*options.faults(), *([] if rest in RESTS else [unknown("rest", rest, RESTS)])])
     found = given_sizes.understood(island.view, given)
     if rest == "none":
-        given_sizes.warn_of_idle_storage(found)
+        given_sizes.warn_of_idle_storage(found, island.view.parts.loc[_tied(island.view, found)])
     note = "The sizes are given, not optimised." if rest == "none" else "Some sizes are given, and the rest optimised."
     try:
         solved = _solved(n, found, rest, options, is_rounded=False)

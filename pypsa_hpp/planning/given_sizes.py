@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import permutations
 from numbers import Real
@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.errors import InputError, raise_faults, unknown
+from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
 from pypsa_hpp.inputs.sizes import LAYOUT, from_table, read_sizes
 from pypsa_hpp.inputs.text import folded
-from pypsa_hpp.island import sizes
+from pypsa_hpp.island import sizes, terms
 from pypsa_hpp.island.view import PART_KEY, SIZED_PARTS, View
 from pypsa_hpp.results.wording import label
 
@@ -116,6 +116,24 @@ def _contradictions(found: list[Given]) -> Iterator[str]:
             yield f"sizes: {total} is {total.size:g}, but its parts add up to {total.size - left:g}. Leave one out."
 
 
+def _without_existing(view: View, given: Given) -> Given | None:
+    """What is left of a size beside the plants that stand. Those were paid for, so their sizes cannot change."""
+    parts = terms.sized_parts(view).loc[given.rows.index]
+    standing = parts[parts[terms.EXISTING] > 0]
+    fixed, split = standing[~standing["extendable"]], standing[standing["extendable"]].drop_duplicates("plant")
+    # Of a DC-coupled farm only the total stands; the share that is direct may change.
+    totals = split[terms.LEAST_TOTAL].sum() if given.key[-1] == sizes.GENERATOR else 0.0
+    least, most = fixed["low"].sum() + totals, fixed["low"].sum() + split[terms.MOST_TOTAL].sum()
+    if given.size < least - given.rounding or (len(standing) == len(parts) and given.size > most + given.rounding):
+        raise InputError(
+            f"sizes: {given} is {given.size:g}, but {listing(standing['plant'].unique())} exists with {most:g}. "
+            "Give what stands, or offer the change as another plant."
+        )
+    rest = given.size - fixed["low"].sum()
+    rest = rest if rest > given.rounding or fixed.empty else 0.0
+    return None if len(fixed) == len(parts) else replace(given, size=rest, rows=given.rows.drop(fixed.index))
+
+
 def understood(view: View, given: Sizes) -> list[Given]:
     """Raises InputError with every fault found."""
     found: dict[tuple[str, ...], float] = {}
@@ -136,12 +154,13 @@ def understood(view: View, given: Sizes) -> list[Given]:
     roundings = _roundings(list(found.values()))
     result = [Given(key, found[key], own, sizes.members(view, key)) for key, own in zip(found, roundings, strict=True)]
     raise_faults(_contradictions(result))
-    return result
+    return [rest for one in result if (rest := _without_existing(view, one)) is not None]
 
 
-def warn_of_idle_storage(found: list[Given]) -> None:
-    """Where the rest is not built, a store without both its converters can do nothing."""
+def warn_of_idle_storage(found: list[Given], following: pd.DataFrame) -> None:
+    """Where the rest is not built, a store without both its converters can do nothing. `following` parts are."""
     built = {given.key[-2:] for given in found if given.size}
+    built |= set(zip(following["technology"], following["part"], strict=True))
     for technology in dict.fromkeys(technology for technology, part in built if part in ("store", "discharger")):
         if missing := [part for part in ("charger", "discharger") if (technology, part) not in built]:
             warnings.warn(

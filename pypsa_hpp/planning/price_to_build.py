@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError, InputError
-from pypsa_hpp.island import state
+from pypsa_hpp.island import state, terms
 from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.planning import warm_starts
 from pypsa_hpp.planning.base_case import UNKNOWN_LOSSES
@@ -33,7 +33,7 @@ def _solved_copy(n: pypsa.Network, options: Options) -> Solved:
 
 def _spending(trial: Solved, technology: str) -> float:
     parts = costs.part_costs(trial.island.view)
-    return float(parts["yearly_cost"][parts["technology"] == technology].sum())
+    return float(parts["yearly_cost"][(parts["technology"] == technology) & ~parts["existing"]].sum())
 
 
 def price_falls(n: pypsa.Network, plan: Plan, own: ExtraFunctionality | None = None) -> pd.Series:
@@ -42,7 +42,9 @@ def price_falls(n: pypsa.Network, plan: Plan, own: ExtraFunctionality | None = N
     Forcing a sum of money, not a size, leaves the solver free to find the technology's best shape.
     """
     view = plan.solved.island.view
-    sizes = plan.capacities.groupby("technology").sum()
+    existing = terms.existing_plants(view)
+    offered = view.parts[~view.parts["plant"].isin(existing)]
+    sizes = plan.capacities.drop(existing, level="plant").groupby("technology").sum()
     solved_with = options_of(n, plan.solved)
     own, losses = own or solved_with.extra_functionality, solved_with.transmission_losses
     if not losses and has_losses(view):
@@ -57,7 +59,7 @@ def price_falls(n: pypsa.Network, plan: Plan, own: ExtraFunctionality | None = N
             if options.extra_functionality is not None:
                 options.extra_functionality(trial, snapshots)
             terms = []
-            for component, parts in view.parts[view.parts["technology"] == technology].groupby("component"):
+            for component, parts in offered[offered["technology"] == technology].groupby("component"):
                 name = SIZES[component].variable
                 chosen = trial.model[name].indexes["name"] if name in trial.model.variables else pd.Index([])
                 price = costs.unit_prices(view, component)[chosen[chosen.isin(parts["name"])]] / view.years / budget

@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, SolverError, listing, raise_faults
-from pypsa_hpp.island import state
+from pypsa_hpp.island import gensets, state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import ConstraintName, Quantity
@@ -23,7 +23,7 @@ from pypsa_hpp.planning.plans import options_of, plan_of
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.results import costs, energy, wording
 from pypsa_hpp.results.verify import RULE_CHECKS, findings, physics, verify
-from pypsa_hpp.rules import lost_load, rule_behind
+from pypsa_hpp.rules import cycle_life, lost_load, rule_behind
 from pypsa_hpp.rules.core.rule import LIMIT_BREACH
 from pypsa_hpp.rules.stored import change_rules, understand
 from pypsa_hpp.solve import rolling
@@ -117,6 +117,8 @@ def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: boo
 
     dispatch = {
         Quantity("Generator", "p"): view.series("Generator", "p"),
+        Quantity("Generator", "status"): gensets.running(planned, "Generator"),
+        cycle_life.DRAW: view.series("Store", "p").clip(lower=0),
         Quantity("Link", "p"): view.series("Link", "p0"),
         Quantity("Process", "p"): view.series("Process", "p"),
         Quantity("StorageUnit", "p_dispatch"): view.series("StorageUnit", "p_dispatch"),
@@ -192,7 +194,7 @@ def replay(
         replay_setup.use_series(run, series, planned.grid_buses)
     dearest = planned.units.cost(planned.host_units.index).to_numpy().max(initial=OIL_EUR_PER_MWH)
     lost = planned.rules.value_of_lost_load or LOST_LOAD_FACTOR * dearest
-    change_rules(run, {"value_of_lost_load": lost})
+    change_rules(run, {"value_of_lost_load": lost, "commitment": None})
     replay_setup.commit(run, understand(run).with_roles(whole_year).fleet)
 
     island = understand(run).with_roles(whole_year)

@@ -11,8 +11,9 @@ from pypsa_hpp.inputs.series.alignment import aligned
 from pypsa_hpp.island import limits, state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ports import CONVERTERS, curves, rate_attribute
-from pypsa_hpp.island.view import View, views
+from pypsa_hpp.island.view import views
 from pypsa_hpp.island.weightings import spans
+from pypsa_hpp.rules.stored import understand
 
 
 def use_series(n: pypsa.Network, series: pd.DataFrame, grid_buses: pd.Index) -> None:
@@ -58,7 +59,7 @@ def cut(n: pypsa.Network, snapshots: Sequence | slice | None) -> None:
             f"The snapshots to replay must be an unbroken run between {n.snapshots[0]} and {n.snapshots[-1]}."
         )
     view = views(n)[0]
-    whole = _energy_used(view)
+    whole = _energy_used(n)
     for component, level, cyclic in [
         ("Store", "e", "e_cyclic"),
         ("StorageUnit", "state_of_charge", "cyclic_state_of_charge"),
@@ -72,16 +73,17 @@ def cut(n: pypsa.Network, snapshots: Sequence | slice | None) -> None:
         _share_limits(n, whole, share=weights.iloc[positions].sum() / weights.sum())
 
 
-def _energy_used(view: View) -> tuple[pd.Series, pd.Series]:
+def _energy_used(n: pypsa.Network) -> tuple[pd.Series, pd.Series]:
     """What the results use of each Generator's limits on energy, and of each GlobalConstraint's."""
-    used = {name: limits.use_of(view, limit) for name, limit in limits.energy_limits(view).iterrows()}
+    fleet, view = understand(n).fleet, views(n)[0]
+    used = {name: limits.use_of(fleet, limit) for name, limit in limits.energy_limits(view).iterrows()}
     return view.n.snapshot_weightings["generators"] @ view.series("Generator", "p"), pd.Series(used, dtype=float)
 
 
 def _share_limits(n: pypsa.Network, whole: tuple[pd.Series, pd.Series], share: float) -> None:
     """A part of the horizon gets what the plan used in it, and its share of what the plan left."""
     tables = [(n.c.generators.static, ["e_sum_min", "e_sum_max"]), (n.c.global_constraints.static, ["constant"])]
-    for (static, columns), in_all, in_part in zip(tables, whole, _energy_used(views(n)[0]), strict=True):
+    for (static, columns), in_all, in_part in zip(tables, whole, _energy_used(n), strict=True):
         for column in columns:
             static.loc[in_all.index, column] = in_part + share * (static[column][in_all.index] - in_all)
 

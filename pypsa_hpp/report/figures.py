@@ -5,10 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from pypsa_hpp.errors import InputError, unknown
-from pypsa_hpp.island.carriers import SHEDDING
-from pypsa_hpp.island.ledger import SOURCE
-from pypsa_hpp.island.plants import FOOTPRINT, LAND
-from pypsa_hpp.report import places, ranges, style
+from pypsa_hpp.island.terms import FOOTPRINT, LAND, existing_plants
+from pypsa_hpp.report import places, ranges, sankey, style
 from pypsa_hpp.report.style import along, colours, text
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.alternatives import alternatives_of
@@ -89,7 +87,7 @@ class Figures:
         at, hidden = places.positions(self._fleet), {"visible": False}
         figure = style.figure(height=560 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden)
         figure.add_traces(_corridors(places.branches(self._fleet), at))
-        sizes = self._plan.capacities
+        sizes = self._plan.capacities.drop(existing_plants(self._view), level="plant")
         built = sizes[sizes.index.isin(["direct", "storage_coupled"], level="part")].groupby("plant").sum()
         built = built.groupby(self._view.plant_buses).sum().reindex(at.index, fill_value=0.0)
         # Names point away from the middle, where the lines are.
@@ -138,55 +136,7 @@ class Figures:
 
     def sankey(self) -> go.Figure:
         """The year's energy, from its sources through the stores to the load."""
-        view, flows = self._view, []
-        rows, power = energy.made(self._fleet)
-        names = energy.source_names(self._fleet, rows).mask(rows["role"] == SHEDDING, energy.UNSERVED)
-        direct = rows["on_grid"] & rows.index.isin(self._fleet.ledger.of(SOURCE).index)
-        to = np.select(
-            [direct, rows["bus"].isin(self._fleet.ledger.grid.plant_buses)], ["grid", "plant DC"], energy.HOST_STORAGE
-        )
-        made = view.yearly(power).groupby([names, pd.Series(to, rows.index)], sort=False).sum()
-        flows += [(*ends, amount) for ends, amount in made.items()]
-        flows += [(source, "curtailed", lost) for source, lost in view.yearly(energy.curtailment(self._fleet)).items()]
-        supply, drawn = view.yearly(energy.supply(self._fleet)), view.yearly(view.series("Link", "p0"))
-        for technology, chargers in view.named("charger").groupby("technology"):
-            taken, given = drawn[chargers.index].sum(), supply.get(f"{technology} discharge", 0.0)
-            flows += [
-                ("plant DC", technology, taken),
-                (technology, "grid", given),
-                (technology, "losses", taken - given),
-            ]
-        load, returned = view.yearly(self._fleet.bus_load).sum(), supply.get(energy.HOST_STORAGE, 0.0)
-        entered = sum(amount for _, target, amount in flows if target == energy.HOST_STORAGE)
-        flows += [
-            ("grid", "plant DC", -supply.get(energy.GRID_CHARGING, 0.0)),
-            (energy.UNSERVED, "grid", view.yearly(energy.lost_load(self._fleet)).sum()),
-            (energy.HOST_STORAGE, "grid", returned),
-            ("grid", energy.HOST_STORAGE, -returned),
-            (energy.HOST_STORAGE, "losses", entered - returned),
-            *(("grid", use, -supply.get(use, 0.0)) for use in energy.USES.values()),
-            ("grid", "load", load),
-        ]
-        table = pd.DataFrame(flows, columns=["source", "target", "value"]).query("value > 1e-6 * @load")
-        nodes = pd.Index(pd.unique(table[["source", "target"]].to_numpy().ravel()))
-        tint = (
-            colours(nodes)
-            | dict.fromkeys(["grid", "load", "plant DC"], style.INK)
-            | dict.fromkeys(["losses", "curtailed"], "#c7ccd1")
-        )
-        return style.figure(height=400, margin={"t": 20, "b": 20}).add_sankey(
-            valueformat=",.0f",
-            valuesuffix=" MWh",
-            node={
-                "label": [text(label(node)) for node in nodes],
-                "color": [tint[node] for node in nodes],
-                "pad": 16,
-                "thickness": 14,
-                "line": {"width": 0},
-            },
-            link={end: nodes.get_indexer(table[end]) for end in ("source", "target")}
-            | {"value": table["value"], "color": "rgba(120,135,150,0.22)"},
-        )
+        return sankey.figure(self._fleet)
 
     def dispatch(self) -> go.Figure:
         """MW into the grid by source. It opens on the week of the peak; drag or zoom to any other."""
@@ -212,7 +162,7 @@ class Figures:
         return figure.update_yaxes(hoverformat=".3~r")
 
     def levels(self) -> go.Figure:
-        """Each built store's level, above its autonomy floor."""
+        """Each built store's level, above the floor of its autonomy and its depth of discharge."""
         results, figure = Results(self._fleet), self._over_time("MWh")
         stores = results.dischargers.dropna(subset="store")
         stores = stores[self._view.size("Store")[stores["store"]].to_numpy() > 0]
@@ -229,7 +179,7 @@ class Figures:
                 mode="lines",
                 line=line,
             )
-            if floor := (self._fleet.rules.autonomy_hours or 0) * store["size"]:
+            if floor := (self._fleet.rules.autonomy_hours or 0) * store["size"] + results.floors[name]:
                 figure.add_scatter(
                     x=ends,
                     y=[floor] * 2,

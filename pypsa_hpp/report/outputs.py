@@ -19,7 +19,7 @@ from pypsa_hpp.report.page import write_report
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.rules.stored import understand
+from pypsa_hpp.rules.stored import described, understand
 
 FORMAT = 1
 RANGE_FILES = ("alternatives.csv", "alternative_plans.csv")
@@ -72,6 +72,9 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
     )
     summary = {"name": n.name} | {name: getattr(plan, name) for name in figures}
     summary |= {"unserved": float(plan.unserved.sum()), "base": plan.base, "assumptions": plan.assumptions}
+    summary["units"] = json.loads(plan.units.to_json(orient="index"))
+    summary["stores"] = json.loads(plan.stores.reset_index().to_json(orient="records"))
+    summary |= {"rules": described(plan.solved.island), "remarks": plan.remarks}
     if plan.worst_scenario:
         summary |= {"scenarios": plan.scenarios.to_dict("index"), "worst_scenario": plan.worst_scenario}
     if given := plan.solved.record.get("given"):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_hpp.island.plants import plant_table
+from pypsa_hpp.island.terms import existing_plants
 from pypsa_hpp.report import ranges
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
@@ -13,25 +14,21 @@ from pypsa_hpp.results import costs, roles, wording
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.constraints import doubts
-from pypsa_hpp.rules.stored import in_force
-
-
-def _rule_text(value: object) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key}: {_rule_text(item)}" for key, item in value.items())
-    if isinstance(value, list):
-        return ", ".join(map(str, value)) or "none"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+from pypsa_hpp.rules.stored import described
 
 
 def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
     island, n, alternatives = plan.solved.island, plan.solved.island.n, alternatives_of(plan)
+    existing = existing_plants(island.view)
     return write_page(
         "report.html",
         path,
         title=n.name if n.name not in ("", "Unnamed Network") else "Hybrid power plants",
         plan=plan,
-        built=wording.build_table(plan.capacities),
+        built=wording.build_table(plan.capacities, existing),
+        is_new=bool(plan.capacities.drop(existing, level="plant").any()),
+        existing=existing,
+        remarks=plan.remarks,
         proof=wording.proof(plan.solved.record),
         given=plan.solved.record.get("given"),
         alternatives=alternatives,
@@ -40,7 +37,7 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
         checks=plan.solved.checks,
         candidates=plant_table(island.view),
         prices=costs.prices(island.view),
-        rules={name: _rule_text(value) for name, value in in_force(island.rules).items()},
+        rules=described(island),
         roles=roles.summary(island),
         doubts=doubts(island),
         base_notes=wording.base_notes(plan.base),

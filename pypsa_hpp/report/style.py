@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.colors import qualitative
+from plotly.colors import hex_to_rgb, qualitative
 
 from pypsa_hpp.island.carriers import THERMAL_WORDS, has_word
 from pypsa_hpp.island.plants import COLOURS
@@ -25,11 +25,21 @@ def text(name: object) -> str:
     return escape(str(name), quote=False).replace("%{", "%&#123;")
 
 
+def _shades(colour: str) -> list[str]:
+    parts = hex_to_rgb(colour)
+    mixes = [(255, 0.5), (0, 0.35), (255, 0.75), (0, 0.6)]
+    return ["#" + "".join(f"{round(part + share * (end - part)):02x}" for part in parts) for end, share in mixes]
+
+
 def colours(names: pd.Index | list[str]) -> dict[str, str]:
     chosen: dict[str, str] = {}
     greys, others = iter(GREYS * len(names)), iter(qualitative.Safe * len(names))
     for name in names:
-        own = SOURCES.get(name) or next((colour for key, colour in COLOURS.items() if name.startswith(key)), None)
+        technology = next((key for key in COLOURS if name.startswith(key) or f" {key}" in name), "")
+        own = SOURCES.get(name) or COLOURS.get(technology)
+        # A technology's other series, such as its charging or an existing plant's, are shades of its colour.
+        if own is not None and own in chosen.values():
+            own = next((shade for shade in _shades(own) if shade not in chosen.values()), own)
         chosen[name] = own or next(greys if has_word(name, THERMAL_WORDS) else others)
     return chosen
 

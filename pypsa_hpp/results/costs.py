@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from pypsa.costs import annuity
 
+from pypsa_hpp.island import gensets, terms
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.names import tags
-from pypsa_hpp.island.plants import FOM
 from pypsa_hpp.island.ports import curves
+from pypsa_hpp.island.terms import FOM
 from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View
 
 DISPATCH = {"Generator": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch", "Process": "p"}
@@ -30,8 +31,8 @@ def unit_prices(view: View, component: str) -> pd.Series:
 
 
 def part_costs(view: View) -> pd.DataFrame:
-    """Each sized part of each plant: its size, investment, upkeep and yearly cost."""
-    tables = []
+    """Each sized part of each plant: its size, investment, upkeep and yearly cost, and whether a solve `chose` it."""
+    tables, existing = [], terms.existing_plants(view)
     for component in ("Generator", "Link", "Store"):
         parts = view.named(*SIZED_PARTS)
         parts = parts[parts["component"] == component]
@@ -44,7 +45,8 @@ def part_costs(view: View) -> pd.DataFrame:
         tables.append(
             parts.assign(
                 size=nominal * parts["rating"] + 0.0,
-                investment=((yearly - upkeep) / recovery).fillna(0),
+                investment=((yearly - upkeep) / recovery).fillna(0).mask(parts["plant"].isin(existing), 0.0),
+                chose=static[f"{NOMINAL[component]}_extendable"],
                 upkeep=upkeep,
                 yearly_cost=yearly,
                 lifetime=static["lifetime"],
@@ -52,13 +54,21 @@ def part_costs(view: View) -> pd.DataFrame:
             )
         )
     numbers = ["size", "investment", "upkeep", "yearly_cost", "lifetime", "discount_rate"]
-    table = pd.concat(tables) if tables else view.named().reindex(columns=[*view.named().columns, *numbers])
-    return table.astype(dict.fromkeys(numbers, float))
+    table = pd.concat(tables) if tables else view.named().reindex(columns=[*view.named().columns, *numbers, "chose"])
+    return table.astype(dict.fromkeys(numbers, float) | {"chose": bool}).assign(existing=table["plant"].isin(existing))
+
+
+def site_costs(view: View, parts: pd.DataFrame) -> pd.DataFrame:
+    """The lump costs of the plants where any of these parts is built, in the form of the parts."""
+    sites = terms.lump_costs(view).rename(columns={"is_open": "chose"}).rename_axis("plant").reset_index()
+    sites = sites[sites.pop("is_sure") | (sites["chose"] & sites["plant"].isin(parts["plant"][parts["size"] > 0]))]
+    return sites.assign(technology="site", part="lump cost", component="", size=1.0, upkeep=0.0, existing=False)
 
 
 def prices(view: View) -> pd.DataFrame:
     """The distinct prices of the plants' parts, in the terms of the cost table."""
     rows = []
+    existing = terms.existing_plants(view)
     for name, part in view.named(*SIZED_PARTS).iterrows():
         own = view.static(part["component"]).loc[name]
         upkeep, rate, lifetime = (
@@ -67,7 +77,10 @@ def prices(view: View) -> pd.DataFrame:
             float(own["lifetime"]),
         )
         overnight = own["overnight_cost"] - upkeep / annuity(rate, lifetime)
-        rows.append((_item(part), overnight / part["rating"], upkeep / part["rating"], lifetime, rate))
+        item = f"{part['plant']} {_item(part)}" if part["plant"] in existing else _item(part)
+        rows.append((item, overnight / part["rating"], upkeep / part["rating"], lifetime, rate))
+    for plant, site in terms.lump_costs(view).iterrows():
+        rows.append((f"{plant} site, in all", site["investment"], 0.0, site["lifetime"], site["discount_rate"]))
     columns = ["part", "overnight_cost", "fom_cost", "lifetime", "discount_rate"]
     return pd.DataFrame(rows, columns=columns).round(4).drop_duplicates()
 
@@ -125,15 +138,20 @@ def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str
         expansion = (host * price)[extendable] / view.years
         for carrier, amount in _by_carrier(view, component, expansion):
             yield "expansion", carrier, amount, True
-    for name, part in part_costs(view).iterrows():
-        chosen = view.static(part["component"]).at[name, f"{NOMINAL[part['component']]}_extendable"]
-        yield "plants", _item(part), part["yearly_cost"], bool(chosen)
+    parts = part_costs(view)
+    for _, part in [*parts.iterrows(), *site_costs(view, parts).iterrows()]:
+        kind, item = ("existing", f"{part['plant']} {_item(part)}") if part["existing"] else ("plants", _item(part))
+        yield kind, item, part["yearly_cost"], bool(part["chose"])
 
 
 def breakdown(fleet: Fleet) -> pd.Series:
     """EUR a year in one scenario, by (kind, item)."""
     view = fleet.view
     items = [item[:3] for item in breakdown_items(view)]
+    for component, names in fleet.units.by_component(gensets.relaxed_units(fleet)):
+        hourly = gensets.running(fleet, component) * view.series(component, "stand_by_cost")
+        cost = view.n.snapshot_weightings["objective"] @ hourly[names.to_numpy()].fillna(0) / view.years
+        items += [("running", *item) for item in _by_carrier(view, component, cost)]
     if (price := fleet.rules.value_of_lost_load) is not None:
         unserved = view.n.snapshot_weightings["objective"] @ view.series("Bus", "p_unserved").sum(axis=1)
         items.append(("running", "unserved load", price * unserved / view.years))

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island import limits, ports, weightings
+from pypsa_hpp.island import limits, ports, terms, weightings
 from pypsa_hpp.island.carriers import DEMAND, DUMP, FUEL, RENEWABLE, SHEDDING, SOURCE_ROLES, TRANSPORT
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import LOAD, SOURCE
 from pypsa_hpp.island.origins import LEVEL_RULES
 from pypsa_hpp.island.units import grouped
-from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL
+from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL, View
 
 UNSERVED, GRID_CHARGING, HOST_STORAGE = "unserved", "grid charging", "other storage"
 USES = {TRANSPORT: "grid losses", DUMP: "dumped", DEMAND: "other demand"}
@@ -18,10 +18,16 @@ SUFFIXES = {"direct": " direct", "storage_coupled": " storage-coupled"}
 
 def source_names(fleet: Fleet, rows: pd.DataFrame) -> pd.Series:
     """The name under which each port's energy is reported."""
+    plants, existing = fleet.view.named(*SUFFIXES)["plant"], terms.existing_plants(fleet.view)
 
     def named(component: str, name: str, part: str, role: str, carrier: str) -> str:
         if part:
-            return carrier + SUFFIXES[part]
+            plant = plants[name]
+            return (
+                f"{plant} {carrier}" + SUFFIXES[part] * (part != "direct")
+                if plant in existing
+                else carrier + SUFFIXES[part]
+            )
         extendable = component in NOMINAL and fleet.view.static(component).at[name, f"{NOMINAL[component]}_extendable"]
         return ("existing " if role == RENEWABLE and not extendable else "") + (carrier or "other")
 
@@ -71,19 +77,40 @@ def unserved(fleet: Fleet) -> pd.DataFrame:
     return lost_load(fleet) + shed
 
 
+def storage_names(view: View, parts: pd.DataFrame) -> pd.Series:
+    """The name under which each of these parts of a store is reported. An existing plant keeps its own."""
+    is_existing = parts["plant"].isin(terms.existing_plants(view))
+    return parts["technology"].mask(is_existing, parts["plant"] + " " + parts["technology"])
+
+
+def discharge(fleet: Fleet) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """MW from each discharger that came out of its store, and MW that were charged in the same snapshot."""
+    view, stores = fleet.view, terms.stores(fleet.view)
+    given = -view.series("Link", "p1")[stores.index]
+    drawn = view.series("Store", "p")[stores["store"]].set_axis(stores.index, axis=1).clip(lower=0)
+    stored = np.minimum(drawn * stores["rating"], given)
+    return stored, given - stored
+
+
 def supply(fleet: Fleet) -> pd.DataFrame:
     """MW into the grid by source, below 0 where the grid gives. Each row sums to the load."""
     rows = fleet.ledger.on_grid.drop(fleet.ledger.of(LOAD).index)
     labels = rows["role"].map(USES).astype(object).fillna(HOST_STORAGE)
     sources = rows[rows["role"].isin(SOURCE_ROLES)]
     labels[sources.index] = source_names(fleet, sources).mask(sources["role"] == SHEDDING, UNSERVED)
-    labels = labels.mask(rows["part"] == "discharger", rows["carrier"] + " discharge")
+    store = storage_names(fleet.view, fleet.view.named("charger", "discharger"))
+    for part, words in [("discharger", " discharge"), ("charger", " charging")]:
+        labels = labels.mask(rows["part"] == part, rows["name"].map(store).astype("str") + words)
     labels = labels.mask(rows["part"] == "grid_feed", GRID_CHARGING)
     power, given = ports.flows(fleet.view, rows), _given(fleet, sources)
     table = grouped(
         pd.concat([given, power.drop(columns=sources.index)], axis=1),
         labels[[*given, *labels.drop(sources.index).index]],
     )
+    passing = discharge(fleet)[1]
+    for name, power_through in grouped(passing, store[passing.columns]).items():
+        table[f"{name} discharge"] -= power_through
+        table[f"{name} pass-through"] = power_through
     table[USES[DUMP]] = table.get(USES[DUMP], 0.0) + (power[sources.index] - given).sum(axis=1)
     if fleet.rules.value_of_lost_load is not None:
         table[UNSERVED] = table.get(UNSERVED, 0.0) + lost_load(fleet).sum(axis=1)
@@ -112,10 +139,19 @@ def _intake(fleet: Fleet, component: str) -> pd.DataFrame:
     sign = view.static(component)["sign"]
     if component == "Generator":
         # An efficiency above 1 already turns a unit such as kW into MW.
-        return limits.primary_power(view) * sign.where(view.static(component)["efficiency"] <= 1, np.sign(sign))
+        return limits.primary_power(fleet) * sign.where(view.static(component)["efficiency"] <= 1, np.sign(sign))
     if component == "Store":
         return view.series(component, "p") * sign
     return view.series(component, "p_dispatch") / view.series(component, "efficiency_dispatch") * sign
+
+
+def fuel_by_unit(fleet: Fleet, units: pd.Index) -> pd.DataFrame:
+    """MW of fuel that each unit burns."""
+    table, inlets = fleet.units.table.loc[units], fleet.units.fuel_ports
+    own = table.index[~table["component"].isin(ports.CONVERTERS)]
+    burnt = fleet.units.by_snapshot(own, lambda component: _intake(fleet, component)).clip(lower=0)
+    piped = grouped(-ports.flows(fleet.view, inlets), inlets["unit"])
+    return burnt.join(piped).reindex(columns=units, fill_value=0.0)
 
 
 def fuel_burnt(fleet: Fleet) -> float:
@@ -134,7 +170,7 @@ def co2(fleet: Fleet) -> float:
     view = fleet.view
     hours = view.n.snapshot_weightings[weightings.energy_column(view.n)]
     factor = view.static("Carrier")["co2_emissions"]
-    return limits.counted(view, limits.primary_power(view), factor, hours) * HOURS_A_YEAR / hours.sum()
+    return limits.counted(view, limits.primary_power(fleet), factor, hours) * HOURS_A_YEAR / hours.sum()
 
 
 def totals(fleet: Fleet) -> dict[str, float]:

@@ -13,11 +13,12 @@ import pypsa
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.view import PART_KEY
-from pypsa_hpp.results import costs, economics, energy, rule_values, solved
+from pypsa_hpp.results import costs, economics, energy, equipment, rule_values, solved, wording
 from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.results.verify import security
 from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import build_table, euros, megawatt_hours, number, proof
+from pypsa_hpp.rules.stored import summary
 
 BaseCase = dict[str, Any]
 BASE_FIGURES = ("total_cost", "fuel", "co2", "renewable_share")
@@ -66,8 +67,14 @@ class Plan:
         return costs.part_costs(self._fleets[0].view)
 
     @cached_property
+    def _standing(self) -> pd.DataFrame:
+        """The parts that have a size, and their sites' lump costs."""
+        parts, sites = self._parts[self._parts["size"] > 0], costs.site_costs(self._fleets[0].view, self._parts)
+        return pd.concat([parts, sites]) if len(sites) else parts
+
+    @cached_property
     def _built(self) -> pd.DataFrame:
-        return self._parts[self._parts["size"] > 0]
+        return self._standing[~self._standing["existing"]]
 
     @cached_property
     def _breakdowns(self) -> dict[Fleet, pd.Series]:
@@ -96,7 +103,7 @@ class Plan:
     @property
     def investment(self) -> float:
         """EUR to build the plants."""
-        return float(self._parts["investment"].sum())
+        return float(self._built["investment"].sum())
 
     @cached_property
     def energy(self) -> pd.Series:
@@ -155,6 +162,33 @@ class Plan:
         """Tonnes a year, as PyPSA's limit on primary energy counts them."""
         return self._mean("co2")
 
+    def _expected_table(self, of: Callable[[Fleet], pd.DataFrame]) -> pd.DataFrame:
+        first, *others = (of(fleet) * fleet.view.probability for fleet in self._fleets)
+        return sum(others, first).reindex(first.index)
+
+    @cached_property
+    def stores(self) -> pd.DataFrame:
+        """By (plant, technology), in a year: full `cycles`, and MWh given that were `stored` or `passed_through`.
+
+        A cycle is the store's depth of discharge. What is charged and given in one snapshot only passes through.
+        """
+        table = self._expected_table(equipment.store_use)
+        standing = self._standing.set_index(["plant", "technology"]).index
+        return table[table.index.isin(standing)]
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """By thermal unit, in a year: MWh of `energy`, `running_hours`, MWh of `fuel`, and `litres` of a liquid one."""
+        return self._expected_table(equipment.unit_use)
+
+    @cached_property
+    def remarks(self) -> list[str]:
+        """What a reader should know before relying on the figures."""
+        return [
+            *wording.of_stores(self.stores),
+            *wording.of_large_units(equipment.large_units(self._fleets[0])),
+        ]
+
     @cached_property
     def unsecurable_lines(self) -> list[str]:
         """The lines in `line_outages` whose loss splits the grid, and which the plan cannot secure."""
@@ -167,11 +201,11 @@ class Plan:
 
     @cached_property
     def base(self) -> BaseCase:
-        """The island without its plants: `total_cost`, `fuel`, `co2`, `renewable_share`, or a `failure`.
+        """The island without its new plants: `total_cost`, `fuel`, `co2`, `renewable_share`, or a `failure`.
 
         It is solved on first use. If it leaves out a target or a limit, `left_out` lists them.
         """
-        if self._parts.empty:
+        if self._parts["existing"].all():
             return {name: getattr(self, name) for name in BASE_FIGURES}
         if "base" in self._record:
             return self._record["base"]
@@ -184,9 +218,9 @@ class Plan:
 
     @cached_property
     def plants(self) -> pd.DataFrame:
-        """By built plant: investment, yearly_cost, energy, and levelised_cost and break_even_tariff in EUR/MWh."""
+        """By standing plant: investment, yearly_cost, energy, and levelised_cost and break_even_tariff in EUR/MWh."""
         years = economics.project_years(self._built)
-        return economics.plant_table(self._built, self._expected(energy.delivered), years)
+        return economics.plant_table(self._standing, self._expected(energy.delivered), years)
 
     @cached_property
     def cash_flows(self) -> pd.DataFrame:
@@ -221,18 +255,30 @@ class Plan:
             facts["Scenarios"] = f"{each}; the worst is {worst}"
         if self.unsecurable_lines:
             facts["Not securable"] = ", ".join(self.unsecurable_lines)
+        if len(cycles := self.stores["cycles"]):
+            counts = (f"{number(count, 2)} at {plant} {wording.label(own)}" for (plant, own), count in cycles.items())
+            facts["Cycles a year"] = ", ".join(counts)
+        if equipment.pays_by_the_hour(self._fleets[0]):
+            hours, litres = self.units["running_hours"].sum(), self.units["litres"].sum(skipna=False)
+            facts["Thermal units"] = (
+                f"{number(hours)} running hours" + f" and {number(litres)} litres" * bool(litres >= 0) + " a year"
+            )
         if given := self._record.get("given"):
             facts["Sizes"] = given
-        return facts | {"Proof": proof(self.solved.record)}
+        return facts | {"Rules": summary(self.solved.island), "Proof": proof(self.solved.record)}
+
+    def _sizes_and_notes(self) -> tuple[pd.DataFrame, list[str]]:
+        table = build_table(self.capacities, set(self._parts["plant"][self._parts["existing"]]))
+        return table, [*self.remarks, *(f"Assumed: {note}" for note in self.assumptions)]
 
     def __repr__(self) -> str:
-        table = build_table(self.capacities)
+        table, notes = self._sizes_and_notes()
         built = table.to_string(index=False) if len(table) else "Nothing is built."
         facts = [f"{label:<17}{value}" for label, value in self._headline().items()]
-        return "\n".join([built, "", *facts, *(f"Assumed: {note}" for note in self.assumptions)])
+        return "\n".join([built, "", *facts, *notes])
 
     def _repr_html_(self) -> str:
-        table = build_table(self.capacities)
+        table, notes = self._sizes_and_notes()
         built = table.to_html(index=False, border=0) if len(table) else "<p>Nothing is built.</p>"
         facts = pd.Series(self._headline()).to_frame().to_html(header=False, border=0)
-        return facts + built + "".join(f"<p><i>Assumed: {escape(note)}</i></p>" for note in self.assumptions)
+        return facts + built + "".join(f"<p><i>{escape(note)}</i></p>" for note in notes)

@@ -1,10 +1,14 @@
 """Results in words and round numbers, for the console, notebooks and the report."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.errors import listing
+
+NOTABLE_PASSING = 0.01
 PART_TITLES = {
     "direct": "direct MW",
     "storage_coupled": "storage-coupled MW",
@@ -42,7 +46,7 @@ def label(name: str) -> str:
     return name.replace("_", " ")
 
 
-def build_table(capacities: pd.Series) -> pd.DataFrame:
+def build_table(capacities: pd.Series, existing: Collection[str] = ()) -> pd.DataFrame:
     """A row for each technology built at each plant, as text."""
     built = capacities[capacities > 0]
     if built.empty:
@@ -51,6 +55,7 @@ def build_table(capacities: pd.Series) -> pd.DataFrame:
     table = table[[part for part in PART_TITLES if part in table]].rename(columns=PART_TITLES)
     table = table.rename_axis(columns=None).reset_index()
     is_store = ~table["technology"].isin(["wind", "solar"])
+    table["plant"] = table["plant"].mask(table["plant"].isin(existing), table["plant"] + " (existing)")
     table = table.assign(technology=table["technology"].map(label), order=is_store)
     return table.sort_values(["plant", "order"], kind="stable").drop(columns="order")
 
@@ -93,3 +98,21 @@ def beside_optimum(given: float, optimum: float, status: str) -> str:
     other = "the optimum" if status == "optimal" else "the best plan found, which is NOT proven optimal"
     side = "more" if given >= optimum else "less"
     return f"The given plan costs {euros(abs(given - optimum))} a year{share} {side} than {other}."
+
+
+def of_stores(stores: pd.DataFrame) -> list[str]:
+    given = stores["stored"] + stores["passed_through"]
+    share = (stores["passed_through"] / given)[given > 1e-6]
+    if not len(passing := share[share >= NOTABLE_PASSING]):
+        return []
+    each = ", ".join(f"{own:.0%} at {plant} {label(technology)}" for (plant, technology), own in passing.items())
+    return [f"Of what the dischargers give, this much only passes through, and is never stored: {each}."]
+
+
+def of_large_units(names: list[str]) -> list[str]:
+    sentence = (
+        f"Whole units matter here: {listing(names, most=4)} {'are' if len(names) > 1 else 'is'} large beside the load, "
+        "and this plan lets a share of a unit be online. The true cost is higher, and a larger store may pay. "
+        "The replay runs it with whole units."
+    )
+    return [sentence] * bool(names)

@@ -27,6 +27,12 @@ FILES = (
     "build_or_not",
     "emission_limits",
     "roles",
+    "operating_reserve",
+    "commitment",
+    "farm_sizes",
+    "storage_ratios",
+    "cycle_life",
+    "lump_cost",
 )
 RULES: dict[str, Rule] = {rule.name: rule for rule in (import_module(f"{__name__}.{file}").RULE for file in FILES)}
 

@@ -1,16 +1,20 @@
 """Each store keeps enough to run its discharger for some hours.
 
-level ≥ autonomy_hours × the discharger's AC rating
+level above the depth of discharge ≥ autonomy_hours × the discharger's AC rating
 """
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from pypsa_hpp.island import terms
+from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.settings import Number, Settings
+from pypsa_hpp.rules import headroom
 from pypsa_hpp.rules.core.duals import Duals
-from pypsa_hpp.rules.core.model import ScenarioModel, renamed
+from pypsa_hpp.rules.core.model import ScenarioModel
 from pypsa_hpp.rules.core.rule import RESERVE_BREACH, Infeasibility, Rule, Worth
 
 
@@ -18,13 +22,44 @@ class Autonomy(Settings):
     autonomy_hours: Number | None = Field(default=4.0, description="hours, 0 or more")
 
 
+def _hours_offered(fleet: Fleet) -> pd.DataFrame:
+    """The rows of `terms.stores`, with the most `hours` that each could hold above its floor."""
+    stores, parts = terms.stores(fleet.view), terms.sized_parts(fleet.view).set_index(["component", "name"])
+    if stores.empty:
+        return stores.assign(hours=0.0)
+    largest, power = parts["high"]["Store"][stores["store"]].to_numpy(), parts["low"]["Link"][stores.index]
+    charger = stores["charger"].map(parts["low"]["Link"]).astype(float) * (stores[terms.ONE_CONVERTER] > 0)
+    by_sizes = (largest / np.fmax(power, charger)).where(np.fmax(power, charger) > 0)
+    hours = np.fmin(by_sizes, stores[terms.MOST_HOURS].where(largest > 0)) * (1 - stores["floor"])
+    return stores.assign(hours=hours)
+
+
+def conflicts(fleet: Fleet) -> Iterator[str]:
+    wanted = fleet.rules.autonomy_hours or 0
+    for store in _hours_offered(fleet)[lambda rows: rows["hours"] < wanted * (1 - 1e-9)].itertuples() if wanted else ():
+        depth = f" within its depth_of_discharge of {1 - store.floor:g}" if store.floor else ""
+        yield (
+            f"autonomy_hours is {wanted:g}, but the {store.technology} of {store.plant!r} holds at most "
+            f"{store.hours:g} hours of its discharger{depth}. Lower autonomy_hours, use preset='microgrid', or offer "
+            "more hours."
+        )
+
+
+def doubts(fleet: Fleet) -> Iterator[str]:
+    wanted = fleet.rules.autonomy_hours or 0
+    for store in _hours_offered(fleet)[lambda rows: np.isclose(rows["hours"], wanted)].itertuples() if wanted else ():
+        yield (
+            f"autonomy_hours takes all {wanted:g} hours of the {store.technology} of {store.plant!r}, which must then "
+            "stay full. Lower it, or offer more hours."
+        )
+
+
 def constrain(s: ScenarioModel) -> None:
-    dischargers = s.view.dischargers.dropna(subset="store")
-    if not s.rules.autonomy_hours or dischargers.empty:
+    stores = terms.stores(s.view)
+    if not s.rules.autonomy_hours or stores.empty:
         return
-    level = renamed(s.variable("Store-e", pd.Index(dischargers["store"])), dischargers.index)
-    rating = s.size("Link", dischargers.index) * s.data(dischargers["rating"])
-    s.add("autonomy_hours", level - rating * s.rules.autonomy_hours >= 0)
+    rating = s.size("Link", stores.index) * s.data(stores["rating"])
+    s.add("autonomy_hours", headroom.usable_level(s, stores) - rating * s.rules.autonomy_hours >= 0)
 
 
 def savings(duals: Duals) -> Iterator[tuple[str, float]]:
@@ -35,6 +70,8 @@ def savings(duals: Duals) -> Iterator[tuple[str, float]]:
 RULE = Rule(
     "autonomy_hours",
     Autonomy,
+    conflicts=conflicts,
+    doubts=doubts,
     constrain=constrain,
     infeasibility=Infeasibility(
         "the store is too small", "MWh missing", "Allow a larger store, or lower autonomy_hours"

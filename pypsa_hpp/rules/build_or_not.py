@@ -5,7 +5,7 @@ minimum × built ≤ store ≤ maximum × built,  charger, discharger ≤ ceilin
 
 import pandas as pd
 
-from pypsa_hpp.island.plants import SMALLEST
+from pypsa_hpp.island.terms import SMALLEST
 from pypsa_hpp.rules.core.model import ScenarioModel, renamed
 from pypsa_hpp.rules.core.rule import Rule
 

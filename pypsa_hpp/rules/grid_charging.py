@@ -7,7 +7,7 @@ Charging never counts as load, so it does not widen the cap on direct renewables
 
 import pandas as pd
 
-from pypsa_hpp.island.plants import GRID_SHARE
+from pypsa_hpp.island.terms import GRID_SHARE
 from pypsa_hpp.rules.core.model import ScenarioModel, renamed, totals
 from pypsa_hpp.rules.core.rule import YEARLY_BREACH, Rule
 

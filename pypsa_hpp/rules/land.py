@@ -10,7 +10,7 @@ import pandas as pd
 from linopy import LinearExpression
 
 from pypsa_hpp.errors import InfeasibleError
-from pypsa_hpp.island.plants import FOOTPRINT, LAND
+from pypsa_hpp.island.terms import FOOTPRINT, LAND, LEAST_TOTAL
 from pypsa_hpp.rules.core.duals import Duals
 from pypsa_hpp.rules.core.model import ScenarioModel, totals
 from pypsa_hpp.rules.core.rule import OR_LOSE_LOAD, Infeasibility, Rule, Worth
@@ -23,7 +23,11 @@ def constrain(s: ScenarioModel) -> None:
     plant = plant[plant.isin(land.index)]
     static, footprint = s.view.static("Generator").loc[plant.index], s.view.extra("Generator", FOOTPRINT)
     extendable = static["p_nom_extendable"].astype(bool)
-    taken = static["p_nom_min"].where(extendable, static["p_nom"]) * footprint[plant.index]
+    least = static["p_nom_min"].where(extendable, static["p_nom"])
+    # A source's least total lies on either of its parts.
+    farm = [plant, static["carrier"]]
+    short = (s.view.extra("Generator", LEAST_TOTAL)[plant.index] - least.groupby(farm).transform("sum")).clip(lower=0)
+    taken = (least + short.fillna(0) / least.groupby(farm).transform("size")) * footprint[plant.index]
     for name, used in taken.groupby(plant).sum().items():
         if used > land[name] * (1 + 1e-6) + 1e-9:
             raise InfeasibleError(

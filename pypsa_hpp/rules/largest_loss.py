@@ -2,21 +2,19 @@
 
 Σ headroom − the largest headroom of one thermal unit ≥ loss + renewable_loss × direct output
 
-A thermal unit's headroom is p_max_pu × online − output. A discharger's is rating − output, and at
-most what its store can sustain for reserve_hours. Dischargers are modules no larger than the loss.
+Dischargers are modules no larger than the loss.
 """
 
 from typing import Any
 
 import pandas as pd
 import pydantic
-from linopy import LinearExpression
 from pydantic import Field
 
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.settings import Number, Positive, Settings, Share
-from pypsa_hpp.rules import online
+from pypsa_hpp.rules import headroom
 from pypsa_hpp.rules.core.model import ScenarioModel, renamed, totals
 from pypsa_hpp.rules.core.rule import RESERVE_BREACH, Infeasibility, Rule, Worth
 
@@ -56,19 +54,6 @@ def loss(fleet: Fleet) -> pd.Series:
     return pd.Series({name: _largest_needed(fleet, name) for name in fleet.live_islands}, dtype=float)
 
 
-def _discharger_headroom(s: ScenarioModel, dischargers: pd.DataFrame) -> LinearExpression:
-    names, efficiency = dischargers.index, s.data(dischargers["rating"])
-    spare = s.size("Link", names) * s.series("Link", "p_max_pu", names)
-    spare = (-s.variable("Link-p", names) + spare) * efficiency
-    if (s.rules.autonomy_hours or 0) * dischargers["rating"].min() >= s.rules.reserve_hours:
-        return spare  # the autonomy floor already holds the energy
-    offered = s.new_variable("hpp_store_reserve", names)
-    level = renamed(s.variable("Store-e", pd.Index(dischargers["store"])), names)
-    s.add(NAME, offered - spare <= 0, "power")
-    s.add(NAME, offered * s.rules.reserve_hours - level * efficiency <= 0, "energy")
-    return offered
-
-
 def constrain(s: ScenarioModel) -> None:
     if not s.rules.largest_loss:
         return
@@ -78,12 +63,12 @@ def constrain(s: ScenarioModel) -> None:
     cover = -withheld
     if len(thermal):
         island = fleet.island_of(thermal)
-        headroom = online.variable(s, thermal) * s.available(thermal) - s.output(thermal)
+        spare = headroom.of_thermal_units(s)
         own = renamed(withheld.reindex(name=pd.Index(island, name="name")).fillna(0), thermal)
-        s.add(NAME, own - headroom >= 0, "own")
-        cover += totals(headroom, island, islands)
-    if len(dischargers := s.view.dischargers.dropna(subset="store")):
-        cover += totals(_discharger_headroom(s, dischargers), dischargers["bus"].map(fleet.islands), islands)
+        s.add(NAME, own - spare >= 0, "own")
+        cover += totals(spare, island, islands)
+    if (stored := headroom.of_dischargers(s, NAME, "hpp_store_reserve", islands)) is not None:
+        cover += stored
     if len(fleet.direct) and s.rules.renewable_loss:
         direct = totals(s.output(fleet.direct), fleet.island_of(fleet.direct), islands)
         cover -= direct * s.rules.renewable_loss

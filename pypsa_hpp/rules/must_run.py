@@ -7,7 +7,7 @@ The chosen are the named units, then the cheapest. One that cannot reach its min
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -164,6 +164,11 @@ def savings(duals: Duals) -> Iterator[tuple[str, float]]:
     yield "", POINT * (of_chosen + duals.times("online", "minimum", online.solved_power(duals.fleet)))
 
 
+def shown(rules: MustRun) -> dict[str, Any]:
+    acts = rules.must_run or rules.tracks_online
+    return rules.model_dump(include=set(MustRun.model_fields)) if acts else {}
+
+
 RULE = Rule(
     "must_run",
     MustRun,
@@ -174,4 +179,5 @@ RULE = Rule(
     infeasibility=TOO_MUCH,
     worth=Worth("one point less of technical minimum", savings),
     breach_price=LIMIT_BREACH,
+    shown=shown,
 )

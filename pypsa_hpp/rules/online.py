@@ -3,7 +3,7 @@
 technical_minimum × online ≤ output ≤ p_max_pu × online,  0 ≤ online ≤ p_nom
 
 `online` is in MW, the share online times p_nom, so that it stays linear for an extendable unit. A
-committable unit is online whole or not at all.
+committable unit is online as its status says.
 """
 
 import pandas as pd
@@ -11,12 +11,11 @@ import xarray as xr
 from linopy import LinearExpression
 
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.gensets import ONLINE
 from pypsa_hpp.island.names import Quantity
 from pypsa_hpp.island.units import COMPONENTS
 from pypsa_hpp.rules.core.model import ScenarioModel
 from pypsa_hpp.rules.core.rule import Rule
-
-ONLINE = "p_online"
 
 
 def _steps(s: ScenarioModel) -> pd.Series:

@@ -9,10 +9,10 @@ part of any reported cost.
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island import ports
+from pypsa_hpp.island import ports, terms
 from pypsa_hpp.island.carriers import RENEWABLE
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.ledger import DUMPED, INSIDE
+from pypsa_hpp.island.ledger import DUMPED, INSIDE, SOURCE
 from pypsa_hpp.island.names import Quantity
 from pypsa_hpp.island.origins import running_cost
 from pypsa_hpp.island.view import PASSIVE_BRANCHES
@@ -43,7 +43,10 @@ def _wasteful(fleet: Fleet) -> pd.DataFrame:
 def prices(fleet: Fleet, relative: float = RELATIVE_BONUS) -> dict[Quantity, pd.Series]:
     """EUR an hour for a unit of each variable, by name."""
     step, host = relative * (usual_cost(fleet) or USUAL_EUR_PER_MWH), fleet.host_units
-    farms, wasteful = host[(host["role"] == RENEWABLE) & ~host["p_nom_extendable"]], _wasteful(fleet)
+    parts, rows = fleet.view.named("direct", "storage_coupled"), fleet.ledger.of(SOURCE, "Generator")
+    of_plants = rows[rows["name"].isin(parts.index[parts["plant"].isin(terms.existing_plants(fleet.view))])]
+    farms = pd.concat([host[(host["role"] == RENEWABLE) & ~host["p_nom_extendable"]], of_plants])
+    wasteful = _wasteful(fleet)
     rows = pd.concat([farms.assign(price=-step), wasteful.assign(price=-WASTE_FACTOR * step)])
     found: dict[Quantity, pd.Series] = {}
     for (component, port), own in rows.groupby(["component", "port"]):

@@ -1,6 +1,6 @@
 """Read the rules from a network, check them against it, and store them in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,7 @@ from pypsa_hpp.island import state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.view import views
-from pypsa_hpp.rules import RULES, Rules
+from pypsa_hpp.rules import RULES, Rules, presets
 
 
 def plain(value: Any) -> Any:
@@ -28,10 +28,10 @@ def plain(value: Any) -> Any:
 
 def parse(values: Mapping[str, Any]) -> tuple[Rules, list[str]]:
     """Return the rules made of the valid values, and a fault for each of the others."""
-    given, invalid = {}, []
+    given, (values, invalid) = {}, presets.expanded(values)
     for name, value in plain(values).items():
         if name not in Rules.model_fields:
-            invalid.append(unknown("rule", name, Rules.model_fields))
+            invalid.append(unknown("rule", name, [*Rules.model_fields, presets.KEY]))
             continue
         try:
             Rules.model_validate({name: value})
@@ -65,9 +65,11 @@ def store_rules(n: pypsa.Network, rules: Rules) -> None:
 @contextmanager
 def keeping_rules(n: pypsa.Network) -> Iterator[None]:
     """For adding plants: a network that has any must hold its rules, if only the defaults."""
-    rules = stored_rules(n)
-    yield
-    store_rules(n, rules)
+    rules, chosen = stored_rules(n), origins(n)
+    with state.restored_on_failure(n):
+        yield
+        raise_faults(_conflicts(Island(n, rules).fleet, chosen))
+        store_rules(n, rules)
 
 
 def understand(n: pypsa.Network) -> Island:
@@ -78,19 +80,35 @@ def unknown_names(fleet: Fleet) -> list[str]:
     return [fault for rule in RULES.values() for fault in rule.unknown_names(fleet)]
 
 
-def faults(island: Island) -> Iterator[str]:
-    """Say where the rules ask for something that this network cannot mean."""
+def _conflicts(fleet: Fleet, chosen: Collection[str]) -> Iterator[str]:
+    for rule in RULES.values():
+        if rule.settings is not None and any(name in chosen for name in rule.settings.model_fields):
+            yield from rule.conflicts(fleet)
+
+
+def faults(island: Island, chosen: Collection[str] = tuple(Rules.model_fields)) -> Iterator[str]:
+    """Say where the rules ask for something that this network cannot mean. `chosen` are the settings that stand."""
+    yield from _conflicts(island.fleet, chosen)
     for fleet in island.fleets:
         yield from unknown_names(fleet)
         yield from (fault for rule in RULES.values() for fault in rule.faults(fleet))
 
 
+def origins(n: pypsa.Network) -> dict[str, str]:
+    """The settings that the user chose, each with the preset that it came with, or ""."""
+    changed = parse(state.read(n, "rules") or {})[0].model_dump(exclude_defaults=True)
+    return dict.fromkeys(changed, "") | (state.read(n, "chosen") or {})
+
+
 def change_rules(n: pypsa.Network, changes: Mapping[str, Any]) -> Island:
     """Store the changed rules, or raise every fault in them and store nothing."""
-    rules, invalid = parse({**(state.read(n, "rules") or {}), **changes})
+    values, wrong_preset = presets.expanded(changes)
+    rules, invalid = parse({**(state.read(n, "rules") or {}), **values})
     island = Island(n, rules)
-    raise_faults([*invalid, *faults(island)])
+    chosen = origins(n) | {name: "" if name in changes else changes[presets.KEY] for name in values}
+    raise_faults([*wrong_preset, *invalid, *faults(island, chosen)])
     store_rules(n, rules)
+    state.write(n, "chosen", chosen)
     return island
 
 
@@ -101,3 +119,22 @@ def in_force(rules: Rules) -> dict[str, Any]:
         if rule.settings is not None:
             found |= rule.shown(rules) if rule.shown else rules.model_dump(include=set(rule.settings.model_fields))
     return {name: value for name, value in found.items() if value is not None}
+
+
+def _words(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_words(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "none"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def described(island: Island) -> dict[str, str]:
+    """The settings in force in words. Those that nobody chose, or that came with a preset, say so."""
+    chosen = origins(island.n)
+    marks = {name: f" ({preset} preset)" if preset else "" for name, preset in chosen.items()}
+    return {name: _words(value) + marks.get(name, " (default)") for name, value in in_force(island.rules).items()}
+
+
+def summary(island: Island) -> str:
+    return "; ".join(f"{name} {value}" for name, value in described(island).items()) or "none"

@@ -12,21 +12,23 @@ from pypsa.costs import annuity
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.plants import FOM
+from pypsa_hpp.island.gensets import IDLE_FUEL
 from pypsa_hpp.island.ports import curves
+from pypsa_hpp.island.terms import FOM, existing_plants
 from pypsa_hpp.island.view import SIZED_PARTS, views
-from pypsa_hpp.rules import Rules
+from pypsa_hpp.rules import Rules, presets
 from pypsa_hpp.rules.emission_limits import set_co2_limit
 from pypsa_hpp.rules.stored import change_rules, parse, plain
 
 PRICE = "_price_scale"
+RULE_AXES = (*Rules.model_fields, presets.KEY)
 MOST_CASES = 100_000
 Point = dict[str, Any]
 
 
 def _names(n: pypsa.Network) -> list[str]:
     prices = [technology + PRICE for technology in views(n)[0].named(*SIZED_PARTS)["technology"].unique()]
-    return [*Rules.model_fields, "discount_rate", "load_scale", "thermal_cost_scale", "co2_limit", *prices]
+    return [*RULE_AXES, "discount_rate", "load_scale", "thermal_cost_scale", "co2_limit", *prices]
 
 
 def _faults(name: str, values: list) -> Iterator[str]:
@@ -35,7 +37,7 @@ def _faults(name: str, values: list) -> Iterator[str]:
     for position, value in enumerate(values):
         if value in values[:position]:
             yield f"The axis {name} has {value!r} twice. Keep one."
-        elif name in Rules.model_fields:
+        elif name in RULE_AXES:
             yield from parse({name: value})[1]
         elif not (value is None and name == "co2_limit"):
             most = 1 if name == "discount_rate" else np.inf
@@ -66,7 +68,7 @@ def network_changes(point: Point) -> Point:
     """The values that may change PyPSA's own model. `thermal_cost_scale` acts on what the rules call thermal."""
     if "thermal_carriers" in point or "roles" in point:
         return point
-    return {name: value for name, value in point.items() if name not in Rules.model_fields}
+    return {name: value for name, value in point.items() if name not in RULE_AXES}
 
 
 def _scale(n: pypsa.Network, component: str, attribute: str, names: pd.Index, factor: float) -> None:
@@ -85,6 +87,8 @@ def _scale_thermal_costs(fleet: Fleet, factor: float) -> None:
     for component, own in rows[rows["component"] != "Load"].groupby("component"):
         for attribute in ("marginal_cost", "marginal_cost_quadratic"):
             _scale(n, component, attribute, pd.Index(own["name"]), factor)
+        if component == "Generator":  # units with a fuel curve pay for fuel by the hour too
+            _scale(n, component, "stand_by_cost", fleet.view.extra(component, IDLE_FUEL).dropna().index, factor)
         for name in set(own["name"]).intersection(curves(fleet.view, component, "marginal_cost")):
             n.components[component].piecewise["marginal_cost"][name, "marginal_cost"] *= factor
 
@@ -103,7 +107,7 @@ def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
 
 
 def apply(n: pypsa.Network, point: Point) -> None:
-    fleet = change_rules(n, {name: value for name, value in point.items() if name in Rules.model_fields}).fleet
+    fleet = change_rules(n, {name: value for name, value in point.items() if name in RULE_AXES}).fleet
     view, loads = fleet.view, fleet.view.static("Load")
     for name, value in point.items():
         if name == "discount_rate":
@@ -117,7 +121,7 @@ def apply(n: pypsa.Network, point: Point) -> None:
                 raise InputError("thermal_cost_scale has no thermal unit to act on. Set thermal_carriers.")
             _scale_thermal_costs(fleet, value)
         elif name.endswith(PRICE):
-            parts = view.named(*SIZED_PARTS)
+            parts = view.named(*SIZED_PARTS)[lambda rows: ~rows["plant"].isin(existing_plants(view))]
             for component, own in parts[parts["technology"] == name.removesuffix(PRICE)].groupby("component"):
                 for attribute in ("overnight_cost", FOM):
                     _scale(n, component, attribute, own.index, value)

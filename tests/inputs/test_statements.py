@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 from pypsa_hpp import InputError, load_study, read_series, rhodes
-from pypsa_hpp.inputs import fuels, weather
+from pypsa_hpp.inputs import weather
+from pypsa_hpp.island import fuels
 
 SUMMER = pd.date_range("2021-07-14 06:00", periods=48, freq="h")
 

@@ -5,9 +5,8 @@ import warnings
 import pypsa
 
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
-from pypsa_hpp.inputs import fuels
 from pypsa_hpp.inputs.study import schema
-from pypsa_hpp.island import plants
+from pypsa_hpp.island import fuels, plants
 from pypsa_hpp.island.carriers import MAINS_WORDS, RENEWABLE_WORDS, SHEDDING_WORDS, has_word
 
 BURNS_NOTHING = RENEWABLE_WORDS | SHEDDING_WORDS | MAINS_WORDS

@@ -10,17 +10,17 @@ from scipy import signal, special
 from pypsa_hpp import files
 from pypsa_hpp.errors import InputError, listing
 
-SHIPPED = ("study.yaml", "buses.csv", "lines.csv", "units.csv")
+MEAN_KW = {"greek": 6000, "microgrid": 300}
 
 
-def _series() -> tuple[pd.DataFrame, pd.DataFrame]:
+def _series(mean_kw: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     hours, random = pd.date_range("2023-01-01", periods=8760, freq="h", name="time"), np.random.default_rng(0)
     summer, hour = -np.cos(2 * np.pi * (hours.day_of_year.to_numpy() - 25) / 365), hours.hour.to_numpy() + 0.5
 
     def spells() -> np.ndarray:
         return signal.lfilter([0.28], [1, -0.96], random.standard_normal(len(hours)))
 
-    load = 6000 * (1 + 0.25 * summer) * (1 + 0.2 * np.cos(2 * np.pi * (hour - 17) / 24)) * (1 + 0.03 * spells())
+    load = mean_kw * (1 + 0.25 * summer) * (1 + 0.2 * np.cos(2 * np.pi * (hour - 17) / 24)) * (1 + 0.03 * spells())
     daylight = np.clip(np.cos(2 * np.pi * (hour - 12) / 24) + 0.2 * summer, 0, None)
     weather = {
         "wind": special.expit(1.4 * spells() - 0.7),
@@ -29,15 +29,17 @@ def _series() -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame({"load (kW)": load.round().astype(int)}, hours), pd.DataFrame(weather, hours).round(3)
 
 
-def write_example(folder: Path) -> Path:
-    tables = dict(zip(["load.csv", "weather.csv"], _series(), strict=True))
-    if taken := [name for name in (*SHIPPED, *tables) if (folder / name).exists()]:
+def write_example(folder: Path, preset: str) -> Path:
+    shipped = {
+        own.name: own.read_bytes()
+        for own in (package_files("pypsa_hpp.inputs.study") / "example_files" / preset).iterdir()
+    }
+    tables = dict(zip(["load.csv", "weather.csv"], _series(MEAN_KW[preset]), strict=True))
+    if taken := [name for name in (*sorted(shipped), *tables) if (folder / name).exists()]:
         raise InputError(f"{folder} already has {listing(taken)}. Choose another folder; nothing is overwritten.")
     with files.Staging(folder) as scratch:
-        for name in SHIPPED:
-            (scratch / name).write_bytes(
-                (package_files("pypsa_hpp.inputs.study") / "example_files" / name).read_bytes()
-            )
+        for name, content in shipped.items():
+            (scratch / name).write_bytes(content)
         for name, table in tables.items():
             rows = table.to_csv(date_format="%Y-%m-%d %H:%M", lineterminator="\n")
             (scratch / name).write_text(f"# Made-up data for the example island\n{rows}", encoding="utf-8")

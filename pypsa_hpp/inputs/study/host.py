@@ -12,7 +12,7 @@ from pypsa_hpp.inputs import numbers
 from pypsa_hpp.inputs.study import schema
 from pypsa_hpp.inputs.study.fields import Conversion, Layout, convert, per, times
 from pypsa_hpp.inputs.study.tables import read_table
-from pypsa_hpp.island import prices
+from pypsa_hpp.island import gensets, prices
 
 SHARE = ("pu",)
 # PyPSA counts these in snapshots, and as shares of the size.
@@ -56,8 +56,14 @@ UNITS = Layout(
         "min_down_time": ("snapshots",),
         "ramp_limit_up": SHARE,
         "ramp_limit_down": SHARE,
+        "stand_by_cost": ("EUR/h",),
+        "fuel_price": ("EUR/l",),
+        "fuel_slope": ("l/kWh",),
+        "fuel_intercept": ("l/h",),
+        "hourly_cost": ("EUR/h",),
+        "fuel_energy": ("kWh/l",),
     },
-    ("name", "p_nom", "marginal_cost"),
+    ("name", "p_nom"),
     {"unit": "name", "capacity": "p_nom", "power": "p_nom", "fuel": "carrier", "cost": "marginal_cost"},
     other_units={
         "fom_cost": {"EUR/year": per("p_nom")},
@@ -84,6 +90,11 @@ COSTS = Layout(
 DEFAULT_FUEL = "oil"
 SHARES = ("efficiency", "p_min_pu", "p_max_pu")
 LEAST_EFFICIENCY = 0.011
+FOLLOWS_FROM = {
+    "marginal_cost": "fuel_price",
+    "efficiency": "fuel_slope",
+    "stand_by_cost": "fuel_intercept or hourly_cost",
+}
 SIGNED = ("marginal_cost", "x", "y")
 
 
@@ -129,6 +140,26 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
             yield row, f"the name {name!r} is used twice. Give each row its own."
 
 
+def _with_fuel_curves(table: pd.DataFrame) -> Iterator[tuple[int, str]]:
+    """Turn the units' fuel curves into PyPSA's attributes, in place, and yield the faults by row."""
+    for row, unit in table.iterrows():
+        given = unit.dropna().to_dict()
+        figures = {name: given[name] for name in gensets.FIGURES if name in given}
+        try:
+            found = gensets.attributes(figures, given["carrier"], given.get("efficiency"))
+        except InputError as error:
+            yield from ((row, fault) for fault in error.faults)
+            continue
+        for name, value in found.items():
+            if name in given:
+                yield row, f"{name} is given, but {FOLLOWS_FROM[name]} sets it too. Leave one out."
+            table.loc[row, name] = value
+        if "marginal_cost" not in given | found:
+            yield row, "marginal_cost is empty. Fill it in, or give fuel_price and fuel_slope."
+    for name in table.columns.intersection(list(gensets.FIGURES)):
+        del table[name]
+
+
 def table_of(
     source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None, hours: float = 1
 ) -> pd.DataFrame:
@@ -154,6 +185,8 @@ def table_of(
     faults = list(convert(table, units, layout, hours, source.file or "The table")) or list(
         _value_faults(table, layout)
     )
+    if layout is UNITS and not faults:
+        faults += _with_fuel_curves(table)
     for column in [name for name in layout.text if name.startswith("bus") and buses is not None]:
         for row, bus in table.reindex(columns=[column])[column].items():
             if pd.isna(bus):
@@ -174,7 +207,7 @@ def add_table(n: pypsa.Network, component: str, table: pd.DataFrame) -> None:
     if taken := [name for name in table["name"] if name in c.static.index]:
         raise InputError(f"The network already has a {component} {taken[0]!r}. Choose another name.")
     values = table.drop(columns="name")
-    values = values.fillna({name: c.defaults.at[name, "default"] for name in values})
+    values = values.fillna({name: c.defaults.at[name, "default"] for name in values if name in c.defaults.index})
     n.add(component, list(table["name"]), **values.to_dict("list"))
 
 

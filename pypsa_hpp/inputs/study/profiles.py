@@ -12,23 +12,15 @@ from pypsa_hpp.inputs import measures, weather
 from pypsa_hpp.inputs.series.source import Source
 from pypsa_hpp.inputs.study import plausibility, schema, sun
 from pypsa_hpp.inputs.study.reading import Reader, in_unit, of_kind, only_column, settled, settled_unit
-from pypsa_hpp.island.carriers import has_word
+from pypsa_hpp.island.carriers import weather_of
 
 logger = logging.getLogger(__name__)
 
 Use = Literal["wind", "solar"]
 USES: tuple[Use, Use] = ("wind", "solar")
-WORDS: dict[Use, set[str]] = {
-    "wind": {"wind", "onwind", "offwind", "windfarm"},
-    "solar": {"solar", "pv", "sun", "photovoltaic", "photovoltaics"},
-}
 # Measured output strays a little outside 0 to 1: own consumption at night, cold bright days.
 STRAY = 0.1
 USUAL_HEIGHT = 10
-
-
-def use_of(name: str) -> Use | None:
-    return next((use for use, words in WORDS.items() if has_word(name, words)), None)
 
 
 def _output(
@@ -127,7 +119,7 @@ def profile(reader: Reader, name: str, given: schema.Profile, use: Use | None) -
     """`use` is None for a profile that no wind or solar farm uses."""
     source = reader.open(given)
     has_both = use is None and of_kind(source, "wind speed") and of_kind(source, "ghi", "on plane")
-    kind, column = _kind(source, given, use or ((use_of(name) or "solar") if has_both else None))
+    kind, column = _kind(source, given, use or ((weather_of(name) or "solar") if has_both else None))
     own = kind if column is None else source.columns.stated(column).kind
     if use is not None and own in USES and own != use:
         if not given.kinds:

@@ -149,18 +149,44 @@ class Farm(Section):
     marginal_cost: float = 0
 
 
+def _pair(value: Any) -> Any:
+    return [value, value] if isinstance(value, int | float) else value
+
+
+Size = Annotated[tuple[Amount | None, float | None], BeforeValidator(_pair)]
+
+
+class Quote(Section):
+    store: Size | None = None
+    charger: Size | None = None
+    discharger: Size | None = None
+    hours: Size | None = None
+    one_converter: bool = False
+    depth_of_discharge: Share | None = None
+    cycles: Positive | None = None
+    standing_loss: Share = 0
+
+
+def _quotes(value: Any) -> Any:
+    offers = value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))
+    return {technology: offer if isinstance(offer, dict) else {"store": offer} for technology, offer in offers.items()}
+
+
 class Plant(Section):
     name: str
     bus: str | None = None
     wind: str | None = None
     solar: str | None = None
     land_km2: Amount | None = None
-    storage: Annotated[
-        dict[str, tuple[Amount | None, float | None] | None],
-        BeforeValidator(lambda value: value if isinstance(value, dict) else dict.fromkeys(map(str, _listed(value)))),
-    ] = {}
+    storage: Annotated[dict[str, Quote], BeforeValidator(_quotes)] = {}
     optional: Names = []
     grid_charging: pydantic.StrictBool | Share = False
+    wind_mw: Size | None = None
+    solar_mw: Size | None = None
+    turbine_mw: Positive | None = None
+    coupling: Literal["dc", "ac"] = "dc"
+    lump_cost: Amount = 0
+    existing: bool = False
 
 
 class CostRow(Section):

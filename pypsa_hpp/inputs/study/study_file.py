@@ -19,6 +19,7 @@ from pypsa_hpp.inputs.study.profiles import Use
 from pypsa_hpp.inputs.study.reading import Reader, Reading
 from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.island import plants, state
+from pypsa_hpp.island.carriers import weather_of
 from pypsa_hpp.island.view import views
 from pypsa_hpp.island.weightings import spans
 from pypsa_hpp.rules.emission_limits import set_co2_limit
@@ -69,6 +70,7 @@ class StudyFile:
         raise_faults(self.faults)
         self._reader = Reader(self.folder, study.timezone)
         self._profiles: dict[tuple[str, Use | None], pd.DataFrame | None] = {}
+        self._unit_names: list[str] = []
         self._n, self._buses = pypsa.Network(name=study.name), None
         self._grid()
         self._loads()
@@ -81,7 +83,7 @@ class StudyFile:
         self._check_profiles()
         with self.at("rules"):
             if not self.faults:
-                change_rules(self._n, study.rules)
+                change_rules(self._n, self._rules())
         with self.at("co2_limit"):
             if study.co2_limit is not None and not self.faults:
                 set_co2_limit(self._n, study.co2_limit)
@@ -95,6 +97,13 @@ class StudyFile:
     def readings(self) -> list[Reading]:
         """What `network` made of each series."""
         return self._reader.readings
+
+    def _rules(self) -> dict[str, Any]:
+        """Hourly costs in the study's own table turn the commitment on."""
+        rules, units = self.study.rules, self._n.c.generators.static
+        own = units.index.get_level_values(-1).isin(self._unit_names)
+        is_settled = "commitment" in rules or rules.get("preset") == "microgrid"
+        return rules if is_settled or not units["stand_by_cost"][own].any() else rules | {"commitment": "relaxed"}
 
     def _grid(self) -> None:
         grid = self.study.grid
@@ -126,6 +135,7 @@ class StudyFile:
                     )
                     if self._buses is not None:
                         host.add_table(self._n, component, table)
+                        self._unit_names += list(table["name"]) if component == "Generator" else []
 
     def _bus(self, given: str | None) -> str:
         if self._buses is None:  # the grid's own fault is already noted
@@ -222,7 +232,7 @@ class StudyFile:
         return found
 
     def _farm_profile(self, farm: schema.Farm) -> pd.DataFrame:
-        return self._profile(farm.profile or farm.carrier, profiles.use_of(farm.carrier))
+        return self._profile(farm.profile or farm.carrier, weather_of(farm.carrier))
 
     def _farms(self) -> None:
         for position, farm in enumerate(self.study.renewables):

@@ -9,12 +9,12 @@ import pandas as pd
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.view import View
-from pypsa_hpp.results.verify import ledger, operator_rules, physics, security
+from pypsa_hpp.results.verify import ledger, operator_rules, physics, plants, security
 from pypsa_hpp.results.verify.margins import Margins, Results
 
 # Relative to the peak load, and on top of it what a solver's own tolerance lets through.
 RELATIVE_TOLERANCE, SOLVER_TOLERANCE = 1e-6, 5e-7
-RULE_CHECKS = (*operator_rules.CHECKS, *security.CHECKS)
+RULE_CHECKS = (*operator_rules.CHECKS, *security.CHECKS, *plants.CHECKS)
 ALL_CHECKS = (*RULE_CHECKS, *physics.CHECKS, *ledger.CHECKS)
 Check = Callable[[Results], Iterable[Margins]]
 COLUMNS = ["holds", "worst_violation", "unit", "where", "when"]

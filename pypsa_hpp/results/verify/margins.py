@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.terms import DEPTH
 from pypsa_hpp.island.view import PASSIVE_BRANCHES
 
 
@@ -136,3 +137,9 @@ class Results:
         """The level of each discharger's store."""
         stores = self.dischargers["store"]
         return self.series("Store", "e").reindex(columns=stores, fill_value=0.0).set_axis(stores.index, axis=1)
+
+    @cached_property
+    def floors(self) -> pd.Series:
+        """MWh of each discharger's store that lie below its depth of discharge."""
+        unused = self.view.size("Store") * (1 - self.view.extra("Store", DEPTH).fillna(1))
+        return self.dischargers["store"].map(unused).astype(float).fillna(0)

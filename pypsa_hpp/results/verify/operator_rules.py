@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.island import ports
-from pypsa_hpp.island.plants import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
+from pypsa_hpp.island.terms import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
 from pypsa_hpp.island.view import HOURS_A_YEAR
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
@@ -26,7 +26,7 @@ def direct_penetration(r: Results) -> Iterator[Margins]:
 def autonomy_hours(r: Results) -> Iterator[Margins]:
     if r.rules.autonomy_hours:
         size = r.dischargers["size"].dropna()
-        yield Margins(_unless_idle(r.levels - r.rules.autonomy_hours * size, size), "MWh")
+        yield Margins(_unless_idle(r.levels - r.floors - r.rules.autonomy_hours * size, size), "MWh")
 
 
 def spinning_reserve(r: Results) -> Iterator[Margins]:

@@ -109,7 +109,7 @@ def line_flows(r: Results) -> Iterator[Margins]:
 
 def _global_limits(r: Results, kind: str, unit: str) -> Iterator[Margins]:
     for name, limit in r.static("GlobalConstraint")[lambda rows: rows["type"] == kind].iterrows():
-        under = limit["constant"] - limits.use_of(r.view, limit)
+        under = limit["constant"] - limits.use_of(r.fleet, limit)
         room = {"<=": under, ">=": -under}.get(limit["sense"], -abs(under))
         yield Margins(pd.Series({name: room}), unit, scale=HOURS_A_YEAR * r.view.limit_years * r.peak)
 

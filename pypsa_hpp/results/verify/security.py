@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError
+from pypsa_hpp.island.carriers import STORAGE, weather_of
 from pypsa_hpp.results.verify.margins import Margins, Results
 from pypsa_hpp.results.verify.physics import reactance, redistribution
 
@@ -44,16 +45,31 @@ def _loss(r: Results) -> pd.Series:
     return losses
 
 
+def _headroom(r: Results) -> pd.DataFrame:
+    """MW that each island's online units and dischargers could add."""
+    spare = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"] - r.discharge
+    sustained = np.minimum(spare, (r.levels - r.floors) * r.dischargers["rating"] / r.rules.reserve_hours)
+    of_units = r.online * r.available - r.output[r.fleet.thermal]
+    return r.units_by_island(of_units) + r.by_island(sustained, r.dischargers["bus"])
+
+
+def operating_reserve(r: Results) -> Iterator[Margins]:
+    if not r.rules.keeps_reserve:
+        return
+    shares, farms = r.rules.operating_reserve, r.units[~r.units["thermal"] & (r.units["role"] != STORAGE)]
+    at_risk = r.output[farms.index] * [shares.get(weather_of(carrier), 0.0) for carrier in farms["source"]]
+    room = _headroom(r) - shares.get("load", 0) * r.load.clip(lower=0) - r.units_by_island(at_risk)
+    is_live = r.load.any() | r.islands.isin(r.sized_thermal["bus"].map(r.island))
+    yield Margins(room.loc[:, is_live])
+
+
 def largest_loss(r: Results) -> Iterator[Margins]:
     if not r.rules.largest_loss:
         return
     loss, thermal = _loss(r), r.fleet.thermal
     headroom = r.online * r.available - r.output[thermal]
     own = headroom.T.groupby(r.units["bus"].map(r.island)).max().T
-    spare = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"] - r.discharge
-    sustained = np.minimum(spare, r.levels * r.dischargers["rating"] / r.rules.reserve_hours)
-    cover = r.units_by_island(headroom) + r.by_island(sustained, r.dischargers["bus"])
-    cover -= own.reindex(columns=r.islands, fill_value=0.0)
+    cover = _headroom(r) - own.reindex(columns=r.islands, fill_value=0.0)
     cover -= r.rules.renewable_loss * r.units_by_island(r.output[r.fleet.direct])
     yield Margins(cover[loss.index] - loss)
 
@@ -108,4 +124,4 @@ def line_outages(r: Results) -> Iterator[Margins]:
     yield Margins(pd.DataFrame(room, index=r.view.snapshots))
 
 
-CHECKS = (online_units, largest_loss, max_rocof, line_outages)
+CHECKS = (online_units, operating_reserve, largest_loss, max_rocof, line_outages)

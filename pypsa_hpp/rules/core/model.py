@@ -121,12 +121,12 @@ class ScenarioModel:
     def add(self, rule: str, constraint: ConstraintBase, side: str = "", mask: xr.DataArray | None = None) -> None:
         self.model.add_constraints(constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask)
 
-    def _over_horizon(self, per_hour: LinearExpression, hours: pd.Series) -> LinearExpression:
+    def over_horizon(self, per_hour: LinearExpression, hours: pd.Series) -> LinearExpression:
         return (per_hour * xr.DataArray(hours.loc[self.snapshots].to_numpy(), [self.snapshots])).sum("snapshot")
 
     def add_cost(self, per_hour: LinearExpression, is_real: bool = True) -> None:
         """Add a running cost, in EUR an hour, to the objective. A real one enters PyPSA's CVaR too."""
-        cost, share = self._over_horizon(per_hour, self.view.n.snapshot_weightings["objective"]).sum(), 1.0
+        cost, share = self.over_horizon(per_hour, self.view.n.snapshot_weightings["objective"]).sum(), 1.0
         if is_real and (risk := self.view.n.risk_preference):
             excess = cast(Constraint, self.model.constraints[f"CVaR-excess-{self.view.scenario}"])
             excess.update(lhs=excess.lhs - cost)
@@ -135,7 +135,7 @@ class ScenarioModel:
 
     def energy(self, power: LinearExpression) -> LinearExpression:
         """MWh over the horizon, for each name."""
-        return self._over_horizon(power, self.view.hours)
+        return self.over_horizon(power, self.view.hours)
 
 
 def _joined(parts: Iterable[LinearExpression], names: pd.Index) -> LinearExpression:

@@ -72,6 +72,8 @@ class Rule:
     """Faults that make the settings meaningless on this network, so that `verify` cannot judge by them."""
     faults: Callable[[Fleet], Iterable[str]] = _nothing
     """Other faults in its settings."""
+    conflicts: Callable[[Fleet], Iterable[str]] = _nothing
+    """Where a plant cannot keep it. While its settings are only the defaults, that waits for the solve."""
     doubts: Callable[[Fleet], Iterable[str]] = _nothing
     """Where it may not act as the user means. Each is a warning, and a note in the report."""
     shortfalls: Callable[[Fleet], Iterable[str]] = _nothing

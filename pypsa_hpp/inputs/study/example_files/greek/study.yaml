@@ -53,6 +53,7 @@ costs:
   # overrides:
   #   battery: {store: {overnight_cost: 250000}}
 
+# The Greek operator's rules. For a small island without a cap:  pypsa-hpp init FOLDER --preset microgrid
 rules:
   direct_penetration: 0.3             # of the load, in every hour
   autonomy_hours: 4

@@ -1,8 +1,7 @@
-"""Fuels by their usual names, and the CO2 that they give off."""
+"""Fuels by their usual names, the CO2 that they give off, and the energy in a litre."""
 
 import re
-
-from pypsa_hpp.inputs.text import folded
+import unicodedata
 
 # Tonnes for a MWh of fuel at its lower heating value: the 2006 IPCC Guidelines, volume 2, table 1.4, which gives
 # kg/TJ. The names are English, French, Spanish, Portuguese, Italian, German, Dutch, Greek, Turkish and Indonesian,
@@ -38,19 +37,38 @@ _FUELS: list[tuple[int, str]] = [
 
 
 def _words(name: str) -> str:
-    return " ".join(re.findall(r"b100|[^\W\d_]+|\d+", folded(name)))
+    plain = "".join(c for c in unicodedata.normalize("NFD", name.casefold()) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"b100|[^\W\d_]+|\d+", plain))
 
 
-CO2 = {_words(name): round(kilograms * 3.6e-6, 3) for kilograms, names in _FUELS for name in names.split(",")}
+KILOGRAMS = {_words(name): kilograms for kilograms, names in _FUELS for name in names.split(",")}
+# For the liquids, known by their CO2: the IPCC's MJ/kg (table 1.2), and an assumed, usual kg/l.
+LIQUIDS = {
+    77_400: (40.4, 0.96),
+    74_100: (43.0, 0.84),
+    71_900: (43.8, 0.8),
+    71_500: (44.1, 0.8),
+    69_300: (44.3, 0.745),
+    63_100: (47.3, 0.51),
+}
+
+
+def _kilograms(carrier: str) -> int | None:
+    """A unit with several fuels is counted with the dirtiest."""
+    for text in (_words(carrier), _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", carrier))):
+        found = [name for name in KILOGRAMS if f" {name} " in f" {text} "]
+        # "Gas oil" is neither gas nor oil.
+        if whole := [name for name in found if not any(f" {name} " in f" {own} " for own in found if own != name)]:
+            return max(KILOGRAMS[name] for name in whole)
+    return None
 
 
 def co2_of(carrier: str) -> float | None:
-    """Tonnes a MWh; None for an unknown fuel. A unit with several fuels is counted with the dirtiest."""
-    for text in (_words(carrier), _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", carrier))):
-        found = [name for name in CO2 if f" {name} " in f" {text} "]
-        # "Gas oil" is neither gas nor oil.
-        if whole := [
-            name for name in found if not any(f" {name} " in f" {other} " for other in found if other != name)
-        ]:
-            return max(CO2[name] for name in whole)
-    return None
+    """Tonnes a MWh; None for an unknown fuel."""
+    return None if (kilograms := _kilograms(carrier)) is None else round(kilograms * 3.6e-6, 3)
+
+
+def kwh_a_litre(carrier: str) -> float | None:
+    """None for a fuel that is not a known liquid."""
+    liquid = LIQUIDS.get(_kilograms(carrier) or 0)
+    return None if liquid is None else round(liquid[0] * liquid[1] / 3.6, 1)

@@ -1,0 +1,75 @@
+"""The plugin's own numeric columns on a plant's components, and the tables that they make."""
+
+import numpy as np
+import pandas as pd
+from pypsa.costs import annuity
+
+from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View
+
+FOM, LAND, FOOTPRINT = "hpp_fom_cost", "hpp_land_km2", "hpp_km2_per_mw"
+SMALLEST, GRID_SHARE = "hpp_e_nom_min_if_built", "hpp_grid_share"
+# On every sized part of the plant
+LUMP_COST = "hpp_lump_cost"
+# On both generators of one source, for the two together
+LEAST_TOTAL, MOST_TOTAL = "hpp_total_min", "hpp_total_max"
+# On the store
+LEAST_HOURS, MOST_HOURS, ONE_CONVERTER = "hpp_hours_min", "hpp_hours_max", "hpp_one_converter"
+DEPTH, CYCLES = "hpp_depth_of_discharge", "hpp_cycles"
+EXISTING = "hpp_existing"
+ALL = (
+    FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE, LUMP_COST, LEAST_TOTAL, MOST_TOTAL,
+    LEAST_HOURS, MOST_HOURS, ONE_CONVERTER, DEPTH, CYCLES, EXISTING,
+)  # fmt: skip
+
+
+def sized_parts(view: View) -> pd.DataFrame:
+    """The rows of `view.parts` that have a size, with its bounds `low` and `high` as they are reported."""
+    tables = []
+    for component, rows in view.parts[view.parts["part"].isin(SIZED_PARTS)].groupby("component"):
+        own, size = view.static(component).loc[rows["name"]].set_axis(rows.index), NOMINAL[component]
+        is_open = own[f"{size}_extendable"].astype(bool)
+        ends = {
+            end: own[f"{size}_{key}"].where(is_open, own[size]) * rows["rating"]
+            for end, key in [("low", "min"), ("high", "max")]
+        }
+        extras = own.reindex(
+            columns=[LUMP_COST, EXISTING, LEAST_TOTAL, MOST_TOTAL, "lifetime", "discount_rate"]
+        ).astype(float)
+        tables.append(rows.assign(extendable=is_open, **ends).join(extras))
+    if not tables:
+        numbers = ["low", "high", LUMP_COST, EXISTING, LEAST_TOTAL, MOST_TOTAL, "lifetime", "discount_rate"]
+        return view.parts.iloc[:0].assign(extendable=False, **dict.fromkeys(numbers, 0.0))
+    return pd.concat(tables).sort_index()
+
+
+def existing_plants(view: View) -> list[str]:
+    parts = view.parts
+    marks = {component: view.extra(component, EXISTING) for component in parts["component"].unique()}
+    return list(dict.fromkeys(row.plant for row in parts.itertuples() if marks[row.component][row.name] > 0))
+
+
+def stores(view: View) -> pd.DataFrame:
+    """By discharger: its `store` and `charger`, and the quote. `floor` is the share of the store that is never used."""
+    table = view.dischargers.dropna(subset="store")
+    chargers = {(row.plant, row.technology): name for name, row in view.named("charger").iterrows()}
+    quoted = view.static("Store").reindex(
+        index=table["store"], columns=[LEAST_HOURS, MOST_HOURS, ONE_CONVERTER, DEPTH, CYCLES, "lifetime"]
+    )
+    table = table.join(quoted.astype(float).set_axis(table.index))
+    names = [chargers.get(key) for key in zip(table["plant"], table["technology"], strict=True)]
+    return table.assign(charger=pd.Series(names, table.index, dtype=object), floor=1 - table[DEPTH].fillna(1))
+
+
+def lump_costs(view: View) -> pd.DataFrame:
+    """By plant. One `is_sure` if something must be built there, and `is_open` if the solve decides."""
+    rows = {}
+    for plant, parts in sized_parts(view).groupby("plant", sort=False):
+        if (cost := parts[LUMP_COST].max()) > 0:
+            farms, own_stores = (parts[parts["component"] == kind] for kind in ("Generator", "Store"))
+            lasting = farms if len(farms) else own_stores if len(own_stores) else parts
+            lifetime, rate = lasting.loc[lasting["lifetime"].idxmax(), ["lifetime", "discount_rate"]]
+            is_sure = np.fmax(parts["low"], parts[LEAST_TOTAL]).max() > 0
+            is_open = not is_sure and parts["high"].max() > 0
+            rows[plant] = [cost, lifetime, rate, cost * annuity(rate, lifetime), is_sure, is_open]
+    columns = ["investment", "lifetime", "discount_rate", "yearly_cost", "is_sure", "is_open"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).astype({"is_sure": bool, "is_open": bool})

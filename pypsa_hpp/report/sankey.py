@@ -1,0 +1,78 @@
+"""The year's energy as flows, from its sources through the stores to the load."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from pypsa_hpp.island import terms
+from pypsa_hpp.island.carriers import SHEDDING
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.ledger import SOURCE
+from pypsa_hpp.report import style
+from pypsa_hpp.results import energy
+from pypsa_hpp.results.wording import label
+
+GRID, DC_SIDE, LOSSES = "grid", "plant DC", "losses"
+Flow = tuple[str, str, float]
+
+
+def _from_sources(fleet: Fleet) -> Iterator[Flow]:
+    view, (rows, power) = fleet.view, energy.made(fleet)
+    names = energy.source_names(fleet, rows).mask(rows["role"] == SHEDDING, energy.UNSERVED)
+    direct = rows["on_grid"] & rows.index.isin(fleet.ledger.of(SOURCE).index)
+    to = np.select([direct, rows["bus"].isin(fleet.ledger.grid.plant_buses)], [GRID, DC_SIDE], energy.HOST_STORAGE)
+    made = view.yearly(power).groupby([names, pd.Series(to, rows.index)], sort=False).sum()
+    yield from ((source, target, amount) for (source, target), amount in made.items())
+    yield from ((source, "curtailed", lost) for source, lost in view.yearly(energy.curtailment(fleet)).items())
+
+
+def _through_stores(fleet: Fleet, supply: pd.Series) -> Iterator[Flow]:
+    """What only passes through a store's converters has a way of its own, beside the store."""
+    view, chargers = fleet.view, fleet.view.named("charger")
+    drawn, on_grid = view.yearly(view.series("Link", "p0")), view.static("Link")["bus0"].isin(fleet.grid_buses)
+    stores = terms.stores(view).dropna(subset="charger")
+    round_trip = stores["rating"] * stores["charger"].map(view.static("Link")["efficiency"])
+    taken_to_pass = (view.yearly(energy.discharge(fleet)[1]) / round_trip)[stores.index].set_axis(stores["charger"])
+    for name, own in chargers.groupby(energy.storage_names(view, chargers)):
+        passing = taken_to_pass.reindex(own.index, fill_value=0.0)
+        ways = {name: (drawn[own.index] - passing, "discharge"), f"{name} pass-through": (passing, "pass-through")}
+        for node, (taken, outlet) in ways.items():
+            given = supply.get(f"{name} {outlet}", 0.0)
+            yield GRID, node, taken[on_grid[own.index]].sum()
+            yield DC_SIDE, node, taken[~on_grid[own.index]].sum()
+            yield from [(node, GRID, given), (node, LOSSES, taken.sum() - given)]
+
+
+def figure(fleet: Fleet) -> go.Figure:
+    view = fleet.view
+    supply, load = view.yearly(energy.supply(fleet)), view.yearly(fleet.bus_load).sum()
+    flows, returned = [*_from_sources(fleet), *_through_stores(fleet, supply)], supply.get(energy.HOST_STORAGE, 0.0)
+    entered = sum(amount for _, target, amount in flows if target == energy.HOST_STORAGE)
+    flows += [
+        (GRID, DC_SIDE, -supply.get(energy.GRID_CHARGING, 0.0)),
+        (energy.UNSERVED, GRID, view.yearly(energy.lost_load(fleet)).sum()),
+        (energy.HOST_STORAGE, GRID, returned),
+        (GRID, energy.HOST_STORAGE, -returned),
+        (energy.HOST_STORAGE, LOSSES, entered - returned),
+        *((GRID, use, -supply.get(use, 0.0)) for use in energy.USES.values()),
+        (GRID, "load", load),
+    ]
+    table = pd.DataFrame(flows, columns=["source", "target", "value"])[lambda rows: rows["value"] > 1e-6 * load]
+    nodes = pd.Index(pd.unique(table[["source", "target"]].to_numpy().ravel()))
+    tint = style.colours(nodes) | dict.fromkeys([GRID, "load", DC_SIDE], style.INK)
+    tint |= dict.fromkeys([LOSSES, "curtailed"], "#c7ccd1")
+    return style.figure(height=400, margin={"t": 20, "b": 20}).add_sankey(
+        valueformat=",.0f",
+        valuesuffix=" MWh",
+        node={
+            "label": [style.text(label(node)) for node in nodes],
+            "color": [tint[node] for node in nodes],
+            "pad": 16,
+            "thickness": 14,
+            "line": {"width": 0},
+        },
+        link={end: nodes.get_indexer(table[end]) for end in ("source", "target")}
+        | {"value": table["value"], "color": "rgba(120,135,150,0.22)"},
+    )

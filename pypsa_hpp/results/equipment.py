@@ -1,0 +1,58 @@
+"""How the stores and the thermal units are used in a year."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.island import fuels, gensets, terms
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.results import energy
+
+# A unit of this share of its island's mean load is so large that a part of it online is no fair picture.
+LARGE_UNIT = 1 / 3
+
+
+def store_use(fleet: Fleet) -> pd.DataFrame:
+    """By (plant, technology): `cycles`, and MWh given that were `stored` or only `passed_through`, in a year."""
+    view, stores = fleet.view, terms.stores(fleet.view)
+    stored, passing = (view.yearly(part) for part in energy.discharge(fleet))
+    usable = view.size("Store")[stores["store"]].to_numpy() * (1 - stores["floor"])
+    cycles = (stored / stores["rating"] / usable).where(usable > 0, 0.0)
+    table = stores.assign(cycles=cycles, stored=stored, passed_through=passing)
+    return table.set_index(["plant", "technology"])[["cycles", "stored", "passed_through"]].astype(float)
+
+
+def unit_use(fleet: Fleet) -> pd.DataFrame:
+    """By thermal unit, in a year: MWh of `energy` and of `fuel`, `running_hours` and `litres`.
+
+    Where the model does not say when a unit is online, it runs when it gives power.
+    """
+    view, units = fleet.view, fleet.thermal
+    output, table = fleet.units.output(units), fleet.units.table.loc[units]
+    online = fleet.units.by_snapshot(units, lambda component: gensets.running(fleet, component))
+    online = online.fillna((output > fleet.negligible_power).astype(float))
+    fuel = view.yearly(energy.fuel_by_unit(fleet, units))
+    stated = fleet.units.by_name(lambda component: view.extra(component, gensets.FUEL_ENERGY))[units]
+    density = stated.fillna(table["source"].map(fuels.kwh_a_litre).astype(float))
+    use = {
+        "energy": view.yearly(output),
+        "running_hours": view.yearly(online),
+        "fuel": fuel,
+        "litres": 1e3 * fuel / density,
+    }
+    return pd.DataFrame(use, dtype=float).rename_axis("unit")
+
+
+def large_units(fleet: Fleet) -> list[str]:
+    if fleet.rules.commitment != "relaxed":
+        return []
+    size, load = (
+        gensets.mw_of_one(fleet, fleet.thermal),
+        fleet.view.hours @ fleet.island_load / np.sum(fleet.view.hours),
+    )
+    return list(size.index[size > LARGE_UNIT * fleet.island_of(fleet.thermal).map(load).astype(float)])
+
+
+def pays_by_the_hour(fleet: Fleet) -> bool:
+    """Only then does a plan keep its units' running hours low."""
+    costs = fleet.units.by_snapshot(fleet.thermal, lambda component: fleet.view.series(component, "stand_by_cost"))
+    return fleet.rules.commitment is not None and bool(costs.any(axis=None))

@@ -1,0 +1,43 @@
+"""What each plant was offered with, recomputed from stored results."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pypsa_hpp.island import terms
+from pypsa_hpp.island.view import HOURS_A_YEAR
+from pypsa_hpp.results.verify.margins import Margins, Results
+
+
+def farm_sizes(r: Results) -> Iterator[Margins]:
+    parts = r.view.named("direct", "storage_coupled")
+    table = pd.DataFrame({end: r.view.extra("Generator", end) for end in (terms.LEAST_TOTAL, terms.MOST_TOTAL)})
+    table = table.assign(size=r.view.size("Generator")).loc[parts.index].dropna(subset=terms.LEAST_TOTAL)
+    if len(table):
+        farms = table.groupby(parts["plant"] + " " + parts["technology"])
+        size = farms["size"].sum()
+        yield Margins(np.minimum(size - farms[terms.LEAST_TOTAL].max(), farms[terms.MOST_TOTAL].min() - size))
+
+
+def storage_ratios(r: Results) -> Iterator[Margins]:
+    stores = terms.stores(r.view)
+    power = r.dischargers["size"][stores.index]
+    size = pd.Series(r.view.size("Store")[stores["store"]].to_numpy(), stores.index)
+    if (timed := stores[terms.LEAST_HOURS].notna()).any():
+        most = (stores[terms.MOST_HOURS] * power).where(stores[terms.MOST_HOURS] < np.inf, np.inf)
+        yield Margins(np.minimum(size - stores[terms.LEAST_HOURS] * power, most - size)[timed], "MWh")
+    if (joined := stores[terms.ONE_CONVERTER] > 0).any():
+        yield Margins(-(stores["charger"].map(r.view.size("Link")).astype(float).fillna(0) - power).abs()[joined])
+
+
+def cycles(r: Results) -> Iterator[Margins]:
+    life = r.view.extra("Store", terms.CYCLES).dropna()
+    if len(life):
+        usable = r.view.size("Store") * r.view.extra("Store", terms.DEPTH).fillna(1)
+        allowed = (life / r.static("Store")["lifetime"] * usable)[life.index]
+        room = allowed - r.view.yearly(r.series("Store", "p")[life.index].clip(lower=0))
+        yield Margins(room.mask((allowed == 0) & (room >= 0), np.inf), "MWh a year", HOURS_A_YEAR * r.peak)
+
+
+CHECKS = (farm_sizes, storage_ratios, cycles)

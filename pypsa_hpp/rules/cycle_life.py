@@ -1,0 +1,52 @@
+"""A store's cycles last for its lifetime.
+
+Σ draw in a year ≤ cycles ÷ lifetime × depth_of_discharge × store
+
+The draw is what leaves the store. What only passes through it within a snapshot wears nothing.
+"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pypsa_hpp.island import terms
+from pypsa_hpp.island.names import Quantity
+from pypsa_hpp.island.terms import CYCLES
+from pypsa_hpp.island.view import View
+from pypsa_hpp.rules.core.duals import POINT, Duals
+from pypsa_hpp.rules.core.model import ScenarioModel
+from pypsa_hpp.rules.core.rule import YEARLY_BREACH, Infeasibility, Rule, Worth
+
+NAME = "cycles"
+DRAW = Quantity("Store", "p_drawn")
+
+
+def _allowed(view: View) -> pd.Series:
+    """MWh over the horizon, for a MWh of each store."""
+    stores = terms.stores(view).dropna(subset=CYCLES).set_index("store")
+    return stores[CYCLES] / stores["lifetime"] * (1 - stores["floor"]) * view.years
+
+
+def constrain(s: ScenarioModel) -> None:
+    if (allowed := _allowed(s.view)).empty:
+        return
+    names = allowed.index
+    draw = s.new_variable(DRAW.variable, names)
+    s.add("draw", draw - s.variable("Store-p", names) >= 0)
+    s.add(NAME, s.energy(draw) - s.size("Store", names) * s.data(allowed) <= 0)
+
+
+def savings(duals: Duals) -> Iterator[tuple[str, float]]:
+    if (dual := duals.of(NAME)) is not None:
+        yield from (-POINT * dual * _allowed(duals.view) * duals.view.size("Store")[dual.index]).items()
+
+
+RULE = Rule(
+    NAME,
+    constrain=constrain,
+    results=(DRAW,),
+    infeasibility=Infeasibility("the store would wear out", "MWh too much", "Allow a larger store, or more cycles"),
+    worth=Worth("1 % more cycles", savings, by_place=True),
+    breach_price=YEARLY_BREACH,
+    spans_horizon=True,
+)
