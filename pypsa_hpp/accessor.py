@@ -69,7 +69,7 @@ class HppAccessor:
         land_km2 : float, optional
             The land that its wind and solar may take.
         storage : dict, optional
-            For each technology, None, the size of its store in MWh, or its quote: a dict of any of store,
+            For each technology, None, the (min, max) of its store in MWh, or its quote: a dict of store,
             charger, discharger, hours, one_converter, depth_of_discharge, cycles and standing_loss.
             docs/plants.md explains them. Without storage, the plant has direct generators only.
         costs : pandas.DataFrame, optional
@@ -128,7 +128,7 @@ class HppAccessor:
 
     @property
     def plants(self) -> pd.DataFrame:
-        """The plants: their bus, land, sources, storage technologies and coupling, and whether they exist."""
+        """The plants: their bus, land, sources and storage technologies."""
         return plants.plant_table(views(self._n)[0])
 
     def set_rules(self, **rules: Any) -> None:

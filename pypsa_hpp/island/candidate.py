@@ -163,6 +163,7 @@ class Candidate:
             terms.ONE_CONVERTER: offer.one_converter or None,
             terms.DEPTH: offer.depth_of_discharge,
             terms.CYCLES: offer.cycles,
+            terms.LONGEST: offer.longest if offer.longest < np.inf else None,
         }
         store |= {column: float(value) for column, value in quoted.items() if value is not None}
         yield self._part("Store", technology, "store", f"{technology} store", **store)

@@ -84,22 +84,32 @@ class Quote:
     cycles: float | None = None
     standing_loss: float = 0.0
 
+    @property
+    def _power(self) -> Bounds:
+        return self.discharger.within(self.charger) if self.one_converter else self.discharger
+
     def implied(self) -> dict[str, Bounds]:
         """Each size's bounds, with what the others say of it."""
-        power = self.discharger.within(self.charger) if self.one_converter else self.discharger
+        power = self._power
         if self.hours != OPEN:
             power = power.within(self.store.over(self.hours))
         store = self.store if self.hours == OPEN else self.store.within(power.times(self.hours))
         return {"charger": power if self.one_converter else self.charger, "discharger": power, "store": store}
 
+    @property
+    def longest(self) -> float:
+        """The most hours for which the usable part of a full store could run the discharger."""
+        by_sizes = self.store.high / self._power.low if self._power.low else np.inf
+        return min(self.hours.high, by_sizes) * (self.depth_of_discharge or 1)
+
     def contradictions(self, where: str) -> Iterator[str]:
-        if self.one_converter and self.discharger.within(self.charger).is_empty:
+        if self._power.is_empty:
             yield (
                 f"{where}: one_converter makes the charger and the discharger equal, but charger is {self.charger} MW "
                 f"and discharger {self.discharger} MW. Give one of them."
             )
         elif any(own.is_empty for own in self.implied().values()):
-            power = self.discharger.within(self.charger) if self.one_converter else self.discharger
+            power = self._power
             yield (
                 f"{where}: hours is {self.hours}, but a store of {self.store} MWh on a discharger of {power} MW lasts "
                 f"{self.store.over(power) if power.high else 'endless'} hours. Leave out one of the three."
@@ -117,6 +127,10 @@ FIGURES = {
 
 def quote(technology: str, given: Any) -> Quote:
     where = f"storage: {technology}"
+    if isinstance(given, Real):
+        raise InputError(
+            f"{where} is {given!r}. Give None, (min, max) in MWh, or a quote such as {{'store': {given}}}."
+        )
     if not isinstance(given, Mapping):
         return Quote(store=bounds(where, given, "MWh"))
     known, faults = [field.name for field in fields(Quote)], []

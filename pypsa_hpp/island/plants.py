@@ -167,9 +167,8 @@ def remove_plant(n: pypsa.Network, name: str) -> None:
 
 
 def plant_table(view: View) -> pd.DataFrame:
-    """One row for each plant: its bus, land, sources, storage technologies and coupling, and whether it exists."""
-    rows, existing = {}, terms.existing_plants(view)
-    with_dc_side = set(view.named("storage_coupled", "grid_feed")["plant"])
+    """One row for each plant: its bus, land, sources and storage technologies."""
+    rows = {}
     for name, parts in view.parts.groupby("plant", sort=False):
         generators = parts[parts["component"] == "Generator"]
         rows[name] = {
@@ -177,8 +176,6 @@ def plant_table(view: View) -> pd.DataFrame:
             "land_km2": view.extra("Generator", terms.LAND)[generators["name"]].min(),
             "sources": list(generators["technology"].unique()),
             "storage": list(parts["technology"][parts["part"] == "store"]),
-            "coupling": "dc" if name in with_dc_side or not (parts["part"] == "store").any() else "ac",
-            "existing": name in existing,
         }
-    columns = ["bus", "land_km2", "sources", "storage", "coupling", "existing"]
+    columns = ["bus", "land_km2", "sources", "storage"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("plant")

@@ -15,10 +15,11 @@ LEAST_TOTAL, MOST_TOTAL = "hpp_total_min", "hpp_total_max"
 # On the store
 LEAST_HOURS, MOST_HOURS, ONE_CONVERTER = "hpp_hours_min", "hpp_hours_max", "hpp_one_converter"
 DEPTH, CYCLES = "hpp_depth_of_discharge", "hpp_cycles"
+LONGEST = "hpp_usable_hours_max"
 EXISTING = "hpp_existing"
 ALL = (
     FOM, LAND, FOOTPRINT, SMALLEST, GRID_SHARE, LUMP_COST, LEAST_TOTAL, MOST_TOTAL,
-    LEAST_HOURS, MOST_HOURS, ONE_CONVERTER, DEPTH, CYCLES, EXISTING,
+    LEAST_HOURS, MOST_HOURS, ONE_CONVERTER, DEPTH, CYCLES, LONGEST, EXISTING,
 )  # fmt: skip
 
 
@@ -53,7 +54,7 @@ def stores(view: View) -> pd.DataFrame:
     table = view.dischargers.dropna(subset="store")
     chargers = {(row.plant, row.technology): name for name, row in view.named("charger").iterrows()}
     quoted = view.static("Store").reindex(
-        index=table["store"], columns=[LEAST_HOURS, MOST_HOURS, ONE_CONVERTER, DEPTH, CYCLES, "lifetime"]
+        index=table["store"], columns=[LEAST_HOURS, MOST_HOURS, ONE_CONVERTER, DEPTH, CYCLES, LONGEST, "lifetime"]
     )
     table = table.join(quoted.astype(float).set_axis(table.index))
     names = [chargers.get(key) for key in zip(table["plant"], table["technology"], strict=True)]

@@ -23,15 +23,8 @@ class Autonomy(Settings):
 
 
 def _hours_offered(fleet: Fleet) -> pd.DataFrame:
-    """The rows of `terms.stores`, with the most `hours` that each could hold above its floor."""
-    stores, parts = terms.stores(fleet.view), terms.sized_parts(fleet.view).set_index(["component", "name"])
-    if stores.empty:
-        return stores.assign(hours=0.0)
-    largest, power = parts["high"]["Store"][stores["store"]].to_numpy(), parts["low"]["Link"][stores.index]
-    charger = stores["charger"].map(parts["low"]["Link"]).astype(float) * (stores[terms.ONE_CONVERTER] > 0)
-    by_sizes = (largest / np.fmax(power, charger)).where(np.fmax(power, charger) > 0)
-    hours = np.fmin(by_sizes, stores[terms.MOST_HOURS].where(largest > 0)) * (1 - stores["floor"])
-    return stores.assign(hours=hours)
+    """The rows of `terms.stores`, with the most `hours` that each one's quote allows above its floor."""
+    return terms.stores(fleet.view).rename(columns={terms.LONGEST: "hours"})
 
 
 def conflicts(fleet: Fleet) -> Iterator[str]:

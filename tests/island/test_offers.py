@@ -158,7 +158,7 @@ def test_an_existing_plant_stays_in_the_base_case_and_beside_given_sizes(tmp_pat
         n.hpp.evaluate({("Old", "wind", "generator"): 20})
     n.export_to_netcdf(tmp_path / "n.nc")
     again = pypsa.Network(tmp_path / "n.nc")
-    assert (again.hpp.plan.status, again.hpp.plants["existing"].tolist()) == ("optimal", [True, False])
+    assert (again.hpp.plan.status, again.hpp.plan.investment) == ("optimal", approx(plan.investment))
     assert "Old battery" in again.hpp.report(tmp_path / "report.html").read_text("utf-8")
 
 
@@ -191,7 +191,7 @@ def test_given_sizes_keep_their_quote_and_replace_their_bounds():
         ({"storage": {"battery": {"hours": 2, "depth_of_discharge": 0.8}}}, "autonomy_hours is 2.*1.6 hours"),
         ({"storage": {"battery": {"store": 3, "discharger": 2}}}, "autonomy_hours is 2.*1.5 hours"),
         ({"existing": True, "wind_mw": (1, 2)}, "existing is True, but 'wind_mw' is left open"),
-        ({"existing": True, "wind_mw": 1, "storage": {"battery": 5}}, "'battery charger', 'battery discharger'"),
+        ({"existing": True, "wind_mw": 1, "storage": {"battery": (5, 5)}}, "'battery charger', 'battery discharger'"),
         ({"existing": True, "wind_mw": 1, "lump_cost": 5}, "existing.*lump_cost"),
         ({"wind_mw": (1, 1.5), "turbine_mw": 0.8}, "wind_mw is 1 to 1.5.*turbine_mw 0.8"),
         ({"solar_mw": 1}, "no solar profile"),
