@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +55,10 @@ class _Notes(logging.Handler):
             _note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    if category is UserWarning:  # the others are for programmers
+def _show_warning(shown: set[str], message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    """Each once, though a file may be read for several series. Other categories are for programmers."""
+    if category is UserWarning and str(message) not in shown:
+        shown.add(str(message))
         _note(f"Warning: {message}")
 
 
@@ -73,7 +76,7 @@ class _Commands(click.Group):
         logging.getLogger("pypsa_hpp").setLevel(logging.INFO)
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = _show_warning
+                warnings.showwarning = partial(_show_warning, set())
                 return super().invoke(ctx)
         except (InputError, InfeasibleError, SolverError, OSError) as error:
             _note(f"Error: {error}")

@@ -9,7 +9,7 @@ from islands import ROOT
 
 from pypsa_hpp.inputs.study import schema
 from pypsa_hpp.island import prices
-from pypsa_hpp.rules import Rules
+from pypsa_hpp.rules import Rules, stored
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -33,7 +33,7 @@ def test_every_study_example_is_valid():
     examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml")]
     assert len(examples) >= 4
     for example in examples:
-        Rules(**schema.Study.model_validate(example).rules)
+        assert stored.parse(schema.Study.model_validate(example).rules)[1] == []
 
 
 def test_every_key_and_rule_is_documented():

@@ -9,6 +9,7 @@ from pypsa_hpp.results import energy
 
 # A unit of this share of its island's mean load is so large that a part of it online is no fair picture.
 LARGE_UNIT = 1 / 3
+NEGLIGIBLE_SHARE = 1e-9
 
 
 def store_use(fleet: Fleet) -> pd.DataFrame:
@@ -39,7 +40,9 @@ def unit_use(fleet: Fleet) -> pd.DataFrame:
         "fuel": fuel,
         "litres": 1e3 * fuel / density,
     }
-    return pd.DataFrame(use, dtype=float).rename_axis("unit")
+    # A unit that never runs shows zeros, and not the solver's rounding errors.
+    runs = (output > fleet.negligible_power).any() | (online > NEGLIGIBLE_SHARE).any()
+    return pd.DataFrame(use, dtype=float).mul(runs, axis=0).rename_axis("unit")
 
 
 def large_units(fleet: Fleet) -> list[str]:

@@ -112,7 +112,7 @@ def of_stores(stores: pd.DataFrame) -> list[str]:
 def of_large_units(names: list[str]) -> list[str]:
     sentence = (
         f"Whole units matter here: {listing(names, most=4)} {'are' if len(names) > 1 else 'is'} large beside the load, "
-        "and this plan lets a share of a unit be online. The true cost is higher, and a larger store may pay. "
+        "and this plan lets a share of a unit be online. The true cost can be higher, and a larger store may pay. "
         "The replay runs it with whole units."
     )
     return [sentence] * bool(names)

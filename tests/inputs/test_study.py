@@ -124,8 +124,10 @@ def test_all_faults_in_the_data_come_at_once(study):
         ("# " + "x" * 2**20, "larger than"),
         ("- a list", "keys and values"),
         ("format: 99", "Upgrade"),
+        ("units: []", "units.*has no rows"),
+        ("grid: {lines: []}", "lines.*has no rows"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_hostile_or_broken_yaml_is_refused(study, text, message):
     with pytest.raises(InputError, match=message):

@@ -54,6 +54,8 @@ class TableFile(File):
     def _has_one_source(self) -> "TableFile":
         if (self.file is None) == (self.rows is None):
             raise ValueError("give either a file or a list of rows")
+        if self.rows == []:
+            raise ValueError("the list has no rows. Add one, or leave the key out")
         return self
 
 
