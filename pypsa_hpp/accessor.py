@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.island import gensets, plants
+from pypsa_hpp.island import gensets, plants, price_origins
 from pypsa_hpp.island.profiles import Profile
 from pypsa_hpp.island.view import views
 from pypsa_hpp.planning import plans
@@ -87,7 +87,7 @@ class HppAccessor:
         coupling : {"dc", "ac"}
             Whether the stores charge from farms of their own, or from the bus, which all farms then feed.
         lump_cost : float
-            EUR paid once if anything is built, as for a road.
+            Money paid once if anything is built, as for a road.
         existing : bool
             The plant stands: all its sizes are fixed and paid for, and the base case keeps it.
 
@@ -115,12 +115,29 @@ class HppAccessor:
     ) -> None:
         """Set gensets' marginal_cost, stand_by_cost and efficiency from their data sheet.
 
-        The price is in EUR/l, the slope in l/kWh, the intercept in l/h, and the hourly cost in EUR/h.
+        The price is that of a litre, the slope is in l/kWh, and the intercept in l/h.
         `fuel_energy` is the kWh in a litre, by default that of the carrier. What is paid by the hour
         counts with `set_rules(commitment="relaxed")`, or for a committable unit.
         """
         figures = (fuel_price, fuel_slope, fuel_intercept, hourly_cost, fuel_energy)
         gensets.set_fuel_curve(self._n, generators, dict(zip(gensets.FIGURES, figures, strict=True)))
+
+    def set_finance(
+        self, *, currency: str | None = None, project_years: int | None = None, exchange_rate: float | None = None
+    ) -> None:
+        """Say what money the network counts in, and over how many years it is judged. What is not given stays.
+
+        Parameters
+        ----------
+        currency : str
+            An ISO code; EUR at first. It is a label: your own prices are never converted.
+        project_years : int
+            For the cash flows and the net present cost; at first the life of the longest-lived farm.
+        exchange_rate : float
+            Units of the currency for one EUR. Prices from a shipped table need it, and are converted by it.
+        """
+        given = {"currency": currency, "project_years": project_years, "exchange_rate": exchange_rate}
+        price_origins.change_finance(self._n, {name: value for name, value in given.items() if value is not None})
 
     def remove_plant(self, name: str) -> None:
         """Undo `add_plant`."""
@@ -164,7 +181,7 @@ class HppAccessor:
         substation_limits : dict
             MW that each bus may exchange with the grid, either way.
         value_of_lost_load : float
-            EUR/MWh at which load may go unserved.
+            The price of a MWh at which load may go unserved.
         renewable_share : float
             The share of the yearly load that renewables must deliver.
         largest_loss, renewable_loss, reserve_hours, max_rocof, frequency, inertia_constants, line_outages

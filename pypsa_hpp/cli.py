@@ -24,6 +24,8 @@ from pypsa_hpp.inputs.sizes import read_sizes
 from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.reading import Reading
 from pypsa_hpp.inputs.study.study_file import StudyFile
+from pypsa_hpp.island import price_origins
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.terms import existing_plants
 from pypsa_hpp.planning import checks, plans
 from pypsa_hpp.planning.alternatives import slack_faults, with_alternatives
@@ -34,6 +36,8 @@ from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import replay as replay_plan
 from pypsa_hpp.report import outputs, page
 from pypsa_hpp.results import roles, wording
+from pypsa_hpp.results.amounts import Scale, scale_of
+from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.results.verify import breaches
 from pypsa_hpp.rhodes import CASES
@@ -138,6 +142,10 @@ _alternatives = click.option(
 )
 
 
+def _printed(plan: Plan) -> str:
+    return f"{plan!r}\n{wording.saving(plan.base, plan.total_cost, scale_of(plan.solved.island.fleet))}"
+
+
 def _checks(table: pd.DataFrame) -> str:
     shown = table.astype(object).fillna("").rename_axis(None)
     return shown.to_string(formatters={"worst_violation": "{:.3g}".format})
@@ -170,6 +178,8 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
         for reading in readings:
             click.echo(f"{reading}\n")
         click.echo(f"{roles.summary(island).to_string(index=False)}\n\nRules: {summary(island)}")
+        if tables := price_origins.tables(island.view):
+            click.echo(f"Prices: {'; '.join(tables)}")
         click.echo(
             f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
         )
@@ -177,7 +187,7 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
     files.make_folder(out)
     plan = plans.solved_plan(n, Options(**solver))
     out = outputs.write_run(n, plan, out)
-    click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}")
+    click.echo(_printed(plan))
     if slack is not None:  # they take longer, and the plan is safe by now
         ranges = with_alternatives(n, slack, {})
         out = outputs.write_run(n, plans.plan_of(n), out)
@@ -207,16 +217,17 @@ def evaluate(source: Path, sizes: Path, out: Path, rest: str, **options: Any) ->
     files.make_folder(out)
     plan = evaluate_sizes(n, given, rest, changes)
     out = outputs.write_run(plan.solved.island.n, plan, out, stale=("comparison.html",))
-    click.echo(f"{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n\n{_checks(plan.solved.checks)}\n")
+    click.echo(f"{_printed(plan)}\n\n{_checks(plan.solved.checks)}\n")
     try:
         optimum = plans.optimal_plan(n, changes)
     except InfeasibleError as error:
         click.echo(f"There is no optimum to compare with, within the plants' own bounds. {error}")
     else:
-        lead = wording.beside_optimum(plan.total_cost, optimum.total_cost, optimum.status)
+        scale = scale_of(plan.solved.island.fleet)
+        lead = wording.beside_optimum(plan.total_cost, optimum.total_cost, optimum.status, scale)
         both = {"given": plan, "optimum": optimum}
         page.write_comparison(both, out / "comparison.html", lead)
-        click.echo(f"{wording.totals_table({name: own.capacities for name, own in both.items()})}\n\n{lead}")
+        click.echo(f"{wording.totals_table({name: own.capacities for name, own in both.items()}, scale)}\n\n{lead}")
     click.echo(f"The results are in {out}")
 
 
@@ -262,8 +273,7 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
     elif falls:
         raise InputError("--price-to-build is for one network. Leave it out, or report on each in turn.")
     else:
-        distinct = len({n.name for n in loaded.values()}) == len(loaded)
-        named = {n.name if distinct else str(path): plans.plan_of(n) for path, n in loaded.items()}
+        named = dict(zip(page.names_of(loaded), map(plans.plan_of, loaded.values()), strict=True))
         out = page.write_comparison(named, out)
     click.echo(f"The report is {out}")
 
@@ -307,10 +317,10 @@ def sweep(study: Path, out: Path, scheduler: str | None, gap: float) -> None:
     file = StudyFile(study)
     if not file.study.sweep:
         raise InputError(f"{study.name} has no axes. Add a section such as 'sweep: {{autonomy_hours: [2, 4]}}'.")
-    table = run_sweep(file.network(), file.study.sweep, out, scheduler, gap=gap)
+    table = run_sweep(n := file.network(), file.study.sweep, out, scheduler, gap=gap)
     out = Path(table.attrs["folder"])
     shown = table[[*file.study.sweep, "status", "total_cost"]]
-    click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": wording.euros}))
+    click.echo(shown.to_string(index=False, na_rep="", formatters={"total_cost": Scale(finance_of(n).currency).money}))
     for reason in table["reason"][table["reason"] != ""].unique():
         click.echo(reason)
     click.echo(f"The table is {out / 'sweep.csv'}, and the plots are in {out / 'sweep.html'}")

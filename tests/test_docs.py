@@ -7,8 +7,8 @@ import pytest
 import yaml
 from islands import ROOT
 
+from pypsa_hpp.inputs import cost_tables
 from pypsa_hpp.inputs.study import schema
-from pypsa_hpp.island import prices
 from pypsa_hpp.rules import Rules, stored
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +26,7 @@ def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
 
 
 def test_the_docstrings_examples():
-    assert doctest.testmod(prices) == (0, 1)
+    assert doctest.testmod(cost_tables) == (0, 1)
 
 
 def test_every_study_example_is_valid():

@@ -1,62 +1,79 @@
-"""Units of measurement, as people spell them in titles and cells."""
+"""Units of measurement, as people spell them in titles and cells. Pint knows what each is worth."""
 
 import re
 import unicodedata
-from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import TypeVar
+from functools import cache, lru_cache
+from typing import Any, TypeVar
 
 import pandas as pd
 
+from pypsa_hpp.island.finance import CODES, EUR
+
 Values = TypeVar("Values", pd.Series, float)
-MONEY = "eur euro euros € usd us$ $ gbp £ aud a$ nzd nz$ cad fjd xpf xcd jpy ¥ dkk nok sek chf idr php inr mur cve"
-PREFIXES = {"": 1e-6, "k": 1e-3, "kilo": 1e-3, "m": 1.0, "mega": 1.0, "g": 1e3, "t": 1e6}
-# Spellings, their worth in MW, hours, metres, litres and so on, and the powers of those that they measure.
-# Case is dropped, since files write mw and KW: nothing here is measured in milliwatts.
-_ATOMS: list[tuple[str, float, str]] = [
-    *((f"{p}w {p}watt {p}watts {p}wp {p}wc {p}we {p}wel {p}wac {p}wdc {p}va", x, "MW") for p, x in PREFIXES.items()),
-    *((f"{p}wh {p}whr {p}whe {p}whel", x, "MW h") for p, x in PREFIXES.items()),
-    *((f"{p}j", x / 3600, "MW h") for p, x in PREFIXES.items() if len(p) < 2),
-    ("m3", 1e3, "l"),
-    ("hp", 745.7e-6, "MW"),
-    ("var kvar mvar kvarh mvarh", 1, "reactive"),
-    ("s sec second seconds", 1 / 3600, "h"),
-    ("min mins minute minutes", 1 / 60, "h"),
-    ("h hr hrs hour hours", 1, "h"),
-    ("d day days", 24, "h"),
-    ("a y yr year years", 1, "year"),
-    ("m meter meters metre metres", 1, "m"),
-    ("km kilometers kilometres", 1e3, "m"),
-    ("mi mile miles", 1609.344, "m"),
-    ("ft feet", 0.3048, "m"),
-    ("m2 sqm", 1, "m m"),
-    ("cm2", 1e-4, "m m"),
-    ("km2", 1e6, "m m"),
-    ("ha", 1e4, "m m"),
-    ("kn kt kts knot knots", 1852, "m /h"),
-    ("mph", 1609.344, "m /h"),
-    ("kph kmh", 1e3, "m /h"),
-    ("mps", 3600, "m /h"),
-    ("bft beaufort", 1, "Beaufort"),
-    ("l lt litre litres liter liters", 1, "l"),
-    ("gal gallon gallons", 3.785411784, "l"),
-    ("v volt volts", 1e-3, "kV"),
-    ("kv", 1, "kV"),
-    ("amp amps ka", 1, "current"),
-    ("ohm ohms ω", 1, "ohm"),
-    ("° deg degree degrees", 1, "degree"),
-    ("pa hpa kpa mbar millibars atm", 1, "pressure"),
-    ("% percent pct", 0.01, ""),
-    ("pu p.u. p.u 1 - fraction", 1, ""),
-    ("start starts", 1, ""),
-    ("snapshot snapshots steps", 1, "snapshot"),
-    (MONEY, 1, "money"),
-    (" ".join(f"k{sign}" for sign in MONEY.split()), 1e3, "money"),
-    (" ".join(f"m{sign}" for sign in MONEY.split()), 1e6, "money"),
-    ("ct cent cents ¢ c€ €c €ct €cent ceur usc", 0.01, "money"),
+DOLLARS = ("USD", *sorted(code for code in CODES if code.endswith("D") or code in ("TOP", "WST", "MXN", "CVE", "CLP")))
+_USUAL_CODES = "eur usd gbp aud nzd cad fjd xpf xcd jpy dkk nok sek chf idr php inr mur cve"
+# The spellings of money that count in any case of letters, and the currencies that each may mean.
+MONEY = {
+    **dict.fromkeys(["euro", "euros", "€"], (EUR,)),
+    **{"$": DOLLARS, "us$": ("USD",), "a$": ("AUD",), "nz$": ("NZD",), "£": ("GBP", "FKP", "SHP"), "¥": ("JPY", "CNY")},
+    **{code: (code.upper(),) for code in _USUAL_CODES.split()},
+}
+CENTS = {
+    **dict.fromkeys(["c€", "€c", "€ct", "€cent", "ceur"], (EUR,)),
+    **dict.fromkeys(["ct", "cent", "cents", "¢"], (EUR, *DOLLARS)),
+    "usc": ("USD",),
+}
+PREFIXES = {"": "", "k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "t": "T"}
+# Things that must never turn into others. A calendar year is no time here, or EUR/MW/year would be EUR/MWh.
+OWN_KINDS = ("money", "plan_year", "snapshot", "reactive", "Beaufort", "arc", "air_pressure")
+# Spellings, and Pint's words for them. Case is dropped, since files write mw and KW: nothing here is in milliwatts.
+_ATOMS: list[tuple[str, str]] = [
+    *((f"{p}w {p}watt {p}watts {p}wp {p}wc {p}we {p}wel {p}wac {p}wdc {p}va", f"{x}W") for p, x in PREFIXES.items()),
+    *((f"{p}wh {p}whr {p}whe {p}whel", f"{x}Wh") for p, x in PREFIXES.items()),
+    *((f"{p}j", f"{x}J") for p, x in PREFIXES.items() if len(p) < 2),
+    ("m3", "m**3"),
+    ("hp", "horsepower"),
+    ("var kvar mvar kvarh mvarh", "reactive"),
+    ("s sec second seconds", "second"),
+    ("min mins minute minutes", "minute"),
+    ("h hr hrs hour hours", "hour"),
+    ("d day days", "day"),
+    ("a y yr year years", "plan_year"),
+    ("m meter meters metre metres", "m"),
+    ("km kilometers kilometres", "km"),
+    ("mi mile miles", "mile"),
+    ("ft feet", "foot"),
+    ("m2 sqm", "m**2"),
+    ("cm2", "cm**2"),
+    ("km2", "km**2"),
+    ("ha", "hectare"),
+    ("kn kt kts knot knots", "knot"),
+    ("mph", "mile / hour"),
+    ("kph kmh", "km / hour"),
+    ("mps", "m / second"),
+    ("bft beaufort", "Beaufort"),
+    ("l lt litre litres liter liters", "liter"),
+    ("gal gallon gallons", "US_liquid_gallon"),
+    ("v volt volts", "volt"),
+    ("kv", "kV"),
+    ("amp amps", "ampere"),
+    ("ka", "kA"),
+    ("ohm ohms ω", "ohm"),
+    ("° deg degree degrees", "arc"),
+    ("pa hpa kpa mbar millibars atm", "air_pressure"),
+    ("% percent pct", "percent"),
+    ("pu p.u. p.u 1 - fraction start starts", "count"),
+    ("snapshot snapshots steps", "snapshot"),
 ]
-ATOMS = {name: (worth, powers.split()) for names, worth, powers in _ATOMS for name in names.split()}
+ATOMS = {name: meaning for names, meaning in _ATOMS for name in names.split()}
+# Where the text is known to be a unit, these count too, and so do Pint's own.
+WIDER = {
+    **dict.fromkeys(["t", "ton", "tons", "tonne", "tonnes", "tco2"], "metric_ton"),
+    **{"kgco2": "kg", "gco2": "gram", "cycle": "count", "cycles": "count", "hz": "hertz", "mmbtu": "1e6 * Btu"},
+}
+# Not nano and the like: nm is a nautical mile to some.
+PINTS_PREFIXES = ("", "centi", "hecto", "kilo", "mega", "giga", "tera")
 # The worth of a degree in °C, and where the scale's zero lies.
 TEMPERATURES = {
     r"(°|deg(rees?)?)?(c|cel[sc]ius)": (1.0, 0.0),
@@ -76,43 +93,91 @@ class Unit:
     zero: float = 0.0
 
 
-def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().replace("−", "-").strip("[]() ")
-    text = re.sub(r"\s+per\s+", "/", text).replace("per cent", "%").replace("^", "").replace("**", "")
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    for kind in OWN_KINDS:
+        registry.define(f"{kind} = [{kind}_kind]")
+    return registry
+
+
+def _tidy(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").strip("[]() ")
+    text = re.sub("(?i)per cent", "%", re.sub(r"(?i)\s+per\s+", "/", text)).replace("^", "").replace("**", "")
     # ms-1 and W m-2, as scientists write them
-    text = re.sub(r"[ .·]?(m|s|h)-([12])$", lambda found: f"/{found[1]}{found[2].strip('1')}", text)
-    return re.sub(r"\s+|(?<=w)[·.-](?=h)", "", text)
+    text = re.sub(r"(?i)[ .·]?(m|s|h)-([12])$", lambda found: f"/{found[1]}{found[2].strip('1')}", text)
+    return re.sub(r"(?i)\s+|(?<=w)[·.-](?=h)", "", text)
+
+
+def _plain(text: str) -> str:
+    return _tidy(text).casefold()
+
+
+def _atoms(text: str) -> list[str]:
+    return re.sub(r"(?i)(?<=[wp])-(?=y|a$)", "/", _tidy(text)).split("/")
+
+
+def _money(atom: str, any_code: bool = True) -> tuple[float, tuple[str, ...]] | None:
+    """Its worth in whole units, and its currencies. Codes such as TOP and ALL are words too, so they need capitals."""
+    if atom.casefold() in CENTS:
+        return 0.01, CENTS[atom.casefold()]
+    for prefix, worth in [("", 1.0), ("k", 1e3), ("m", 1e6)]:
+        rest = atom[len(prefix) :] if atom.casefold().startswith(prefix) else ""
+        if codes := MONEY.get(rest.casefold(), (rest,) if any_code and rest in CODES else ()):
+            return worth, codes
+    return None
+
+
+def currencies(unit: str) -> tuple[str, ...]:
+    """Those that the unit's money may be in, the likeliest first; none if it has no money."""
+    return next((found[1] for found in map(_money, _atoms(unit)) if found), ())
+
+
+def _pints_own(atom: str) -> str | None:
+    is_word = re.fullmatch(r"[A-Za-z][A-Za-z_]{0,30}", atom)
+    for prefix, name, _ in _registry().parse_unit_name(atom)[:1] if is_word else ():
+        unit = _registry().Unit(prefix + name) if prefix in PINTS_PREFIXES and "degree" not in name else None
+        if unit is not None and not unit.dimensionless and not name.startswith(("decibel", "kelvin")):
+            return prefix + name
+    return None
+
+
+def _meaning(atom: str, wide: bool, any_code: bool) -> str | None:
+    if known := ATOMS.get(atom.casefold()):
+        return known
+    if money := _money(atom, any_code):
+        return f"{money[0]} * money"
+    return WIDER.get(atom.casefold()) or _pints_own(atom) if wide else None
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> Unit | None:
-    plain = _plain(text) if len(text) < 40 else ""
+def parse(text: str, wide: bool = False) -> Unit | None:
+    """Only the usual spellings, so that no word is taken for a unit; or with `wide` all that Pint knows."""
+    atoms = _atoms(text if len(text) < 40 else "")
     for pattern, (worth, zero) in TEMPERATURES.items():
-        if re.fullmatch(pattern, plain):
+        if re.fullmatch(pattern, "/".join(atoms).casefold()):
             return Unit(worth, frozenset({("°C", 1)}), zero)
-    worth, powers = 1.0, Counter[str]()
-    for position, atom in enumerate(re.sub(r"(?<=[wp])-(?=y|a$)", "/", plain).split("/")):
-        if atom not in ATOMS:
-            return None
-        sign = -1 if position else 1
-        worth *= ATOMS[atom][0] ** sign
-        for name in ATOMS[atom][1]:
-            powers[name.lstrip("/")] += -sign if name.startswith("/") else sign
-    return Unit(worth, frozenset(item for item in powers.items() if item[1]))
+    meanings = [_meaning(atom, wide, wide or len(atoms) > 1) for atom in atoms]
+    if None in meanings:
+        return None
+    base = _registry()(" / ".join(f"(1.0 * {meaning})" for meaning in meanings)).to_base_units()
+    return Unit(float(f"{base.magnitude:.14g}"), frozenset(base.dimensionality.items()))
 
 
 def factor(unit: str, to: str) -> float | None:
-    """None if the two measure different things, or one is unknown."""
-    own, wanted = parse(unit), parse(to)
+    """None if the two measure different things, or one is unknown. All money counts alike."""
+    own, wanted = parse(unit, wide=True), parse(to, wide=True)
     if own is None or wanted is None or own.powers != wanted.powers:
         return None
-    return 1.0 if own.worth == wanted.worth else float(f"{own.worth / wanted.worth:.15g}")
+    return float(f"{own.worth / wanted.worth:.13g}")
 
 
 def is_amount(unit: str, rate: str) -> bool:
     """Whether `unit` is what `rate` adds up to in time, as kWh is to MW."""
     is_plain = "/" not in _plain(unit) and any(factor(unit, own) for own in ("m", "h"))  # metres are no speed
-    return parse(unit) is not None and not is_plain and factor(f"{_plain(unit)}/h", rate) is not None
+    return not is_plain and factor(f"{_tidy(unit)}/h", rate) is not None
 
 
 def fits(unit: str | None, rate: str) -> bool:
@@ -124,12 +189,12 @@ def convert(values: Values, unit: str, to: str, hours: float | None = None) -> V
     if (direct := factor(unit, to)) is not None:
         own, wanted = parse(unit) or Unit(1, frozenset()), parse(to) or Unit(1, frozenset())
         return values * direct + (own.zero - wanted.zero) / wanted.worth
-    hourly = factor(f"{_plain(unit)}/h", to) if is_amount(unit, to) else None
+    hourly = factor(f"{_tidy(unit)}/h", to) if is_amount(unit, to) else None
     return None if hourly is None or hours is None else values * hourly / hours
 
 
 def same(unit: str, other: str) -> bool:
-    return parse(unit) == parse(other) is not None
+    return parse(unit, wide=True) == parse(other, wide=True) is not None
 
 
 def is_doubtful(text: str) -> bool:

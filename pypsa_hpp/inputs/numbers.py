@@ -10,6 +10,7 @@ import pandas as pd
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.grid import UNCALCULATED, Grid
+from pypsa_hpp.island.finance import CODES
 
 Decimal = Literal[".", ","]
 MISSING = ["", *"na n/a n/e n.a. nan null none nd - -- – — #n/a ? .. \\n".split()]  # noqa: SIM905
@@ -19,10 +20,16 @@ WITH_UNIT = re.compile(r"([^A-Za-z]*[\d.)](?:[eE][+-]?\d+)?)\s*([^\d\s.,'\"-].{0
 FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
 
 
+def money_last(text: str) -> str:
+    """Move the money of $1.40/l and USD 1.40/l to where a unit stands."""
+    found = re.fullmatch(r"([A-Z]{3}|[A-Z]{0,2}[$€£¥])\s*([+-]?[\d.][\d.,'’ ]*?)\s*((?:/|per ).*)?", text)
+    return f"{found[2]} {found[1]} {found[3] or ''}".strip() if found and measures.currencies(found[1]) else text
+
+
 def parted(cell: str) -> tuple[str, str]:
     """The number, without spaces between thousands or typographic signs, and its unit."""
     text, unit = re.sub(r"^'|^=\"?|\"$", "", cell[:100].translate(FULL_WIDTH)).strip(), ""
-    if (found := WITH_UNIT.fullmatch(text)) and measures.parse(found[2]):
+    if (found := WITH_UNIT.fullmatch(money_last(text))) and (measures.parse(found[2]) or found[2] in CODES):
         text, unit = found[1], found[2]
     text = re.sub(r"[€$£]\s*", "", text).strip()
     text = re.sub(r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2", re.sub("^[−–](.)", r"-\1", text))

@@ -52,7 +52,7 @@ class Candidate:
         if self.coupling not in COUPLINGS:
             yield unknown("coupling", self.coupling, COUPLINGS)
         if not is_number(self.lump_cost, most=1e15):
-            yield f"lump_cost is {self.lump_cost!r}. Give EUR, 0 or more."
+            yield f"lump_cost is {self.lump_cost!r}. Give a sum of money, 0 or more."
         if not isinstance(self.existing, bool):
             yield f"existing is {self.existing!r}. Give True or False."
         elif self.existing:

@@ -17,10 +17,10 @@ ONLINE = "p_online"
 # On a Generator: MWh of fuel in an hour online, whatever its output; and the kWh in a litre of it.
 IDLE_FUEL, FUEL_ENERGY = "hpp_idle_fuel", "hpp_fuel_energy"
 FIGURES = {
-    "fuel_price": "EUR a litre",
+    "fuel_price": "the price of a litre",
     "fuel_slope": "litres a kWh",
     "fuel_intercept": "litres an hour",
-    "hourly_cost": "EUR an hour",
+    "hourly_cost": "the cost of an hour",
     "fuel_energy": "kWh a litre",
 }
 

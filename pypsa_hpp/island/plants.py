@@ -1,6 +1,7 @@
 """Add a hybrid power plant to a network as ordinary PyPSA components, or remove it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.island import offers, prices, state, terms
+from pypsa_hpp.island import offers, price_origins, prices, state, terms
 from pypsa_hpp.island.candidate import Candidate, Component
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.names import TAG, Tag, tags
 from pypsa_hpp.island.profiles import Profile, checked
 from pypsa_hpp.island.view import View, views
@@ -78,7 +80,7 @@ def add_plant(
     sources = {source: given for source, given in [("wind", wind), ("solar", solar)] if given is not None}
     if not isinstance(storage, Mapping):
         storage = dict.fromkeys([storage] if isinstance(storage, str) else storage or [])
-    table = attempt(prices.normalised, prices.costs() if costs is None else costs)
+    table = attempt(prices.normalised, costs := prices.shipped() if costs is None else costs)
     if table is not None:
         for technology in [*sources, *storage]:
             parts = prices.STORAGE_PARTS if technology in storage else ("generator",)
@@ -105,7 +107,9 @@ def add_plant(
         _plain(existing),
     )
     raise_faults([*_faults_of_place(view, name, candidate.bus), *candidate.faults(), *faults])
-    components = list(candidate.components())
+    origin, money = price_origins.record_of(candidate, costs), finance_of(n)
+    raise_faults(price_origins.faults(name, origin, money))
+    components = list(replace(candidate, costs=price_origins.in_currency(table, origin, money)).components())
     raise_faults(
         f"The plant needs the name {label!r}, which a {kind} already has. Choose another name for the plant."
         for kind, label, _ in components
@@ -113,6 +117,7 @@ def add_plant(
     )
     with state.restored_on_failure(n):
         _insert(n, candidate, components)
+        price_origins.keep(n, name, origin)
 
 
 def _insert(n: pypsa.Network, plant: Candidate, components: list[Component]) -> None:
@@ -152,6 +157,7 @@ def remove_plant(n: pypsa.Network, name: str) -> None:
     if name not in plant_names(view):
         raise InputError(unknown("plant", name, plant_names(view)))
     with state.restored_on_failure(n):
+        price_origins.keep(n, name, None)
         for kind in TAGGED:
             marks = tags(view.all_rows(kind))
             if kind == "Carrier":

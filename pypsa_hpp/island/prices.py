@@ -8,26 +8,35 @@ import pandas as pd
 
 from pypsa_hpp.errors import InputError, listing, unknown
 
-YEARS = (2020, 2030)
+PAPER, TECHNOLOGY_DATA = "paper", "technology-data"
+YEARS = {PAPER: (2020, 2030), TECHNOLOGY_DATA: (2025, 2030, 2040)}
+PRICE_YEAR = 2025
+FILES = {PAPER: "costs_{}.csv", TECHNOLOGY_DATA: "technology_data_{}.csv"}
+NAMES = {
+    PAPER: "the Rhodes paper's table for {} (storage reconstructed)",
+    TECHNOLOGY_DATA: f"PyPSA's technology-data for {{}} (prices of {PRICE_YEAR})",
+}
 KEY = ["technology", "part"]
-COLUMNS = ["overnight_cost", "fom_cost", "lifetime", "efficiency", "km2_per_mw"]
+PRICES = ("overnight_cost", "fom_cost")
+COLUMNS = [*PRICES, "lifetime", "efficiency", "km2_per_mw"]
 STORAGE_PARTS = ("charger", "discharger", "store")
+ORIGIN = "hpp_origin"
 
 
-def costs(year: int = 2030) -> pd.DataFrame:
-    """Return a fresh copy of the cost table for 2020 or 2030, indexed by (technology, part).
+def with_origin(table: pd.DataFrame, name: str, currency: str = "EUR") -> pd.DataFrame:
+    """Note on the table what it is and what it held, so that a user's changes can be told from its own prices."""
+    held = {" ".join([*key, column]): float(table.at[key, column]) for key in table.index for column in PRICES}
+    table.attrs[ORIGIN] = {"name": name, "currency": currency, "prices": held}
+    return table
 
-    `overnight_cost` is in EUR/MW (EUR/MWh for a store), `fom_cost` in the same a year, `lifetime` in
-    years. A charger is priced on its input and a discharger on its output. The storage rows are
-    reconstructed from the Rhodes paper's results: see docs/rhodes.md.
 
-    >>> float(costs(2020).loc[("wind", "generator"), "overnight_cost"])
-    1850000.0
-    """
-    if year not in YEARS:
-        raise InputError(f"There is no cost table for {year!r}. Use 2020 or 2030, or edit a copy of either.")
-    with (files("pypsa_hpp.island") / "data" / f"costs_{int(year)}.csv").open() as file:
-        return pd.read_csv(file, index_col=KEY).astype(float)
+def shipped(year: int = 2030, source: str = PAPER) -> pd.DataFrame:
+    if year not in YEARS[source]:
+        years = " or ".join(map(str, YEARS[source]))
+        raise InputError(f"There is no cost table for {year!r} from {source!r}. Use {years}, or edit a copy of one.")
+    with (files("pypsa_hpp.island") / "data" / FILES[source].format(int(year))).open(encoding="utf-8") as file:
+        table = pd.read_csv(file, index_col=KEY).astype(dict.fromkeys(COLUMNS, float))
+    return with_origin(table, NAMES[source].format(int(year)))
 
 
 def normalised(table: pd.DataFrame) -> pd.DataFrame:
@@ -40,6 +49,7 @@ def normalised(table: pd.DataFrame) -> pd.DataFrame:
     if missing := [column for column in [*KEY, "overnight_cost", "lifetime"] if column not in flat]:
         raise InputError(f"The cost table lacks {listing(missing)}. Start from pypsa_hpp.costs(2030).")
     indexed = flat.set_index(KEY).reindex(columns=COLUMNS)
+    indexed.attrs = {}  # pandas would copy them at every step
     if indexed.index.has_duplicates:
         twice = indexed.index[indexed.index.duplicated()][0]
         raise InputError(f"The cost table lists {twice} twice. Keep one of the rows.")

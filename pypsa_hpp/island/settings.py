@@ -23,6 +23,11 @@ Count = Annotated[int, Field(ge=0), BeforeValidator(_no_flag)]
 Names = Annotated[list[str], BeforeValidator(_as_list)]
 
 
+def measured(unit: str) -> dict[str, Any]:
+    """For a field's `json_schema_extra`: a study file may then give it in any unit of this kind."""
+    return {"unit": unit}
+
+
 class Settings(pydantic.BaseModel):
     """Each rule adds its fields in a subclass, and `Rules` inherits from them all."""
 

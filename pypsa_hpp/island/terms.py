@@ -43,6 +43,19 @@ def sized_parts(view: View) -> pd.DataFrame:
     return pd.concat(tables).sort_index()
 
 
+def unit_prices(view: View) -> pd.DataFrame:
+    """The rows of `sized_parts`, with their `row` of the cost table and its `overnight_cost` and `fom_cost`."""
+    parts = sized_parts(view)
+    held = {kind: view.static(kind).reindex(columns=["overnight_cost", FOM]) for kind in parts["component"].unique()}
+    values = [held[part.component].loc[part.name].to_numpy(dtype=float) for part in parts.itertuples()]
+    whole, upkeep = np.reshape(values, (-1, 2)).T / parts["rating"].to_numpy(dtype=float)
+    upkeep = np.nan_to_num(upkeep)
+    recovery = [annuity(*own) for own in zip(parts["discount_rate"], parts["lifetime"], strict=True)]
+    overnight = whole - upkeep / np.array(recovery)
+    row = parts["part"].mask(parts["component"] == "Generator", "generator")
+    return parts.assign(row=row, overnight_cost=overnight * (overnight > 1e-9 * whole), fom_cost=upkeep)
+
+
 def existing_plants(view: View) -> list[str]:
     parts = view.parts
     marks = {component: view.extra(component, EXISTING) for component in parts["component"].unique()}

@@ -20,6 +20,7 @@ from pypsa_hpp.planning.optimize import bonus_of, settings_of
 from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.progress import progress_bar
 from pypsa_hpp.results.alternatives import SIDES, Alternatives
+from pypsa_hpp.results.amounts import scale_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.stored import understand
 from pypsa_hpp.solve.model import linopy_io
@@ -130,7 +131,7 @@ def with_alternatives(n: pypsa.Network, slack: float, changes: dict[str, Any]) -
         warnings.simplefilter("ignore", UserWarning)  # the plan's own solve gave them
         stored = _ranges(n, plan, float(slack), options)
     state.write(n, "solve", plan.solved.record | {"alternatives": stored})
-    found = Alternatives(plan.capacities, state.read(n, "solve")["alternatives"])
+    found = Alternatives(plan.capacities, state.read(n, "solve")["alternatives"], scale_of(plan.solved.island.fleet))
     if found.doubts:
         warnings.warn(" ".join([*found.doubts, "If there is a time limit, allow more time."]), stacklevel=3)
     return found

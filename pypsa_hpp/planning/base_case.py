@@ -14,7 +14,7 @@ from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.island.view import NOMINAL, views
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.results.plan import BASE_FIGURES, BaseCase, Plan
+from pypsa_hpp.results.plan import BaseCase, Plan, as_base
 from pypsa_hpp.rules.stored import change_rules, stored_rules
 
 CUSTOM = None
@@ -104,4 +104,4 @@ def solve(n: pypsa.Network, options: Options, record: dict[str, Any]) -> BaseCas
         left_out.append(f"your own extra_functionality, which {why}")
         warnings.warn(f"The base case leaves out {left_out[-1]}.", stacklevel=4)
     notes = {"left_out": left_out, "status": plan.status if plan.status != "optimal" else None}
-    return {name: getattr(plan, name) for name in BASE_FIGURES} | {key: note for key, note in notes.items() if note}
+    return as_base(plan) | {key: note for key, note in notes.items() if note}

@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, SolverError, listing, raise_faults
 from pypsa_hpp.island import gensets, state
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import ConstraintName, Quantity
@@ -21,7 +22,8 @@ from pypsa_hpp.planning.model import Losses, PlanningModel, build
 from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.planning.plans import options_of, plan_of
 from pypsa_hpp.progress import progress_bar
-from pypsa_hpp.results import costs, energy, wording
+from pypsa_hpp.results import costs, energy
+from pypsa_hpp.results.amounts import Scale
 from pypsa_hpp.results.verify import RULE_CHECKS, findings, physics, verify
 from pypsa_hpp.rules import cycle_life, lost_load, rule_behind
 from pypsa_hpp.rules.core.rule import LIMIT_BREACH
@@ -43,7 +45,7 @@ SHORT_STORE_FACTOR = 1.5
 
 @dataclass(frozen=True)
 class Replay:
-    """What the plan did with whole units. Costs are in EUR a year, scaled from the replayed snapshots."""
+    """What the plan did with whole units. Costs are yearly, scaled from the replayed snapshots."""
 
     planned_cost: float
     true_cost: float
@@ -63,9 +65,10 @@ class Replay:
         return state.assumptions(self.network)
 
     def __repr__(self) -> str:
+        money = Scale(finance_of(self.network).currency).money
         lines = [
-            f"Planned cost  {wording.euros(self.planned_cost)} a year",
-            f"True cost     {wording.euros(self.true_cost)} a year ({self.true_cost / self.planned_cost - 1:+.2%})",
+            f"Planned cost  {money(self.planned_cost)} a year",
+            f"True cost     {money(self.true_cost)} a year ({self.true_cost / self.planned_cost - 1:+.2%})",
             f"Starts        {self.starts.sum():,} in {len(self.network.snapshots):,} snapshots",
         ]
         for name, amounts in self.shortfalls.items():
@@ -192,7 +195,11 @@ def replay(
     planned = understand(planned_network).with_roles(whole_year).fleet
     if series is not None:
         replay_setup.use_series(run, series, planned.grid_buses)
-    dearest = planned.units.cost(planned.host_units.index).to_numpy().max(initial=OIL_EUR_PER_MWH)
+    dearest = (
+        planned.units.cost(planned.host_units.index)
+        .to_numpy()
+        .max(initial=OIL_EUR_PER_MWH * (finance_of(run).exchange_rate or 1))
+    )
     lost = planned.rules.value_of_lost_load or LOST_LOAD_FACTOR * dearest
     change_rules(run, {"value_of_lost_load": lost, "commitment": None})
     replay_setup.commit(run, understand(run).with_roles(whole_year).fleet)

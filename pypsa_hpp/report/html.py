@@ -10,7 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from pypsa_hpp import files
-from pypsa_hpp.results import wording
+from pypsa_hpp.results import amounts, wording
 
 LIBRARIES = ("pypsa-hpp", "pypsa", "linopy", "highspy", "pandas", "plotly")
 
@@ -26,7 +26,7 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES}
 
 
-def write_page(template: str, path: Path, **content: Any) -> Path:
+def write_page(template: str, path: Path, scale: amounts.Scale, **content: Any) -> Path:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pypsa_hpp.report"),
         autoescape=True,
@@ -35,11 +35,14 @@ def write_page(template: str, path: Path, **content: Any) -> Path:
     )
     environment.filters |= {
         "chart": _chart,
-        "euros": wording.euros,
-        "number": wording.number,
-        "mwh": wording.megawatt_hours,
-        "per_cent": wording.per_cent,
+        "money": scale.money,
+        "whole": amounts.whole,
+        "number": amounts.number,
+        "mwh": amounts.megawatt_hours,
+        "per_cent": amounts.per_cent,
         "label": wording.label,
     }
-    page = environment.get_template(template).render(plotly=Markup(get_plotlyjs()), versions=versions(), **content)
+    page = environment.get_template(template).render(
+        plotly=Markup(get_plotlyjs()), versions=versions(), scale=scale, **content
+    )
     return files.write_text(path, page)

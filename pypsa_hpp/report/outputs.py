@@ -10,23 +10,46 @@ import pypsa
 
 from pypsa_hpp import files
 from pypsa_hpp.island import sizes
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.ports import CONVERTERS
 from pypsa_hpp.planning.plans import keep_base
 from pypsa_hpp.planning.replay import Replay
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_report
+from pypsa_hpp.report.workbook import write_workbook
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.stored import described, understand
 
 FORMAT = 1
+FIGURES = (
+    "currency",
+    "total_cost",
+    "gap",
+    "status",
+    "method",
+    "investment",
+    "saving",
+    "load",
+    "renewable_share",
+    "co2",
+    "fuel",
+    "litres",
+)
 RANGE_FILES = ("alternatives.csv", "alternative_plans.csv")
 
 
+def _plain(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
 def _write_json(content: dict[str, Any], path: Path) -> None:
-    plain = {key: None if isinstance(v, float) and not np.isfinite(v) else v for key, v in content.items()}
+    plain = _plain(content)
     path.write_text(json.dumps({"format": FORMAT} | plain, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
@@ -55,23 +78,11 @@ def _with_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(unit=table.index.get_level_values("part").map(sizes.unit))
 
 
-def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...] = ()) -> Path:
-    """Write every file, and replace those of an earlier run only once all are complete. Return their folder."""
-    keep_base(n, plan)
-    figures = (
-        "total_cost",
-        "gap",
-        "status",
-        "method",
-        "investment",
-        "saving",
-        "load",
-        "renewable_share",
-        "co2",
-        "fuel",
-    )
-    summary = {"name": n.name} | {name: getattr(plan, name) for name in figures}
-    summary |= {"unserved": float(plan.unserved.sum()), "base": plan.base, "assumptions": plan.assumptions}
+def _summary(plan: Plan) -> dict[str, Any]:
+    summary = {"name": plan.solved.island.n.name} | {name: getattr(plan, name) for name in FIGURES}
+    summary |= {name: float(getattr(plan, name).sum()) for name in ("curtailment", "unserved")}
+    summary["economics"] = {"net_present_cost": plan.net_present_cost, **plan.economics.to_dict()}
+    summary |= {"base": plan.base, "assumptions": plan.assumptions, "price_tables": plan.price_tables}
     summary["units"] = json.loads(plan.units.to_json(orient="index"))
     summary["stores"] = json.loads(plan.stores.reset_index().to_json(orient="records"))
     summary |= {"rules": described(plan.solved.island), "remarks": plan.remarks}
@@ -79,18 +90,25 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
         summary |= {"scenarios": plan.scenarios.to_dict("index"), "worst_scenario": plan.worst_scenario}
     if given := plan.solved.record.get("given"):
         summary["given"] = given
-    alternatives = alternatives_of(plan)
+    return summary | {"versions": versions()}
+
+
+def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...] = ()) -> Path:
+    """Write every file, and replace those of an earlier run only once all are complete. Return their folder."""
+    keep_base(n, plan)
+    summary, dispatch = _summary(plan), _dispatch(plan.solved.island)
+    tables = {"capacities": _with_units(plan.capacities.to_frame()), "dispatch": dispatch}
+    if alternatives := alternatives_of(plan):
+        proven = alternatives.ends["proven"].groupby(sizes.TOTAL_KEY).all()
+        tables["alternatives"] = _with_units(alternatives.table).assign(slack=alternatives.slack, proven=proven)
+        tables["alternative_plans"] = _with_units(alternatives.plans)
     with (staging := files.Staging(folder, (*RANGE_FILES, *stale))) as scratch:
         n.export_to_netcdf(scratch / "network.nc")
-        _write_json(summary | {"versions": versions()}, scratch / "summary.json")
-        files.write_csv(_with_units(plan.capacities.to_frame()), scratch / "capacities.csv")
-        files.write_csv(plan.costs, scratch / "costs.csv")
-        files.write_csv(_dispatch(plan.solved.island), scratch / "dispatch.csv")
-        if alternatives:
-            proven = alternatives.ends["proven"].groupby(sizes.TOTAL_KEY).all()
-            ranges = _with_units(alternatives.table).assign(slack=alternatives.slack, proven=proven)
-            for name, table in zip(RANGE_FILES, [ranges, _with_units(alternatives.plans)], strict=True):
-                files.write_csv(table, scratch / name)
+        _write_json(summary, scratch / "summary.json")
+        for name, table in (tables | {"costs": plan.costs}).items():
+            files.write_csv(table, scratch / f"{name}.csv")
+        # The parts that are never used would be most of its cells.
+        write_workbook(plan, summary, tables | {"dispatch": dispatch.loc[:, dispatch.any()]}, scratch / "results.xlsx")
         write_report(plan, scratch / "report.html")
     return staging.folder
 
@@ -99,7 +117,10 @@ def write_replay(replay: Replay, folder: Path) -> Path:
     summary = {name: getattr(replay, name) for name in ("planned_cost", "true_cost", "gap")}
     summary |= {"starts": replay.starts.to_dict(), "short_snapshots": (replay.shortfalls > 0).sum().to_dict()}
     with (staging := files.Staging(folder)) as scratch:
-        _write_json(summary | {"assumptions": replay.assumptions}, scratch / "replay.json")
+        _write_json(
+            summary | {"currency": finance_of(replay.network).currency, "assumptions": replay.assumptions},
+            scratch / "replay.json",
+        )
         files.write_csv(replay.shortfalls, scratch / "replay_shortfalls.csv")
         files.write_csv(_dispatch(understand(replay.network)), scratch / "replay_dispatch.csv")
     return staging.folder

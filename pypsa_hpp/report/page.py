@@ -1,43 +1,70 @@
 """The report on one plan, and the comparison of several."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pypsa
 
+from pypsa_hpp.errors import InputError, listing
+from pypsa_hpp.island import state
 from pypsa_hpp.island.plants import plant_table
 from pypsa_hpp.island.terms import existing_plants
-from pypsa_hpp.report import ranges
+from pypsa_hpp.report import answer, ranges, sankey, year
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
-from pypsa_hpp.results import costs, roles, wording
+from pypsa_hpp.results import costs, equipment, roles, rule_values, wording
 from pypsa_hpp.results.alternatives import alternatives_of
+from pypsa_hpp.results.amounts import scale_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.constraints import doubts
-from pypsa_hpp.rules.stored import described
+from pypsa_hpp.rules.stored import acting
+
+TODAY = "today's island"
+# Two base cases are the same one if their costs differ by less than this share.
+SAME_COST = 1e-4
+
+
+def _name(n: pypsa.Network) -> str:
+    return "" if n.name == "Unnamed Network" else n.name
 
 
 def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
     island, n, alternatives = plan.solved.island, plan.solved.island.n, alternatives_of(plan)
-    existing = existing_plants(island.view)
+    fleet = next(own for own in island.fleets if own.view.scenario == plan.worst_scenario)
+    existing, scale, candidates = existing_plants(island.view), scale_of(island.fleet), plant_table(island.view)
+    rules = acting(island)
     return write_page(
         "report.html",
         path,
-        title=n.name if n.name not in ("", "Unnamed Network") else "Hybrid power plants",
+        scale,
+        title=_name(n) or "Hybrid power plants",
         plan=plan,
-        built=wording.build_table(plan.capacities, existing),
-        is_new=bool(plan.capacities.drop(existing, level="plant").any()),
+        lead=answer.lead(plan, scale),
+        tiles=answer.tiles(plan, scale),
+        built=wording.build_table(plan.capacities, scale, existing),
         existing=existing,
-        remarks=plan.remarks,
         proof=wording.proof(plan.solved.record),
         given=plan.solved.record.get("given"),
         alternatives=alternatives,
         ranges=alternatives and ranges.figure(alternatives),
         plot=Figures(plan),
+        flows=sankey.flows(fleet),
+        has={
+            "grid": len(fleet.grid_buses) > 1,
+            "sites": len(plan.plants) > 1,
+            "land": np.isfinite(candidates["land_km2"].reindex(plan.plants.index).astype(float)).any(),
+            "cap": "direct_penetration" in rules,
+            "days": year.has_days(fleet),
+            "hours": equipment.pays_by_the_hour(fleet) or fleet.rules.commitment is None,
+        },
         checks=plan.solved.checks,
-        candidates=plant_table(island.view),
+        candidates=candidates,
+        host=equipment.host_units(fleet),
         prices=costs.prices(island.view),
-        rules=described(island),
+        rules=rules,
+        worths=rule_values.over_fair_steps(plan.rule_values, plan.total_cost),
         roles=roles.summary(island),
         doubts=doubts(island),
         base_notes=wording.base_notes(plan.base),
@@ -46,23 +73,56 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
     )
 
 
+def names_of(networks: Mapping[Path, pypsa.Network]) -> Sequence[str]:
+    """The studies' names; where those are alike, with their files', or else their folders'."""
+    studies = [_name(n) for n in networks.values()]
+    for marks in (
+        [""] * len(studies),
+        [state.read(n, "study") or "" for n in networks.values()],
+        [path.resolve().parent.name if path.stem == "network" else path.stem for path in networks],
+    ):
+        names = [
+            f"{name} ({mark})" if name and mark else name or mark for name, mark in zip(studies, marks, strict=True)
+        ]
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return [str(path) for path in networks]
+
+
+def _todays(plans: Mapping[str, Plan]) -> dict[str, dict]:
+    """A row for each distinct base case."""
+    groups: list[tuple[dict, list[str]]] = []
+    for name, plan in plans.items():
+        if "failure" not in plan.base:
+            alike = (own for base, own in groups if np.isclose(base["total_cost"], plan.base["total_cost"], SAME_COST))
+            if (names := next(alike, None)) is None:
+                groups.append((plan.base | {"load": plan.load}, names := []))
+            names.append(name)
+    return {TODAY + f", for {', '.join(names)}" * (len(groups) > 1): base for base, names in groups}
+
+
 def write_comparison(plans: Mapping[str, Plan], path: Path, lead: str = "") -> Path:
     def by_case(series: dict[str, pd.Series]) -> pd.DataFrame:
         return pd.concat(series, axis=1, sort=False).T
 
+    if len(currencies := {plan.currency for plan in plans.values()}) > 1:
+        raise InputError(f"The plans count in {listing(sorted(currencies))}. Compare those of one currency.")
+    scale = min((scale_of(plan.solved.island.fleet) for plan in plans.values()), key=lambda own: own.is_small)
     totals = {name: plan.capacities.groupby(["technology", "part"]).sum() for name, plan in plans.items()}
     sizes = by_case(totals).fillna(0).T
     return write_page(
         "comparison.html",
         path,
+        scale,
         title="Plans compared",
         plans=plans,
+        todays=_todays(plans),
         lead=lead,
         proofs={name: wording.proof(plan.solved.record) for name, plan in plans.items()},
         sizes=sizes[sizes.sum(axis=1) > 0],
         costs=compared(
             by_case({name: plan.costs.groupby("item", sort=False).sum() for name, plan in plans.items()}),
-            "EUR a year",
+            f"{scale.currency} a year",
         ),
         energy=compared(by_case({name: plan.energy for name, plan in plans.items()}), "MWh a year"),
         assumptions=list(dict.fromkeys(note for plan in plans.values() for note in plan.assumptions)),

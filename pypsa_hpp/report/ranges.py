@@ -4,20 +4,19 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from pypsa_hpp.island import sizes
 from pypsa_hpp.report import style
 from pypsa_hpp.results.alternatives import Alternatives, name_of
-from pypsa_hpp.results.wording import number
+from pypsa_hpp.results.amounts import number
 
 ROW_HEIGHT, AXIS_HEIGHT = 32, 70
 
 
 def figure(alternatives: Alternatives) -> go.Figure:
-    """A panel for MW, and one for MWh. A range with no most ends where the others do."""
-    table = alternatives.table.reset_index()
+    """A panel for power, and one for energy. A range with no most ends where the others do."""
+    table = (alternatives.table * alternatives.scale.factor).reset_index()
     if table.empty:
         return style.empty("No plant is on offer.")
-    panels = list(table.groupby(table["part"].map(sizes.unit)))
+    panels = list(table.groupby(table["part"].map(alternatives.scale.unit)))
     height, colours = ROW_HEIGHT * len(table) + AXIS_HEIGHT * len(panels), style.colours(table["technology"].unique())
     chart = style.figure(height=height, showlegend=False)
     heights, spacing = [len(rows) for _, rows in panels], AXIS_HEIGHT / height

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,9 +13,11 @@ from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import SOURCE
 from pypsa_hpp.report import style
 from pypsa_hpp.results import energy
+from pypsa_hpp.results.amounts import megawatt_hours
 from pypsa_hpp.results.wording import label
 
 GRID, DC_SIDE, LOSSES = "grid", "plant DC", "losses"
+NEGLIGIBLE = 1e-6
 Flow = tuple[str, str, float]
 
 
@@ -45,12 +48,29 @@ def _through_stores(fleet: Fleet, supply: pd.Series) -> Iterator[Flow]:
             yield from [(node, GRID, given), (node, LOSSES, taken.sum() - given)]
 
 
-def figure(fleet: Fleet) -> go.Figure:
+def _without_loops(table: pd.DataFrame) -> pd.DataFrame:
+    """What comes back to the grid from a store that the grid charges goes straight on to the grid's own users."""
+    graph = nx.from_pandas_edgelist(table, create_using=nx.DiGraph)
+    charged = nx.descendants(graph, GRID) if GRID in graph else set()
+    back = table["source"].isin(charged) & (table["target"] == GRID)
+    final = (table["source"] == GRID) & ~table["target"].isin(table["source"])
+    returned, rows = table[back], table[~back].copy()
+    left, direct = dict(zip(returned["source"], returned["value"], strict=True)), []
+    for row, use in table[final].sort_values("value", ascending=False).iterrows():
+        for store in left:
+            direct.append((store, use["target"], amount := min(left[store], rows.at[row, "value"])))
+            left[store] -= amount
+            rows.at[row, "value"] -= amount
+    return pd.concat([rows, pd.DataFrame(direct, columns=table.columns)]) if direct else rows
+
+
+def flows(fleet: Fleet) -> pd.DataFrame:
+    """MWh a year, as `value` from `source` to `target`."""
     view = fleet.view
     supply, load = view.yearly(energy.supply(fleet)), view.yearly(fleet.bus_load).sum()
-    flows, returned = [*_from_sources(fleet), *_through_stores(fleet, supply)], supply.get(energy.HOST_STORAGE, 0.0)
-    entered = sum(amount for _, target, amount in flows if target == energy.HOST_STORAGE)
-    flows += [
+    found, returned = [*_from_sources(fleet), *_through_stores(fleet, supply)], supply.get(energy.HOST_STORAGE, 0.0)
+    entered = sum(amount for _, target, amount in found if target == energy.HOST_STORAGE)
+    found += [
         (GRID, DC_SIDE, -supply.get(energy.GRID_CHARGING, 0.0)),
         (energy.UNSERVED, GRID, view.yearly(energy.lost_load(fleet)).sum()),
         (energy.HOST_STORAGE, GRID, returned),
@@ -59,17 +79,27 @@ def figure(fleet: Fleet) -> go.Figure:
         *((GRID, use, -supply.get(use, 0.0)) for use in energy.USES.values()),
         (GRID, "load", load),
     ]
-    table = pd.DataFrame(flows, columns=["source", "target", "value"])[lambda rows: rows["value"] > 1e-6 * load]
+    table = pd.DataFrame(found, columns=["source", "target", "value"])[lambda rows: rows["value"] > NEGLIGIBLE * load]
+    table = _without_loops(table).groupby(["source", "target"], sort=False, as_index=False).sum()
+    table = table[table["value"] > NEGLIGIBLE * load]
+    return table.assign(source=table["source"].replace(style.plain_names(set(table["source"]))))
+
+
+def figure(fleet: Fleet) -> go.Figure:
+    table = flows(fleet)
+    through = pd.concat([table.groupby(end)["value"].sum() for end in ("source", "target")], axis=1, sort=False).max(
+        axis=1
+    )
     nodes = pd.Index(pd.unique(table[["source", "target"]].to_numpy().ravel()))
     tint = style.colours(nodes) | dict.fromkeys([GRID, "load", DC_SIDE], style.INK)
     tint |= dict.fromkeys([LOSSES, "curtailed"], "#c7ccd1")
-    return style.figure(height=400, margin={"t": 20, "b": 20}).add_sankey(
+    return style.figure(height=max(300, 120 + 22 * len(nodes)), margin={"t": 20, "b": 26}).add_sankey(
         valueformat=",.0f",
         valuesuffix=" MWh",
         node={
-            "label": [style.text(label(node)) for node in nodes],
+            "label": [f"{style.text(label(node))}<br>{megawatt_hours(through[node])}" for node in nodes],
             "color": [tint[node] for node in nodes],
-            "pad": 16,
+            "pad": 30,
             "thickness": 14,
             "line": {"width": 0},
         },

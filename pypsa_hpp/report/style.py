@@ -1,13 +1,19 @@
 """One look for every chart, and users' names kept as text."""
 
+import colorsys
+import textwrap
+from collections.abc import Collection, Iterator
 from html import escape
+from itertools import chain, count
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.colors import hex_to_rgb, qualitative
+from plotly.colors import hex_to_rgb
 
 from pypsa_hpp.island.carriers import THERMAL_WORDS, has_word
 from pypsa_hpp.island.plants import COLOURS
+from pypsa_hpp.results.wording import label
 
 INK, MUTED, RULE, ALERT = "#1d2730", "#66727d", "#e3e7ea", "#c0392b"
 SOURCES = {
@@ -31,24 +37,46 @@ def _shades(colour: str) -> list[str]:
     return ["#" + "".join(f"{round(part + share * (end - part)):02x}" for part in parts) for end, share in mixes]
 
 
+def _spare() -> Iterator[str]:
+    """Hues that stay apart, without end."""
+    for step in count():
+        parts = colorsys.hls_to_rgb((0.93 + 0.382 * step) % 1, 0.42 + 0.12 * (step % 3), 0.45)
+        yield "#" + "".join(f"{round(255 * part):02x}" for part in parts)
+
+
 def colours(names: pd.Index | list[str]) -> dict[str, str]:
+    """No two alike. A technology's other series, such as its charging or an existing plant's, are shades of its own."""
     chosen: dict[str, str] = {}
-    greys, others = iter(GREYS * len(names)), iter(qualitative.Safe * len(names))
-    for name in names:
-        technology = next((key for key in COLOURS if name.startswith(key) or f" {key}" in name), "")
+    spare = _spare()
+    for name in sorted(names, key=lambda name: not name.startswith(tuple(COLOURS)) or name.endswith("charging")):
+        technology = next((key for key in COLOURS if name.startswith(key) or f" {label(key)}" in label(name)), "")
         own = SOURCES.get(name) or COLOURS.get(technology)
-        # A technology's other series, such as its charging or an existing plant's, are shades of its colour.
-        if own is not None and own in chosen.values():
-            own = next((shade for shade in _shades(own) if shade not in chosen.values()), own)
-        chosen[name] = own or next(greys if has_word(name, THERMAL_WORDS) else others)
-    return chosen
+        liked = [own, *_shades(own)] if own else GREYS * has_word(name, THERMAL_WORDS)
+        chosen[name] = next(colour for colour in chain(liked, spare) if colour not in chosen.values())
+    return {name: chosen[name] for name in names}
+
+
+def plain_names(names: Collection[str]) -> dict[str, str]:
+    """A farm is only called direct beside one that is not."""
+    if any(name.endswith("storage-coupled") for name in names):
+        return {}
+    return {f"{source} direct": source for source in ("wind", "solar") if source not in names}
+
+
+def compact(values: pd.Series | pd.DataFrame) -> np.ndarray:
+    return values.to_numpy(dtype=np.float32)
+
+
+def wrapped(name: object) -> str:
+    """A label that leaves room for its bar on a phone."""
+    return "<br>".join(map(text, textwrap.wrap(str(name), 22, break_long_words=False, break_on_hyphens=False)))
 
 
 def along(index: pd.Index) -> dict[str, object]:
     """The x of a time series. Evenly spaced, it takes two numbers instead of 8,760 dates."""
     if isinstance(index, pd.DatetimeIndex) and len(index) > 1 and len(steps := index.diff()[1:].unique()) == 1:
         return {"x0": index[0].isoformat(), "dx": steps[0] / pd.Timedelta(milliseconds=1)}
-    return {"x": index if isinstance(index, pd.DatetimeIndex) else [text(label) for label in index]}
+    return {"x": index if isinstance(index, pd.DatetimeIndex) else [text(name) for name in index]}
 
 
 def figure(y_title: str = "", height: int = 340, **layout: object) -> go.Figure:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from pypsa_hpp.errors import InputError, unknown
 from pypsa_hpp.island import sizes
+from pypsa_hpp.results.amounts import Scale, scale_of
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.results.wording import label, number
+from pypsa_hpp.results.wording import label
 
 SIDES = ("least", "most")
 
@@ -21,6 +22,7 @@ class Alternatives:
 
     capacities: pd.Series
     stored: dict[str, Any]
+    scale: Scale
 
     @property
     def slack(self) -> float:
@@ -53,16 +55,17 @@ class Alternatives:
         return pd.DataFrame({"best": self.capacities, **at_ends})
 
     def __str__(self) -> str:
-        names = [f"{name_of(*key)}, {sizes.unit(key[1])}" for key in self.table.index]
-        table = self.table.map(number).mask(np.isinf(self.table), "no limit").set_axis(names)
+        names = [f"{name_of(*key)}, {self.scale.unit(key[1])}" for key in self.table.index]
+        table = self.table.map(self.scale.sized).mask(np.isinf(self.table), "no limit").set_axis(names)
         return "\n".join([table.to_string(), *self.sentences]) if names else "No plant is on offer."
 
     @property
     def doubts(self) -> list[str]:
         return [
-            f"The {side} of {name_of(technology, part)} is NOT proven: a plan has {_amount(end['size'], part)}, but "
+            f"The {side} of {name_of(technology, part)} is NOT proven: "
+            f"a plan has {self.scale.size(end['size'], part)}, but "
             + (
-                f"others may have {_amount(end['furthest'], part)}."
+                f"others may have {self.scale.size(end['furthest'], part)}."
                 if np.isfinite(end["furthest"])
                 else "others may have more."
             )
@@ -76,7 +79,7 @@ class Alternatives:
         kinds: dict[str, list[str]] = {"needed": [], "free": [], "never": []}
         for key, row in self.table.iterrows():
             least, most = (self.ends.loc[(*key, side)] for side in SIDES)
-            name, top = name_of(*key), _amount(row["most"], key[1])
+            name, top = name_of(*key), self.scale.size(row["most"], key[1])
             if not (least["proven"] and most["proven"]):
                 continue
             if row["most"] <= most["resolution"]:
@@ -84,9 +87,10 @@ class Alternatives:
             elif row["least"] <= least["resolution"]:
                 kinds["free"].append(f"{name} (up to {top})" if np.isfinite(row["most"]) else f"{name} (any amount)")
             elif np.isinf(row["most"]):
-                kinds["needed"].append(f"at least {_amount(row['least'], key[1])} of {name}")
+                kinds["needed"].append(f"at least {self.scale.size(row['least'], key[1])} of {name}")
             else:
-                low = "" if number(row["least"]) == number(row["most"]) else f"{number(row['least'])} to "
+                low, high = map(self.scale.sized, row[["least", "most"]])
+                low = "" if low == high else f"{low} to "
                 kinds["needed"].append(f"{low}{top} of {name}")
         within = f"within {100 * self.slack:g} % of the least cost"
         frames = {
@@ -99,12 +103,8 @@ class Alternatives:
 
 def alternatives_of(plan: Plan) -> Alternatives | None:
     stored = plan.solved.record.get("alternatives")
-    return stored and Alternatives(plan.capacities, stored)
+    return stored and Alternatives(plan.capacities, stored, scale_of(plan.solved.island.fleet))
 
 
 def name_of(technology: str, part: str) -> str:
     return label(technology if part == sizes.GENERATOR else f"{technology} {part}")
-
-
-def _amount(value: float, part: str) -> str:
-    return f"{number(value)} {sizes.unit(part)}"

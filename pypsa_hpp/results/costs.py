@@ -68,20 +68,13 @@ def site_costs(view: View, parts: pd.DataFrame) -> pd.DataFrame:
 def prices(view: View) -> pd.DataFrame:
     """The distinct prices of the plants' parts, in the terms of the cost table."""
     rows = []
-    existing = terms.existing_plants(view)
-    for name, part in view.named(*SIZED_PARTS).iterrows():
-        own = view.static(part["component"]).loc[name]
-        upkeep, rate, lifetime = (
-            np.nan_to_num(own.get(FOM, 0.0)),
-            float(own["discount_rate"]),
-            float(own["lifetime"]),
-        )
-        overnight = own["overnight_cost"] - upkeep / annuity(rate, lifetime)
-        item = f"{part['plant']} {_item(part)}" if part["plant"] in existing else _item(part)
-        rows.append((item, overnight / part["rating"], upkeep / part["rating"], lifetime, rate))
+    for _, part in terms.unit_prices(view).iterrows():
+        item = f"{part['plant']} {_item(part)}" if part[terms.EXISTING] > 0 else _item(part)
+        per = "MWh" if part["part"] == "store" else "MW"
+        rows.append((item, per, *part[["overnight_cost", "fom_cost", "lifetime", "discount_rate"]]))
     for plant, site in terms.lump_costs(view).iterrows():
-        rows.append((f"{plant} site, in all", site["investment"], 0.0, site["lifetime"], site["discount_rate"]))
-    columns = ["part", "overnight_cost", "fom_cost", "lifetime", "discount_rate"]
+        rows.append((f"{plant} site", "", site["investment"], 0.0, site["lifetime"], site["discount_rate"]))
+    columns = ["part", "per", "overnight_cost", "fom_cost", "lifetime", "discount_rate"]
     return pd.DataFrame(rows, columns=columns).round(4).drop_duplicates()
 
 

@@ -20,7 +20,7 @@ def discount_rate(parts: pd.DataFrame) -> float:
 
 
 def cash_flows(parts: pd.DataFrame, years: int, avoided: float) -> pd.DataFrame:
-    """EUR at the end of each year; year 0 is the day of building.
+    """Money at the end of each year; year 0 is the day of building.
 
     A part is bought again at the end of each life, and what is left of its last life at the
     project's end is credited in a straight line.
@@ -39,6 +39,10 @@ def cash_flows(parts: pd.DataFrame, years: int, avoided: float) -> pd.DataFrame:
 
 def present_value(flows: pd.Series, rate: float) -> float:
     return float((flows / (1 + rate) ** flows.index.to_numpy(dtype=float)).sum())
+
+
+def worth_of_one_a_year(years: int, rate: float) -> float:
+    return present_value(pd.Series(1.0, range(1, years + 1)), rate)
 
 
 def internal_rate(flows: pd.Series) -> float:
@@ -68,7 +72,7 @@ def plant_table(parts: pd.DataFrame, delivered: pd.Series, years: int) -> pd.Dat
     for plant, own in parts.groupby("plant", sort=False):
         energy, rate = delivered.get(plant, 0.0), discount_rate(own)
         per_mwh = 1 / energy if energy > 0 else np.nan
-        one_a_year = present_value(pd.Series(1.0, range(1, years + 1)), rate)
+        one_a_year = worth_of_one_a_year(years, rate)
         rows[plant] = {
             "investment": own["investment"].sum(),
             "yearly_cost": own["yearly_cost"].sum(),

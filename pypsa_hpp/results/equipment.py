@@ -40,9 +40,27 @@ def unit_use(fleet: Fleet) -> pd.DataFrame:
         "fuel": fuel,
         "litres": 1e3 * fuel / density,
     }
+    # PyPSA's default efficiency of 1 says that the fuel is not known.
+    use["litres"] = use["litres"].mask((use["energy"] > 0) & (fuel <= use["energy"] * (1 + 1e-9)))
     # A unit that never runs shows zeros, and not the solver's rounding errors.
     runs = (output > fleet.negligible_power).any() | (online > NEGLIGIBLE_SHARE).any()
     return pd.DataFrame(use, dtype=float).mul(runs, axis=0).rename_axis("unit")
+
+
+def host_units(fleet: Fleet) -> pd.DataFrame:
+    """By host unit: `carrier`, `size` in MW, `running_cost` of a MWh, `fuel_price` and `stand_by_cost`."""
+    view, units, names = fleet.view, fleet.units, fleet.host_units.index
+    cost = units.cost(names).mean()
+    efficiency = units.by_name(lambda component: view.extra(component, "efficiency"))[names]
+    kwh_a_litre = units.by_name(lambda component: view.extra(component, gensets.FUEL_ENERGY))[names]
+    facts = {
+        "carrier": fleet.host_units["source"],
+        "size": units.size()[names],
+        "running_cost": cost,
+        "fuel_price": cost * efficiency * kwh_a_litre / 1e3,
+        "stand_by_cost": units.by_name(lambda component: view.extra(component, "stand_by_cost"))[names],
+    }
+    return pd.DataFrame(facts, names).rename_axis("unit")
 
 
 def large_units(fleet: Fleet) -> list[str]:

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_hpp.island import state
+from pypsa_hpp.island import price_origins, state
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.view import PART_KEY
 from pypsa_hpp.results import costs, economics, energy, equipment, rule_values, solved, wording
+from pypsa_hpp.results.amounts import megawatt_hours, number, scale_of
 from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.results.verify import security
 from pypsa_hpp.results.verify.margins import Results
-from pypsa_hpp.results.wording import build_table, euros, megawatt_hours, number, proof
+from pypsa_hpp.results.wording import build_table, proof
 from pypsa_hpp.rules.stored import summary
 
 BaseCase = dict[str, Any]
@@ -25,7 +27,7 @@ BASE_FIGURES = ("total_cost", "fuel", "co2", "renewable_share")
 
 
 class Plan:
-    """The results of one solve, in MW, MWh, EUR and tonnes; what is yearly is scaled to 8,760 hours.
+    """The results of one solve, in MW, MWh, tonnes and its currency; what is yearly is scaled to 8,760 hours.
 
     With scenarios, yearly figures are expected values and `scenarios` has each one's own. A plan keeps
     its own copy of the results, so later changes to the network leave it as it is.
@@ -42,6 +44,8 @@ class Plan:
         Seconds in each stage of the solve.
     assumptions : list of str
         Notes on inputs that are assumed or reconstructed.
+    currency : str
+        What all money is in: EUR, unless `n.hpp.set_finance` says otherwise.
     """
 
     def __init__(
@@ -57,6 +61,8 @@ class Plan:
         self.status: str = self._record.get("status", "unproven")
         self.timings: dict[str, float] = self._record.get("timings", {})
         self.assumptions: list[str] = state.assumptions(n)
+        self._finance = finance_of(n)
+        self.currency: str = self._finance.currency
 
     def _expected(self, of: Callable[[Fleet], pd.Series]) -> pd.Series:
         weighted = [of(fleet) * fleet.view.probability for fleet in self._fleets]
@@ -82,7 +88,7 @@ class Plan:
 
     @cached_property
     def costs(self) -> pd.Series:
-        """EUR a year by (kind, item); it sums to `total_cost`."""
+        """The yearly cost by (kind, item); it sums to `total_cost`."""
         items = self._expected(self._breakdowns.__getitem__)
         # Terms that only the objective knows: a user's own, a risk premium, piecewise investment.
         other = self._record.get("total_cost", items.sum()) - items.sum()
@@ -92,7 +98,7 @@ class Plan:
 
     @property
     def total_cost(self) -> float:
-        """EUR a year."""
+        """The cost of a year, with the plants' annuities."""
         return float(self.costs.sum())
 
     @cached_property
@@ -102,7 +108,7 @@ class Plan:
 
     @property
     def investment(self) -> float:
-        """EUR to build the plants."""
+        """What it costs to build the plants."""
         return float(self._built["investment"].sum())
 
     @cached_property
@@ -181,6 +187,18 @@ class Plan:
         """By thermal unit, in a year: MWh of `energy`, `running_hours`, MWh of `fuel`, and `litres` of a liquid one."""
         return self._expected_table(equipment.unit_use)
 
+    @property
+    def litres(self) -> float:
+        """Of fuel, in a year. NaN unless all of it is a liquid that is burnt at a known efficiency."""
+        burning = self.units[self.units["fuel"] > 0]
+        is_all = np.isclose(burning["fuel"].sum(), self.fuel, rtol=1e-6, atol=1e-6)
+        return float(burning["litres"].sum(skipna=False)) if is_all else np.nan
+
+    @cached_property
+    def price_tables(self) -> list[str]:
+        """Where the plants' prices are from, in words."""
+        return price_origins.tables(self._fleets[0].view)
+
     @cached_property
     def remarks(self) -> list[str]:
         """What a reader should know before relying on the figures."""
@@ -196,54 +214,70 @@ class Plan:
 
     @cached_property
     def rule_values(self) -> pd.DataFrame:
-        """By (rule, where): `hours_binding` a year, and the `worth` in EUR a year of the `change`."""
+        """By (rule, where): `hours_binding` a year, and the yearly `worth` of the `change`."""
         return rule_values.table(self.solved.island, self._record.get("values"))
 
     @cached_property
     def base(self) -> BaseCase:
         """The island without its new plants: `total_cost`, `fuel`, `co2`, `renewable_share`, or a `failure`.
 
-        It is solved on first use. If it leaves out a target or a limit, `left_out` lists them.
+        It has `litres` too, where they are known. It is solved on first use.
+        If it leaves out a target or a limit, `left_out` lists them.
         """
         if self._parts["existing"].all():
-            return {name: getattr(self, name) for name in BASE_FIGURES}
+            return as_base(self)
         if "base" in self._record:
             return self._record["base"]
         return self._solve_base(self.solved.island.n)
 
     @property
     def saving(self) -> float:
-        """EUR a year against the base case; NaN if that has no plan."""
+        """A year's saving against the base case; NaN if that has no plan."""
         return self.base.get("total_cost", np.nan) - self.total_cost
+
+    @property
+    def _years(self) -> int:
+        return self._finance.project_years or economics.project_years(self._built)
+
+    @property
+    def _rate(self) -> float:
+        if self.investment:
+            return economics.discount_rate(self._built)
+        return float(self._parts["discount_rate"].mean()) if len(self._parts) else self._finance.discount_rate
+
+    @property
+    def net_present_cost(self) -> float:
+        """`total_cost` in each year of the project, discounted to its start."""
+        return self.total_cost * economics.worth_of_one_a_year(self._years, self._rate)
 
     @cached_property
     def plants(self) -> pd.DataFrame:
-        """By standing plant: investment, yearly_cost, energy, and levelised_cost and break_even_tariff in EUR/MWh."""
-        years = economics.project_years(self._built)
-        return economics.plant_table(self._standing, self._expected(energy.delivered), years)
+        """By standing plant: investment, yearly_cost, energy, and levelised_cost and break_even_tariff for a MWh."""
+        return economics.plant_table(self._standing, self._expected(energy.delivered), self._years)
 
     @cached_property
     def cash_flows(self) -> pd.DataFrame:
-        """EUR in each year of the project, against the base case; empty if nothing can be compared."""
+        """The money of each year of the project, against the base case; empty if nothing can be compared."""
         avoided = self.saving + self._built["yearly_cost"].sum()
-        flows = economics.cash_flows(self._built, economics.project_years(self._built), avoided)
+        flows = economics.cash_flows(self._built, self._years, avoided)
         return flows if len(self._built) and np.isfinite(avoided) else flows.iloc[:0]
 
     @cached_property
     def economics(self) -> pd.Series:
-        """npv (EUR), irr, payback (years), with the years and discount_rate used. NaN where undefined."""
-        flows, rate = self.cash_flows, economics.discount_rate(self._built)
-        found = {"years": economics.project_years(self._built), "discount_rate": rate}
+        """npv, irr, payback (years), with the years and discount_rate used. NaN where undefined."""
+        flows, rate = self.cash_flows, self._rate
+        found = {"years": self._years, "discount_rate": rate}
         if len(flows):
             found["npv"] = economics.present_value(flows["net"], rate)
             found |= {"irr": economics.internal_rate(flows["net"]), "payback": economics.payback(flows)}
         return pd.Series(found, ["npv", "irr", "payback", "years", "discount_rate"], dtype=float)
 
     def _headline(self) -> dict[str, str]:
-        per_mwh = f" ({number(self.total_cost / self.load, 4)} EUR/MWh)" if self.load else ""
+        scale = scale_of(self._fleets[0])
+        per_mwh = f" ({scale.price(self.total_cost / self.load)} {scale.price_unit})" if self.load else ""
         facts = {
-            "Total cost": f"{euros(self.total_cost)} a year{per_mwh}",
-            "Investment": euros(self.investment),
+            "Total cost": f"{scale.money(self.total_cost)} a year{per_mwh}",
+            "Investment": scale.money(self.investment),
             "Renewable share": f"{self.renewable_share:.1%}",
             "Curtailed": f"{megawatt_hours(self.curtailment.sum())} a year",
             "CO2": f"{number(self.co2)} t a year, from the fuel burnt",
@@ -251,7 +285,7 @@ class Plan:
         if (missing := self.unserved.sum()) > 1e-6:
             facts["Unserved"] = f"{megawatt_hours(missing)} a year, most at {self.unserved.idxmax()}"
         if worst := self.worst_scenario:
-            each = ", ".join(f"{name} {euros(cost)}" for name, cost in self.scenarios["total_cost"].items())
+            each = ", ".join(f"{name} {scale.money(cost)}" for name, cost in self.scenarios["total_cost"].items())
             facts["Scenarios"] = f"{each}; the worst is {worst}"
         if self.unsecurable_lines:
             facts["Not securable"] = ", ".join(self.unsecurable_lines)
@@ -259,16 +293,20 @@ class Plan:
             counts = (f"{number(count, 2)} at {plant} {wording.label(own)}" for (plant, own), count in cycles.items())
             facts["Cycles a year"] = ", ".join(counts)
         if equipment.pays_by_the_hour(self._fleets[0]):
-            hours, litres = self.units["running_hours"].sum(), self.units["litres"].sum(skipna=False)
+            hours, litres = self.units["running_hours"].sum(), self.litres
             facts["Thermal units"] = (
                 f"{number(hours)} running hours" + f" and {number(litres)} litres" * bool(litres >= 0) + " a year"
             )
+        if self.price_tables:
+            facts["Prices"] = "; ".join(self.price_tables)
         if given := self._record.get("given"):
             facts["Sizes"] = given
         return facts | {"Rules": summary(self.solved.island), "Proof": proof(self.solved.record)}
 
     def _sizes_and_notes(self) -> tuple[pd.DataFrame, list[str]]:
-        table = build_table(self.capacities, set(self._parts["plant"][self._parts["existing"]]))
+        table = build_table(
+            self.capacities, scale_of(self._fleets[0]), set(self._parts["plant"][self._parts["existing"]])
+        )
         return table, [*self.remarks, *(f"Assumed: {note}" for note in self.assumptions)]
 
     def __repr__(self) -> str:
@@ -282,3 +320,8 @@ class Plan:
         built = table.to_html(index=False, border=0) if len(table) else "<p>Nothing is built.</p>"
         facts = pd.Series(self._headline()).to_frame().to_html(header=False, border=0)
         return facts + built + "".join(f"<p><i>{escape(note)}</i></p>" for note in notes)
+
+
+def as_base(plan: Plan) -> BaseCase:
+    figures = {name: getattr(plan, name) for name in BASE_FIGURES}
+    return figures | ({"litres": plan.litres} if np.isfinite(plan.litres) else {})

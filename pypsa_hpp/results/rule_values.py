@@ -1,5 +1,6 @@
 """What each rule costs at the margin, from the duals of a solved model, and how often it binds."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,10 +16,12 @@ from pypsa_hpp.rules.core.rule import Rule
 
 # A rule binds where its room is within this many of `verify`'s tolerances.
 BINDING = 10
+# Of the total cost. A slope that promises more than this has been followed too far.
+FAIR_SHARE = 0.05
 
 
 def from_duals(island: Island) -> list[tuple[str, str, float]] | None:
-    """EUR a year saved by easing each rule a little; None if the network holds no solved model of ours."""
+    """What a year saves by easing each rule a little; None if the network holds no solved model of ours."""
     model = state.model_of(island.n)
     if model is None or HAS_RULES not in model.parameters or model.termination_condition != "optimal":
         return None
@@ -56,3 +59,15 @@ def table(island: Island, values: list | None, rules: Iterable[Rule] = RULES.val
     ]
     columns = ["rule", "where", "hours_binding", "change", "worth"]
     return pd.DataFrame(rows, columns=columns).set_index(["rule", "where"])
+
+
+def over_fair_steps(values: pd.DataFrame, total_cost: float) -> pd.DataFrame:
+    """The rules that bind. A slope holds only nearby, so a step shrinks by tens until its worth is a small share."""
+    rows = values[(values["hours_binding"] > 0) | (values["worth"].abs() > 1e-6 * abs(total_cost))]
+    excess = (rows["worth"].abs() / (FAIR_SHARE * abs(total_cost) or np.nan)).clip(lower=1).fillna(1)
+    step = 10.0 ** -np.ceil(np.log10(excess.astype(float)))
+    changes = [
+        change if own == 1 else re.sub("^(one|1) ", f"{own:.12f}".rstrip("0") + " ", change)
+        for change, own in zip(rows["change"], step, strict=True)
+    ]
+    return rows.assign(change=changes, worth=rows["worth"] * step)

@@ -1,4 +1,4 @@
-"""Results in words and round numbers, for the console, notebooks and the report."""
+"""Results in words, for the console, notebooks and the report."""
 
 from collections.abc import Collection
 from typing import Any
@@ -7,52 +7,46 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import listing
+from pypsa_hpp.results.amounts import Scale
 
 NOTABLE_PASSING = 0.01
-PART_TITLES = {
-    "direct": "direct MW",
-    "storage_coupled": "storage-coupled MW",
-    "charger": "charger MW",
-    "discharger": "discharger MW",
-    "store": "store MWh",
-}
-
-
-def number(value: float, digits: int = 3) -> str:
-    """At least this many significant digits, with no exponent; a dash where there is no number."""
-    if not np.isfinite(value):
-        return "–"
-    if abs(value) < 1e-9:
-        return "0"
-    exponent = int(f"{value:.{digits - 1}e}".split("e")[1])  # of the rounded value, so that 9.999 is 10.0
-    return f"{value:,.{max(0, digits - 1 - exponent)}f}"
-
-
-def euros(value: float) -> str:
-    if abs(value) >= 1e6:
-        return f"{value / 1e6:,.2f} MEUR"
-    return f"{round(value):,} EUR" if np.isfinite(value) else "–"
-
-
-def per_cent(share: float) -> str:
-    return f"{share:.1%}" if np.isfinite(share) else "–"
-
-
-def megawatt_hours(value: float) -> str:
-    return f"{number(value / 1e3)} GWh" if abs(value) >= 1e3 else f"{number(value)} MWh"
+PARTS = ("direct", "storage_coupled", "charger", "discharger", "store")
 
 
 def label(name: str) -> str:
     return name.replace("_", " ")
 
 
-def build_table(capacities: pd.Series, existing: Collection[str] = ()) -> pd.DataFrame:
+def part_title(part: str, scale: Scale) -> str:
+    return f"{part.replace('_', '-')} {scale.unit(part)}"
+
+
+def what_to_build(capacities: pd.Series, scale: Scale) -> str:
+    """Each technology's total: the farms, and then the stores with their power."""
+    totals = capacities[capacities > 0].groupby(["technology", "part"]).sum().unstack().reindex(columns=PARTS).fillna(0)
+    farms = totals[["direct", "storage_coupled"]].sum(axis=1)
+    items = [f"{scale.size(size)} of {label(name)}" for name, size in farms[farms > 0].items()]
+    for name, own in totals[farms == 0].iterrows():
+        if own["store"]:
+            items.append(
+                f"{scale.size(own['store'], 'store')} of {label(name)} storage rated {scale.size(own['discharger'])}"
+            )
+        else:
+            items.append(f"{scale.size(max(own['discharger'], own['charger']))} of {label(name)} converters")
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def build_table(capacities: pd.Series, scale: Scale, existing: Collection[str] = ()) -> pd.DataFrame:
     """A row for each technology built at each plant, as text."""
     built = capacities[capacities > 0]
     if built.empty:
         return pd.DataFrame()
-    table = built.map(number).unstack("part", fill_value="")
-    table = table[[part for part in PART_TITLES if part in table]].rename(columns=PART_TITLES)
+    table = built.map(scale.sized).unstack("part", fill_value="")
+    table = table[[part for part in PARTS if part in table]]
+    titles = {part: part_title(part, scale) for part in table}
+    if "storage_coupled" not in table:  # then no farm is any other than direct
+        titles["direct"] = f"farm {scale.power}"
+    table = table.rename(columns=titles)
     table = table.rename_axis(columns=None).reset_index()
     is_store = ~table["technology"].isin(["wind", "solar"])
     table["plant"] = table["plant"].mask(table["plant"].isin(existing), table["plant"] + " (existing)")
@@ -71,12 +65,14 @@ def proof(record: dict[str, Any]) -> str:
     return "none: these results are not from n.hpp.optimize() on today's inputs"
 
 
-def saving(base: dict[str, Any], total_cost: float) -> str:
+def saving(base: dict[str, Any], total_cost: float, scale: Scale) -> str:
     if "failure" in base:
         return f"There is no base case to compare with. {base['failure']}"
     before = base["total_cost"]
     share = f" ({(before - total_cost) / before:.1%})" if before else ""
-    sentence = f"Saving: {euros(before - total_cost)} a year{share} against the base case's {euros(before)}."
+    sentence = (
+        f"Saving: {scale.money(before - total_cost)} a year{share} against the base case's {scale.money(before)}."
+    )
     return " ".join([sentence, *base_notes(base)])
 
 
@@ -85,19 +81,19 @@ def base_notes(base: dict[str, Any]) -> list[str]:
     return notes + ["The base case is NOT proven optimal, so the saving may be too high."] * ("status" in base)
 
 
-def totals_table(plans: dict[str, pd.Series]) -> str:
+def totals_table(plans: dict[str, pd.Series], scale: Scale) -> str:
     """What any of these capacities builds, summed over the plants."""
     table = pd.DataFrame({name: own.groupby(["technology", "part"]).sum() for name, own in plans.items()})
     table = table[table.any(axis=1)]
-    names = [f"{label(technology)} {PART_TITLES[part]}" for technology, part in table.index]
-    return table.set_axis(names).map(number).to_string() if names else "Nothing is built."
+    names = [f"{label(technology)} {part_title(part, scale)}" for technology, part in table.index]
+    return table.set_axis(names).map(scale.sized).to_string() if names else "Nothing is built."
 
 
-def beside_optimum(given: float, optimum: float, status: str) -> str:
+def beside_optimum(given: float, optimum: float, status: str, scale: Scale) -> str:
     share = f" ({abs(given / optimum - 1):.2%})" if optimum else ""
     other = "the optimum" if status == "optimal" else "the best plan found, which is NOT proven optimal"
     side = "more" if given >= optimum else "less"
-    return f"The given plan costs {euros(abs(given - optimum))} a year{share} {side} than {other}."
+    return f"The given plan costs {scale.money(abs(given - optimum))} a year{share} {side} than {other}."
 
 
 def of_stores(stores: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ from pypsa_hpp.island import sizes
 from pypsa_hpp.planning.evaluate import evaluate
 from pypsa_hpp.results import wording
 from pypsa_hpp.results.alternatives import Alternatives
+from pypsa_hpp.results.amounts import Scale
 from pypsa_hpp.rhodes.tables import table
 
 SIZE_ROW = r"(?:new_)?(wind|solar|battery|pumped_hydro|caes|hydrogen)_(?:(store|charger|discharger)_)?mwh?$"
@@ -28,7 +29,7 @@ def beside_ranges(case: str, n: pypsa.Network, optimum: float, found: Alternativ
     rows = found.table.assign(paper=given.reindex(found.table.index, fill_value=0.0))
     try:
         cost = evaluate(n, given, "none", {}).total_cost
-        words = wording.beside_optimum(cost, optimum, "optimal").replace("The given plan", "The paper's plan")
+        words = wording.beside_optimum(cost, optimum, "optimal", Scale()).replace("The given plan", "The paper's plan")
     except InfeasibleError as error:
         cost, words = float("nan"), f"The paper's plan has no cost on these series. {error}"
     rows.loc[("total cost", "MEUR"), :] = [own / 1e6 for own in (optimum, optimum, optimum * (1 + found.slack), cost)]

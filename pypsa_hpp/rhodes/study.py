@@ -12,6 +12,7 @@ from pypsa_hpp.planning.plans import plan_of, solved_plan
 from pypsa_hpp.report.outputs import write_run
 from pypsa_hpp.report.page import write_comparison
 from pypsa_hpp.results import wording
+from pypsa_hpp.results.amounts import Scale
 from pypsa_hpp.rhodes import comparison, pictures, published_plans
 from pypsa_hpp.rhodes.cases import CASES, network
 
@@ -49,7 +50,7 @@ def run(
             pictures.draw(case, plan, scratch)
         with files.Staging(folder) as scratch:
             files.write_csv(_labelled(own, series), scratch / "comparison.csv")
-        say(f"\n{plan!r}\n{wording.saving(plan.base, plan.total_cost)}\n")
+        say(f"\n{plan!r}\n{wording.saving(plan.base, plan.total_cost, Scale())}\n")
         say(_printed(own.loc[case] if len(cases) > 1 else own.loc[case].head(6)))
         if slack is not None and len(plan.capacities):
             ranges = with_alternatives(n, slack, {})

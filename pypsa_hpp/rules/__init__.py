@@ -33,6 +33,7 @@ FILES = (
     "storage_ratios",
     "cycle_life",
     "lump_cost",
+    "usual_prices",
 )
 RULES: dict[str, Rule] = {rule.name: rule for rule in (import_module(f"{__name__}.{file}").RULE for file in FILES)}
 

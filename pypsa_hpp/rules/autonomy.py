@@ -11,7 +11,7 @@ from pydantic import Field
 
 from pypsa_hpp.island import terms
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Number, Settings
+from pypsa_hpp.island.settings import Number, Settings, measured
 from pypsa_hpp.rules import headroom
 from pypsa_hpp.rules.core.duals import Duals
 from pypsa_hpp.rules.core.model import ScenarioModel
@@ -19,7 +19,7 @@ from pypsa_hpp.rules.core.rule import RESERVE_BREACH, Infeasibility, Rule, Worth
 
 
 class Autonomy(Settings):
-    autonomy_hours: Number | None = Field(default=4.0, description="hours, 0 or more")
+    autonomy_hours: Number | None = Field(default=4.0, description="hours, 0 or more", json_schema_extra=measured("h"))
 
 
 def _hours_offered(fleet: Fleet) -> pd.DataFrame:
@@ -65,6 +65,7 @@ RULE = Rule(
     Autonomy,
     conflicts=conflicts,
     doubts=doubts,
+    idle=lambda fleet: ["autonomy_hours"] * (not fleet.rules.autonomy_hours or fleet.view.dischargers.empty),
     constrain=constrain,
     infeasibility=Infeasibility(
         "the store is too small", "MWh missing", "Allow a larger store, or lower autonomy_hours"

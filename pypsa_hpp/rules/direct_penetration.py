@@ -11,14 +11,16 @@ from pydantic import Field
 from pypsa_hpp.errors import listing
 from pypsa_hpp.island.carriers import RENEWABLE, WEATHER_WORDS, has_word
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Settings, Share
+from pypsa_hpp.island.settings import Settings, Share, measured
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel, totals
 from pypsa_hpp.rules.core.rule import LIMIT_BREACH, OR_LOSE_LOAD, Infeasibility, Rule, Worth
 
 
 class DirectPenetration(Settings):
-    direct_penetration: Share | None = Field(default=0.3, description="a share of the load from 0 to 1")
+    direct_penetration: Share | None = Field(
+        default=0.3, description="a share of the load from 0 to 1", json_schema_extra=measured("pu")
+    )
 
 
 def constrain(s: ScenarioModel) -> None:
@@ -69,4 +71,5 @@ RULE = Rule(
     ),
     worth=Worth("one point more", savings),
     breach_price=LIMIT_BREACH,
+    idle=lambda fleet: ["direct_penetration"] * (not len(fleet.direct)),
 )

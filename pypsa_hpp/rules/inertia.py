@@ -14,7 +14,7 @@ from linopy import LinearExpression
 from pydantic import Field
 
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Number, Positive, Settings
+from pypsa_hpp.island.settings import Number, Positive, Settings, measured
 from pypsa_hpp.rules import carriers, largest_loss, online
 from pypsa_hpp.rules.core.model import ScenarioModel, totals
 from pypsa_hpp.rules.core.rule import (
@@ -31,10 +31,12 @@ INERTIA_CONSTANTS = {"thermal": 3.0, "hydro": 3.0, "pumped_hydro": 3.0, "caes": 
 
 
 class Inertia(Settings):
-    max_rocof: Positive | None = Field(default=None, description="Hz/s above 0")
-    frequency: Positive = Field(default=50.0, description="Hz above 0")
+    max_rocof: Positive | None = Field(default=None, description="Hz/s above 0", json_schema_extra=measured("Hz/s"))
+    frequency: Positive = Field(default=50.0, description="Hz above 0", json_schema_extra=measured("Hz"))
     inertia_constants: dict[str, Number] | None = Field(
-        default=None, description="for each carrier or storage technology its seconds, 0 or more"
+        default=None,
+        description="for each carrier or storage technology its seconds, 0 or more",
+        json_schema_extra=measured("s"),
     )
 
     @property

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Number, Positive, Settings, Share
+from pypsa_hpp.island.settings import Number, Positive, Settings, Share, measured
 from pypsa_hpp.rules import headroom
 from pypsa_hpp.rules.core.model import ScenarioModel, renamed, totals
 from pypsa_hpp.rules.core.rule import RESERVE_BREACH, Infeasibility, Rule, Worth
@@ -22,9 +22,13 @@ NAME = "largest_loss"
 
 
 class LargestLoss(Settings):
-    largest_loss: pydantic.StrictBool | Number | None = Field(default=None, description="True, False or MW")
-    renewable_loss: Share = Field(default=0.1, description="a share of the direct renewables from 0 to 1")
-    reserve_hours: Positive = Field(default=0.25, description="hours above 0")
+    largest_loss: pydantic.StrictBool | Number | None = Field(
+        default=None, description="True, False or MW", json_schema_extra=measured("MW")
+    )
+    renewable_loss: Share = Field(
+        default=0.1, description="a share of the direct renewables from 0 to 1", json_schema_extra=measured("pu")
+    )
+    reserve_hours: Positive = Field(default=0.25, description="hours above 0", json_schema_extra=measured("h"))
 
     @property
     def tracks_online(self) -> bool:

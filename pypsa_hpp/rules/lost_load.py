@@ -10,7 +10,7 @@ from linopy import Constraint
 from pydantic import Field
 
 from pypsa_hpp.island.names import ConstraintName, Quantity
-from pypsa_hpp.island.settings import Positive, Settings
+from pypsa_hpp.island.settings import Positive, Settings, measured
 from pypsa_hpp.rules.core.model import ScenarioModel
 from pypsa_hpp.rules.core.rule import Rule
 
@@ -19,7 +19,9 @@ VARIABLE = UNSERVED.variable
 
 
 class LostLoad(Settings):
-    value_of_lost_load: Positive | None = Field(default=None, description="EUR/MWh above 0")
+    value_of_lost_load: Positive | None = Field(
+        default=None, description="the price of a MWh, above 0", json_schema_extra=measured("EUR/MWh")
+    )
 
 
 def declare(s: ScenarioModel) -> None:

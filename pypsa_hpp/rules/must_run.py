@@ -15,7 +15,7 @@ from pydantic import Field
 
 from pypsa_hpp.errors import InfeasibleError, listing
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Count, Settings, Share
+from pypsa_hpp.island.settings import Count, Settings, Share, measured
 from pypsa_hpp.island.units import COMPONENTS
 from pypsa_hpp.rules import online
 from pypsa_hpp.rules.core.duals import POINT, Duals
@@ -39,7 +39,9 @@ class MustRun(Settings):
     must_run: Count | dict[str, Count | list[str]] | None = Field(
         default=None, description="a number of units, or for each season a number or a list of units"
     )
-    technical_minimum: Share | None = Field(default=0.4, description="a share of p_nom from 0 to 1")
+    technical_minimum: Share | None = Field(
+        default=0.4, description="a share of p_nom from 0 to 1", json_schema_extra=measured("pu")
+    )
     seasons: dict[str, list[Annotated[int, Field(ge=1, le=12)]]] | None = Field(
         default=None, description="for each season a list of months from 1 to 12"
     )
@@ -180,4 +182,5 @@ RULE = Rule(
     worth=Worth("one point less of technical minimum", savings),
     breach_price=LIMIT_BREACH,
     shown=shown,
+    idle=lambda fleet: ["must_run", "technical_minimum", "seasons"] * fleet.thermal.empty,
 )

@@ -12,7 +12,7 @@ from pydantic import Field
 from pypsa_hpp.errors import listing
 from pypsa_hpp.island.carriers import STORAGE, weather_of
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Settings, Share
+from pypsa_hpp.island.settings import Settings, Share, measured
 from pypsa_hpp.rules import headroom
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel, totals
@@ -23,7 +23,9 @@ NAME = "operating_reserve"
 
 class OperatingReserve(Settings):
     operating_reserve: dict[Literal["load", "solar", "wind"], Share] | None = Field(
-        default=None, description="for any of 'load', 'solar' and 'wind' a share from 0 to 1"
+        default=None,
+        description="for any of 'load', 'solar' and 'wind' a share from 0 to 1",
+        json_schema_extra=measured("pu"),
     )
 
     @property
@@ -92,4 +94,5 @@ RULE = Rule(
     worth=Worth("one point less of the load", savings),
     breach_price=RESERVE_BREACH,
     shown=shown,
+    idle=lambda fleet: ["reserve_hours"] * fleet.view.dischargers.empty,
 )

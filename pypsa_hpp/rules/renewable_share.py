@@ -14,7 +14,7 @@ from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import SOURCE
 from pypsa_hpp.island.names import Quantity
 from pypsa_hpp.island.origins import LEVEL_RULES, stocked
-from pypsa_hpp.island.settings import Settings, Share
+from pypsa_hpp.island.settings import Settings, Share, measured
 from pypsa_hpp.island.view import LEVELS
 from pypsa_hpp.rules import lost_load, must_run, roles
 from pypsa_hpp.rules.core.duals import POINT, Duals
@@ -23,7 +23,9 @@ from pypsa_hpp.rules.core.rule import TARGET_BLAME, YEARLY_BREACH, Infeasibility
 
 
 class RenewableShare(Settings):
-    renewable_share: Share | None = Field(default=None, description="a share of the load from 0 to 1")
+    renewable_share: Share | None = Field(
+        default=None, description="a share of the load from 0 to 1", json_schema_extra=measured("pu")
+    )
 
 
 def _sources(fleet: Fleet) -> pd.DataFrame:

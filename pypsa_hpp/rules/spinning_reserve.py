@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pypsa_hpp.island.settings import Number, Settings
+from pypsa_hpp.island.settings import Number, Settings, measured
 from pypsa_hpp.rules import online
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel
@@ -17,7 +17,7 @@ from pypsa_hpp.rules.core.rule import OR_LOSE_LOAD, RESERVE_BREACH, Infeasibilit
 
 class SpinningReserve(Settings):
     spinning_reserve: Annotated[Number, Field(lt=1)] | None = Field(
-        default=0.1, description="a share from 0 to below 1"
+        default=0.1, description="a share from 0 to below 1", json_schema_extra=measured("pu")
     )
 
     @property
@@ -63,4 +63,5 @@ RULE = Rule(
     ),
     worth=Worth("one point less", savings),
     breach_price=RESERVE_BREACH,
+    idle=lambda fleet: ["spinning_reserve"] * (not fleet.rules.spinning_reserve),
 )

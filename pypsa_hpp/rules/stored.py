@@ -136,5 +136,11 @@ def described(island: Island) -> dict[str, str]:
     return {name: _words(value) + marks.get(name, " (default)") for name, value in in_force(island.rules).items()}
 
 
+def acting(island: Island) -> dict[str, str]:
+    """Those of `described` that have something to act on."""
+    idle = {name for rule in RULES.values() for name in rule.idle(island.fleet)}
+    return {name: words for name, words in described(island).items() if name not in idle}
+
+
 def summary(island: Island) -> str:
     return "; ".join(f"{name} {value}" for name, value in described(island).items()) or "none"

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.settings import Number, Settings
+from pypsa_hpp.island.settings import Number, Settings, measured
 from pypsa_hpp.island.view import PASSIVE_BRANCHES
 from pypsa_hpp.rules.core.duals import Duals
 from pypsa_hpp.rules.core.model import ScenarioModel, totals
@@ -25,7 +25,9 @@ TOO_SMALL = Infeasibility(
 
 
 class SubstationLimits(Settings):
-    substation_limits: dict[str, Number] | None = Field(default=None, description="for each bus its MW, 0 or more")
+    substation_limits: dict[str, Number] | None = Field(
+        default=None, description="for each bus its MW, 0 or more", json_schema_extra=measured("MW")
+    )
 
 
 def names(fleet: Fleet) -> Iterator[str]:

@@ -8,18 +8,20 @@ import pandas as pd
 import plotly.graph_objects as go
 import pypsa
 
-from pypsa_hpp.island import state
+from pypsa_hpp.island import price_origins, state
+from pypsa_hpp.island.finance import finance_of
+from pypsa_hpp.island.view import views
 from pypsa_hpp.report import style
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.style import text
+from pypsa_hpp.results.amounts import Scale
 from pypsa_hpp.results.wording import label
 from pypsa_hpp.rules.stored import stored_rules
 
-COST = "EUR a year"
 NO_PLAN = {"text": "no plan", "showarrow": False}
 MARGINALS = {
-    "renewable_share": ("marginal_eur_per_mwh", "EUR for one more MWh of renewables"),
-    "co2_limit": ("marginal_eur_per_t", "EUR for one tonne less"),
+    "renewable_share": ("marginal_{}_per_mwh", "{} for one more MWh of renewables"),
+    "co2_limit": ("marginal_{}_per_t", "{} for one tonne less"),
 }
 
 
@@ -31,7 +33,8 @@ class _Cases:
     """The table with each case's position along each axis, and a central case to hold the others at."""
 
     def __init__(self, n: pypsa.Network, axes: Mapping[str, list], table: pd.DataFrame) -> None:
-        self.axes = axes
+        self.axes, self.currency = axes, finance_of(n).currency
+        self.cost = f"{self.currency} a year"
         self.table = table.set_axis(
             pd.MultiIndex.from_product([range(len(v)) for v in axes.values()], names=list(axes))
         )
@@ -68,11 +71,14 @@ def _line(cases: _Cases, name: str) -> go.Figure:
     rows, ticks = cases.through_centre(name), cases.ticks(name)
     if is_numeric := not isinstance(ticks[0], str):
         rows, ticks = rows.iloc[pd.Index(ticks).argsort()], sorted(ticks)
-    figure = style.figure(COST).update_xaxes(title_text=text(label(name)), type="linear" if is_numeric else "category")
+    figure = style.figure(cases.cost).update_xaxes(
+        title_text=text(label(name)), type="linear" if is_numeric else "category"
+    )
     figure.add_scatter(x=ticks, y=rows["total_cost"], name="total cost", mode="lines+markers", line_color=style.INK)
     for place in np.flatnonzero(rows["total_cost"].isna()):
         figure.add_annotation(x=ticks[place] if is_numeric else place, y=0, yref="paper", yanchor="bottom", **NO_PLAN)
     column, title = MARGINALS.get(name, ("", ""))
+    column, title = column.format(cases.currency.lower()), title.format(cases.currency)
     if column in rows:
         figure.add_scatter(
             x=ticks,
@@ -100,7 +106,7 @@ def _heat_map(cases: _Cases, rows: str, columns: str) -> go.Figure:
     cost = cases.through_centre(rows, columns)["total_cost"].to_numpy().reshape(len(cases.axes[rows]), -1)
     x, y = ([text(_shown(value)) for value in cases.axes[name]] for name in (columns, rows))
     figure = style.figure(text(label(rows)), 380).add_heatmap(
-        z=cost, x=x, y=y, colorscale="Blues", texttemplate="%{z:.4s}", colorbar_title_text=COST
+        z=cost, x=x, y=y, colorscale="Blues", texttemplate="%{z:.4s}", colorbar_title_text=cases.cost
     )
     for row, column in np.argwhere(pd.isna(cost)):
         figure.add_annotation(x=column, y=row, **NO_PLAN)
@@ -123,7 +129,7 @@ def _tornado(cases: _Cases, names: list[str]) -> go.Figure:
             text=[text(_shown(cases.axes[name][at[name]])) for name in order], textangle=0, name=side,
             marker_color=colour,
         )  # fmt: skip
-    return figure.update_xaxes(title_text=f"{COST}, against the central case")
+    return figure.update_xaxes(title_text=f"{cases.cost}, against the central case")
 
 
 def write_plots(n: pypsa.Network, axes: Mapping[str, list], table: pd.DataFrame, path: Path) -> None:
@@ -151,5 +157,6 @@ def write_plots(n: pypsa.Network, axes: Mapping[str, list], table: pd.DataFrame,
         "cases": rows,
         "charts": charts,
         "assumptions": state.assumptions(n),
+        "price_tables": price_origins.tables(views(n)[0]),
     }
-    write_page("sweep.html", path, title=f"{n.name}: {len(table)} cases", **content)
+    write_page("sweep.html", path, Scale(cases.currency), title=f"{n.name}: {len(table)} cases", **content)

@@ -16,6 +16,7 @@ import pypsa
 from pypsa_hpp import files
 from pypsa_hpp.errors import raise_faults
 from pypsa_hpp.island import state
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.fingerprint import fingerprint
 from pypsa_hpp.island.upgrades import reads_anew
 from pypsa_hpp.planning.options import Options, cores
@@ -182,6 +183,8 @@ def sweep(
             cluster.check_workers(connection)
             _run(connection, pickle.dumps(state.bare_copy(n)), options, values, todo, done)
     table = _table(points, [result for result in results if result is not None])
+    currency = finance_of(n).currency.lower()
+    table = table.rename(columns=lambda name: name.replace("marginal_eur_", f"marginal_{currency}_"))
     with (staging := files.Staging(out)) as scratch:
         files.write_csv(table, scratch / "sweep.csv", index=False)
         write_plots(n, values, table, scratch / "sweep.html")

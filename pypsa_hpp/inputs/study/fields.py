@@ -1,6 +1,5 @@
 """The fields of a kind of table, and the units that each may come in."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.inputs import measures
+from pypsa_hpp.inputs.study import quantities
+from pypsa_hpp.island.finance import EUR, Finance
 
 Conversion = Callable[[pd.Series, pd.DataFrame, float], pd.Series]
 """From values in a field's other unit, the table, and the hours of a snapshot, to PyPSA's unit."""
@@ -47,18 +48,23 @@ def times(name: str) -> Conversion:
     return lambda values, table, _: values * table.get(name, np.nan)
 
 
-def _warn_of_currencies(units: pd.DataFrame, where: str) -> None:
-    for unit in filter(None, pd.unique(units.to_numpy().ravel())):
-        is_money = any(name == "money" for name, _ in getattr(measures.parse(unit), "powers", ()))
-        if is_money and not re.search("eur|€|^c(t|ents?)/", unit, re.I):
-            warnings.warn(f"{where}: money in {unit} is counted as if in EUR; nothing is converted.", stacklevel=2)
+def _rate(unit: str, money: Finance, where: str | None) -> float:
+    try:
+        return quantities.rate(unit, money)
+    except ValueError:
+        if where is None:
+            raise
+    warnings.warn(f"{where}: money in {unit} is counted as if in EUR. Set the study's currency.", stacklevel=2)
+    return 1.0
 
 
 def convert(
-    table: pd.DataFrame, units: pd.DataFrame, layout: Layout, hours: float, where: str
+    table: pd.DataFrame, units: pd.DataFrame, layout: Layout, hours: float, money: Finance, excused: str | None
 ) -> Iterator[tuple[int, str]]:
-    """Turn each cell that has a unit into PyPSA's, in place, and yield the faults by row."""
-    _warn_of_currencies(units, where)
+    """Turn each cell that has a unit into PyPSA's, in place, and yield the faults by row.
+
+    `excused` names a file whose money may be another than the study's, with a warning.
+    """
     # Those that depend on other fields come last.
     for name in sorted(units, key=lambda name: name in layout.other_units):
         forms: dict[str, Conversion | None] = {**dict.fromkeys(layout.units[name]), **layout.other_units.get(name, {})}
@@ -66,11 +72,15 @@ def convert(
             rows = units.index[(units[name] == unit) & table[name].notna()]
             form = next((form for form in forms if measures.factor(unit, form) is not None), None)
             if form is None:
-                yield from (
-                    (row, f"{name} cannot be in {unit!r}. Give it in {' or '.join(forms)}.") for row in rows[:1]
-                )
+                wanted = " or ".join(forms).replace(EUR, money.currency)
+                yield from ((row, f"{name} cannot be in {unit!r}. Give it in {wanted}.") for row in rows[:1])
                 continue
-            values = table[name] / 100 if unit == "%" and form == "pu" else table[name] * measures.factor(unit, form)
+            try:
+                values = table[name] * _rate(unit, money, excused)
+            except ValueError as error:
+                yield from ((row, f"{name} is in {unit}, but {error}.") for row in rows[:1])
+                continue
+            values = values / 100 if unit == "%" and form == "pu" else values * measures.factor(unit, form)
             values = values if (conversion := forms[form]) is None else conversion(values, table, hours)
             table.loc[rows, name] = values[rows]
             for row in rows[values[rows].isna()]:

@@ -8,11 +8,12 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.inputs import numbers
+from pypsa_hpp.inputs import cost_tables, measures, numbers
 from pypsa_hpp.inputs.study import schema
 from pypsa_hpp.inputs.study.fields import Conversion, Layout, convert, per, times
 from pypsa_hpp.inputs.study.tables import read_table
 from pypsa_hpp.island import gensets, prices
+from pypsa_hpp.island.finance import Finance
 
 SHARE = ("pu",)
 # PyPSA counts these in snapshots, and as shares of the size.
@@ -98,6 +99,14 @@ FOLLOWS_FROM = {
 SIGNED = ("marginal_cost", "x", "y")
 
 
+class RowFaults(InputError):
+    """In rows that stand in the study file itself, which knows their lines."""
+
+    def __init__(self, rows: list[tuple[int, str]]) -> None:
+        super().__init__(*(f"row {row}: {text}" for row, text in rows))
+        self.rows = [row for row, _ in rows]
+
+
 def _inline(rows: list[dict], layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of a study file, and each number's unit."""
     table = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
@@ -140,6 +149,16 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
             yield row, f"the name {name!r} is used twice. Give each row its own."
 
 
+def _price_faults(table: pd.DataFrame, units: pd.DataFrame, is_inline: bool) -> Iterator[tuple[int, str]]:
+    """A store is priced by the MWh, and the others by the MW. A unit that a file's whole column has stands for both."""
+    for name in units.columns.intersection(prices.PRICES):
+        is_mixed = units[name][table[name].notna()].nunique() > 1 or is_inline
+        for row, unit in units[name].items() if is_mixed else ():
+            own, other = ("MWh", "MW") if table.at[row, "part"] == "store" else ("MW", "MWh")
+            if any(measures.factor(unit, f"EUR/{other}{time}") for time in ("", "/year")):
+                yield row, f"{name} is in {unit}, but a {table.at[row, 'part']} is priced by the {own}. Correct it."
+
+
 def _with_fuel_curves(table: pd.DataFrame) -> Iterator[tuple[int, str]]:
     """Turn the units' fuel curves into PyPSA's attributes, in place, and yield the faults by row."""
     for row, unit in table.iterrows():
@@ -161,9 +180,17 @@ def _with_fuel_curves(table: pd.DataFrame) -> Iterator[tuple[int, str]]:
 
 
 def table_of(
-    source: schema.TableFile, layout: Layout, folder: Path, buses: pd.Index | None = None, hours: float = 1
+    source: schema.TableFile,
+    layout: Layout,
+    folder: Path,
+    buses: pd.Index | None = None,
+    hours: float = 1,
+    money: Finance | None = None,
 ) -> pd.DataFrame:
-    """A table from its file or its rows, with the defaults filled in and every row checked. `hours` is a snapshot's."""
+    """A table from its file or its rows, with the defaults filled in and every row checked.
+
+    `hours` is a snapshot's, and `money` the study's, if it states a currency.
+    """
     defaults, default_units = (part.iloc[0].to_dict() for part in _inline([source.defaults], layout))
     if source.file is None:
         (table, units), where = _inline(source.rows or [], layout), "row"
@@ -182,9 +209,9 @@ def table_of(
                 units[name].mask(table[name].isna(), default_units[name]) if name in units else default_units[name]
             )
         table[name] = table[name].fillna(value) if name in table else value
-    faults = list(convert(table, units, layout, hours, source.file or "The table")) or list(
-        _value_faults(table, layout)
-    )
+    faults = list(convert(table, units, layout, hours, money or Finance(), None if money else source.file))
+    faults += _price_faults(table, units, source.file is None) if layout is COSTS else ()
+    faults = faults or list(_value_faults(table, layout))
     if layout is UNITS and not faults:
         faults += _with_fuel_curves(table)
     for column in [name for name in layout.text if name.startswith("bus") and buses is not None]:
@@ -193,6 +220,8 @@ def table_of(
                 faults.append((row, f"{column} is empty. Fill it in."))
             elif buses is not None and bus not in buses:
                 faults.append((row, unknown("bus", bus, buses)))
+    if faults and source.file is None:
+        raise RowFaults(sorted(faults)[:50])
     raise_faults(f"{where} {row}: {text}" for row, text in sorted(faults)[:50])
     return table
 
@@ -211,14 +240,17 @@ def add_table(n: pypsa.Network, component: str, table: pd.DataFrame) -> None:
     n.add(component, list(table["name"]), **values.to_dict("list"))
 
 
-def cost_table(costs: schema.Costs, folder: Path) -> pd.DataFrame:
-    table = prices.costs(costs.year)
+def cost_table(costs: schema.Costs, folder: Path, money: Finance | None) -> pd.DataFrame:
+    source = costs.source if costs.source in prices.YEARS else folder / costs.source.replace("\\", "/")
+    table = cost_tables.costs(costs.year, source)
+    origin, table = table.attrs[prices.ORIGIN], prices.normalised(table)
+    own: list[tuple[str, str, str]] = []
     if costs.table is not None:
-        own = prices.normalised(table_of(costs.table, COSTS, folder))
-        table = pd.concat([table.drop(own.index, errors="ignore"), own])
+        rows = prices.normalised(table_of(costs.table, COSTS, folder, money=money))
+        table = pd.concat([table.drop(rows.index, errors="ignore"), rows])
+        own += [(*key, column) for key in rows.index for column in prices.PRICES]
     for technology, parts in costs.overrides.items():
-        for part, row in parts.items():
-            changes = row.model_dump(exclude_none=True)
+        for part, changes in parts.model_dump(exclude_none=True).items():
             if (technology, part) not in table.index and not {"overnight_cost", "lifetime"} <= set(changes):
                 known = [" ".join(key) for key in table.index]
                 raise InputError(
@@ -226,4 +258,8 @@ def cost_table(costs: schema.Costs, folder: Path) -> pd.DataFrame:
                 )
             for column, value in changes.items():
                 table.loc[(technology, part), column] = value
+                own.append((technology, part, column))
+    # A price that the study gives is in its own currency, even if it equals the table's.
+    taken = {cell: price for cell, price in origin["prices"].items() if cell not in map(" ".join, own)}
+    table.attrs[prices.ORIGIN] = origin | {"prices": taken}
     return table

@@ -5,8 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.errors import listing
 from pypsa_hpp.inputs.series.alignment import step_of
+from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.rules import usual_prices
 
 HOUR = pd.Timedelta(hours=1)
 # The peak load and the fleet are suspect when one is this many times the other.
@@ -72,4 +75,19 @@ def warn_of_scale(fleet: Fleet) -> None:
         _warn(
             f"The peak load is {peak:.4g} MW, but the units add up to {installed:.4g} MW. Is one of them in kW? "
             "Set the load's unit, and give p_nom in MW."
+        )
+
+
+def warn_of_prices(fleet: Fleet, units: list[str]) -> None:
+    """Of the plants, and of the fuel of the study's own units."""
+    for text in usual_prices.doubts(fleet):
+        _warn(text)
+    if (rate := usual_prices.known_rate(fleet)) is None:
+        return
+    cost = fleet.units.cost(fleet.thermal.intersection(units)).mean()[lambda cost: cost > 0]
+    ratio = cost / (usual_prices.OIL_EUR_PER_MWH * rate)
+    if len(off := cost[np.maximum(ratio, 1 / ratio) > usual_prices.FAR_OFF]):
+        _warn(
+            f"A MWh from {listing(off.index)} costs {off.iloc[0]:,.6g} {finance_of(fleet.view.n).currency}, which is "
+            f"over {usual_prices.FAR_OFF} times off the usual. A bare marginal_cost is for a MWh, and not for a kWh."
         )

@@ -8,8 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from pypsa_hpp.errors import unknown
 from pypsa_hpp.inputs import measures
+from pypsa_hpp.inputs.study import quantities
 from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.inputs.weather import DEFAULT_TURBINE
+from pypsa_hpp.island.finance import EUR, Finance
 
 FORMAT = 1
 
@@ -18,9 +20,22 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _in(*units: str) -> BeforeValidator:
+    """A bare number is in the first of these; any unit that converts to one of them may follow it."""
+
+    def convert(value: Any, info: pydantic.ValidationInfo) -> Any:
+        return quantities.amount(value, units, info.context or Finance())
+
+    return BeforeValidator(convert)
+
+
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Share = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(ge=0, le=1), _in("pu")]
+Factor = Annotated[Amount, _in("pu")]
+Power = Annotated[Positive, _in("MW")]
+Height = Annotated[Positive, _in("m")]
+Speed = Annotated[float, _in("m/s")]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
@@ -79,7 +94,7 @@ class SeriesFile(File):
 
 
 def _known_unit(text: str) -> str:
-    if measures.parse(text) is None:
+    if measures.parse(text, wide=True) is None:
         raise ValueError("give a unit such as kW, MWh, %, W/kWp, km/h or W/m2")
     return text
 
@@ -91,9 +106,16 @@ class Load(SeriesFile):
     name: str | None = None
     column: str | None = None
     unit: Unit | None = None
-    scale: Amount = 1
+    scale: Factor = 1
     bus: str | None = None
-    shares: dict[str, Amount] | None = None
+    shares: dict[str, Factor] | None = None
+
+    @pydantic.field_validator("shares", mode="before")
+    @classmethod
+    def _are_alike(cls, shares: Any) -> Any:
+        if isinstance(shares, dict) and len({"%" in str(share) for share in shares.values() if share}) > 1:
+            raise ValueError("give every share with a % sign, or none")
+        return shares
 
 
 KEYS_OF_KINDS = {
@@ -106,21 +128,21 @@ KEYS_OF_KINDS = {
 class Profile(SeriesFile):
     unit: Unit | None = None
     losses: Share | None = None
-    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
-    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90), _in("°")] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180), _in("°")] | None = None
     column: str | None = None
-    capacity: Positive | None = None
+    capacity: Power | None = None
     wind_speed: str | None = None
-    height: Positive | None = None
-    hub_height: Positive = 80
-    turbine: str | dict[float, float] = DEFAULT_TURBINE
+    height: Height | None = None
+    hub_height: Height = 80
+    turbine: str | dict[Speed, Annotated[float, _in("kW")]] = DEFAULT_TURBINE
     shear: Share = 1 / 7
-    cut_out: Positive | None = None
+    cut_out: Annotated[Positive, _in("m/s")] | None = None
     irradiance: Names | None = None
     on_plane: bool | None = None
     temperature: str | None = None
-    tilt: Annotated[float, Field(ge=0, le=90)] | None = None
-    azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    tilt: Annotated[float, Field(ge=0, le=90), _in("°")] | None = None
+    azimuth: Annotated[float, Field(ge=0, le=360), _in("°")] | None = None
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -144,29 +166,42 @@ class Grid(Section):
 class Farm(Section):
     name: str
     carrier: str
-    p_nom: Amount
+    p_nom: Annotated[Amount, _in("MW")]
     profile: str | None = None
     bus: str | None = None
-    fom_cost: Amount = 0
-    marginal_cost: float = 0
+    fom_cost: Annotated[Amount, _in("EUR/MW/year", "EUR/MW")] = 0
+    marginal_cost: Annotated[float, _in("EUR/MWh")] = 0
 
 
 def _pair(value: Any) -> Any:
     return [value, value] if isinstance(value, int | float) else value
 
 
-Size = Annotated[tuple[Amount | None, float | None], BeforeValidator(_pair)]
+def _size_in(unit: str) -> BeforeValidator:
+    def convert(value: Any, info: pydantic.ValidationInfo) -> Any:
+        ends = value if isinstance(value, list) else [value]
+        sizes = [quantities.amount(end, (unit,), info.context or Finance()) for end in ends]
+        # In [100, 500 kW] the first would be MW, which nobody means.
+        if sizes != ends and any(isinstance(end, int | float) and 0 < end < float("inf") for end in ends):
+            raise ValueError("give both ends a unit, or neither")
+        return sizes if isinstance(value, list) else _pair(sizes[0])
+
+    return BeforeValidator(convert)
+
+
+Size = tuple[Amount | None, float | None]
+PowerSize = Annotated[Size, _size_in("MW")]
 
 
 class Quote(Section):
-    store: Size | None = None
-    charger: Size | None = None
-    discharger: Size | None = None
-    hours: Size | None = None
+    store: Annotated[Size, _size_in("MWh")] | None = None
+    charger: PowerSize | None = None
+    discharger: PowerSize | None = None
+    hours: Annotated[Size, _size_in("h")] | None = None
     one_converter: bool = False
     depth_of_discharge: Share | None = None
-    cycles: Positive | None = None
-    standing_loss: Share = 0
+    cycles: Annotated[Positive, _in("cycles")] | None = None
+    standing_loss: Annotated[float, Field(ge=0, le=1), _in("pu/h", "pu")] = 0
 
 
 def _quotes(value: Any) -> Any:
@@ -179,31 +214,44 @@ class Plant(Section):
     bus: str | None = None
     wind: str | None = None
     solar: str | None = None
-    land_km2: Amount | None = None
+    land_km2: Annotated[Amount, _in("km2")] | None = None
     storage: Annotated[dict[str, Quote], BeforeValidator(_quotes)] = {}
     optional: Names = []
     grid_charging: pydantic.StrictBool | Share = False
-    wind_mw: Size | None = None
-    solar_mw: Size | None = None
-    turbine_mw: Positive | None = None
+    wind_mw: PowerSize | None = None
+    solar_mw: PowerSize | None = None
+    turbine_mw: Power | None = None
     coupling: Literal["dc", "ac"] = "dc"
-    lump_cost: Amount = 0
+    lump_cost: Annotated[Amount, _in("EUR")] = 0
     existing: bool = False
 
 
 class CostRow(Section):
-    overnight_cost: Amount | None = None
-    fom_cost: Amount | None = None
-    lifetime: Positive | None = None
-    efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
-    km2_per_mw: Amount | None = None
+    overnight_cost: Annotated[Amount, _in("EUR/MW")] | None = None
+    fom_cost: Annotated[Amount, _in("EUR/MW/year", "EUR/MW")] | None = None
+    lifetime: Annotated[Positive, _in("years")] | None = None
+    efficiency: Annotated[float, Field(gt=0, le=1), _in("pu")] | None = None
+    km2_per_mw: Annotated[Amount, _in("km2/MW")] | None = None
+
+
+class StoreCostRow(CostRow):
+    overnight_cost: Annotated[Amount, _in("EUR/MWh")] | None = None
+    fom_cost: Annotated[Amount, _in("EUR/MWh/year", "EUR/MWh")] | None = None
+
+
+class Parts(Section):
+    generator: CostRow | None = None
+    charger: CostRow | None = None
+    discharger: CostRow | None = None
+    store: StoreCostRow | None = None
 
 
 class Costs(Section):
+    source: str = "paper"
     year: int = 2030
     table: Table | None = None
-    discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.05
-    overrides: dict[str, dict[Literal["generator", "charger", "discharger", "store"], CostRow]] = {}
+    discount_rate: Annotated[float, Field(ge=0, lt=1), _in("pu")] = 0.05
+    overrides: dict[str, Parts] = {}
 
 
 class WeatherYear(Section):
@@ -216,7 +264,15 @@ def _weather_years(value: Any) -> Any:
     return {str(year): {"year": year} for year in value} if isinstance(value, list) else value
 
 
-class Study(Section):
+class Money(Section):
+    """Read ahead of the other keys, whose prices depend on it."""
+
+    currency: str = EUR
+    exchange_rate: Positive | None = None
+    project_years: Annotated[int, _in("years")] | None = None
+
+
+class Study(Money):
     format: Annotated[int, Field(ge=1)] = FORMAT
     name: str = "Island"
     assumptions: Names = []
@@ -224,8 +280,8 @@ class Study(Section):
     step: str = "1h"
     grid: Grid = Grid()
     units: Table | None = None
-    co2_emissions: dict[str, Amount] = {}
-    co2_limit: Amount | None = None
+    co2_emissions: dict[str, Annotated[Amount, _in("t/MWh")]] = {}
+    co2_limit: Annotated[Amount, _in("t/year", "t")] | None = None
     loads: Annotated[list[Load], BeforeValidator(_listed)] = []
     profiles: dict[str, Profile] = {}
     renewables: list[Farm] = []
@@ -258,6 +314,8 @@ def _keys_at(place: Place) -> list[str]:
 def faults(error: pydantic.ValidationError) -> Iterator[tuple[Place, str]]:
     """Each of pydantic's findings as a place and a sentence."""
     for found in error.errors():
+        if found["type"] == "bool_type" and isinstance(found["input"], str) and found["input"][:1].isdigit():
+            continue  # it is meant as the number that may stand there too
         place = tuple(
             step
             for step in found["loc"]

@@ -14,12 +14,13 @@ from pypsa_hpp import files
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs.series import zones
 from pypsa_hpp.inputs.series.alignment import aligned, step_of
-from pypsa_hpp.inputs.study import carriers, host, loads, plausibility, profiles, schema, yaml_file
+from pypsa_hpp.inputs.study import carriers, host, loads, plausibility, profiles, quantities, schema, yaml_file
 from pypsa_hpp.inputs.study.profiles import Use
 from pypsa_hpp.inputs.study.reading import Reader, Reading
 from pypsa_hpp.inputs.study.yaml_file import Place
-from pypsa_hpp.island import plants, state
+from pypsa_hpp.island import finance, plants, price_origins, state
 from pypsa_hpp.island.carriers import weather_of
+from pypsa_hpp.island.finance import Finance
 from pypsa_hpp.island.view import views
 from pypsa_hpp.island.weightings import spans
 from pypsa_hpp.rules.emission_limits import set_co2_limit
@@ -38,8 +39,11 @@ class StudyFile:
             raise InputError(
                 f"{self.path.name} is in format {stated}, and this pypsa-hpp reads up to {schema.FORMAT}. Upgrade it."
             )
+        self._money = self._finance(content if isinstance(content, dict) else {})
+        if isinstance(content, dict):
+            content |= {key: self._settings(key, content[key]) for key in ("rules", "sweep") if key in content}
         try:
-            self.study = schema.Study.model_validate(content)
+            self.study = schema.Study.model_validate(content, context=self._money)
         except pydantic.ValidationError as error:
             for place, text in schema.faults(error):
                 self.note(place, text)
@@ -47,6 +51,32 @@ class StudyFile:
         for name, value in given.items() if isinstance(given, dict) else []:
             self.note(("rules", name), *parse({name: value})[1])
         raise_faults(self.faults)
+
+    def _finance(self, content: dict) -> Finance | None:
+        """None unless the study says what it counts in."""
+        try:
+            given = schema.Money.model_validate({key: content.get(key) for key in schema.Money.model_fields})
+        except pydantic.ValidationError as error:
+            for place, text in schema.faults(error):
+                self.note(place, text)
+        else:
+            money = Finance(finance.code(given.currency), given.exchange_rate, given.project_years)
+            for key, text in money.faults():
+                self.note((key,), text)
+        raise_faults(self.faults)
+        return money if "currency" in given.model_fields_set else None
+
+    def _settings(self, section: str, given: Any) -> Any:
+        """With quantities as bare numbers, and without those whose unit is at fault."""
+        if not isinstance(given, dict):
+            return given
+        found = {}
+        for name, value in given.items():
+            try:
+                found[name] = quantities.of_setting(str(name), value, self._money or Finance())
+            except ValueError as error:
+                self.note((section, name), f"{str(error)[0].upper()}{str(error)[1:]}, not {value!r:.60}.")
+        return found
 
     def note(self, place: Place, *faults: str) -> None:
         known = next((place[:end] for end in range(len(place), 0, -1) if place[:end] in self._lines), None)
@@ -59,6 +89,10 @@ class StudyFile:
         """Note the block's faults, and go on to find the others."""
         try:
             yield
+        except host.RowFaults as error:
+            for row, fault in zip(error.rows, error.faults, strict=True):
+                is_listed = (*place, row - 1) in self._lines
+                self.note((*place, row - 1) if is_listed else place, fault)
         except InputError as error:
             self.note(place, *error.faults)
 
@@ -73,6 +107,8 @@ class StudyFile:
         self._unit_names: list[str] = []
         self._n, self._buses = pypsa.Network(name=study.name), None
         self._grid()
+        with self.at("currency"):
+            self._set_finance()
         self._loads()
         self._farms()
         with self.at("co2_emissions"):
@@ -90,13 +126,22 @@ class StudyFile:
         raise_faults(self.faults)
         if study.assumptions:
             state.write(self._n, "assumptions", [*state.assumptions(self._n), *study.assumptions])
-        plausibility.warn_of_scale(understand(self._n).fleet)
+        state.write(self._n, "study", self.path.stem)
+        plausibility.warn_of_scale(fleet := understand(self._n).fleet)
+        plausibility.warn_of_prices(fleet, self._unit_names)
         return self._n
 
     @property
     def readings(self) -> list[Reading]:
         """What `network` made of each series."""
         return self._reader.readings
+
+    def _set_finance(self) -> None:
+        """What the study leaves open stays as its network has it."""
+        given = self.study.model_dump(include=set(schema.Money.model_fields), exclude_unset=True)
+        price_origins.change_finance(
+            self._n, given | self.study.costs.model_dump(include={"discount_rate"}, exclude_unset=True)
+        )
 
     def _rules(self) -> dict[str, Any]:
         """Hourly costs in the study's own table turn the commitment on."""
@@ -110,6 +155,10 @@ class StudyFile:
         with self.at("grid", "network" if grid.network else "buses"):
             if grid.network is not None:
                 self._n = files.read_network(self.folder / grid.network)
+                if (own := finance.finance_of(self._n).currency) != finance.EUR and own != finance.code(
+                    self.study.currency
+                ):
+                    raise InputError(f"This network counts in {own}. Write 'currency: {own}' in the study too.")
                 if "name" in self.study.model_fields_set:
                     self._n.name = self.study.name
                 if self._n.has_scenarios and self.study.model_fields_set & {
@@ -131,7 +180,7 @@ class StudyFile:
             with self.at(*place):
                 if source is not None:
                     table = host.table_of(
-                        source, layout, self.folder, self._buses, self._step() / pd.Timedelta(hours=1)
+                        source, layout, self.folder, self._buses, self._step() / pd.Timedelta(hours=1), self._money
                     )
                     if self._buses is not None:
                         host.add_table(self._n, component, table)
@@ -252,7 +301,7 @@ class StudyFile:
     def _plants(self) -> None:
         costs = None
         with self.at("costs"):
-            costs = host.cost_table(self.study.costs, self.folder)
+            costs = host.cost_table(self.study.costs, self.folder, self._money)
         for position, candidate in enumerate(self.study.plants):
             arguments: dict[str, Any] = candidate.model_dump()
             before = len(self.faults)
@@ -266,7 +315,7 @@ class StudyFile:
                         arguments[use] = profile if self._n.has_scenarios else profile.iloc[:, 0]
                     usable &= not isinstance(arguments[use], str)
             with self.at("plants", position):
-                if usable and len(self.faults) == before:
+                if usable and len(self.faults) == before and (costs is not None or self._money is None):
                     with keeping_rules(self._n):
                         plants.add_plant(
                             self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate

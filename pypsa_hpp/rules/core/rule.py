@@ -94,6 +94,8 @@ class Rule:
     spans_horizon: bool = False
     shown: Callable[[Any], dict[str, Any]] | None = None
     """The settings for the report, if they are not simply those that are set."""
+    idle: Callable[[Fleet], Iterable[str]] = _nothing
+    """The settings that have nothing to act on in this island."""
 
 
 def unknown_names(setting: str, kind: str, names: Iterable[str] | None, known: Any) -> Iterator[str]:

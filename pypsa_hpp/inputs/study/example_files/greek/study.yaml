@@ -1,6 +1,7 @@
 # A study of one island. Run it with:   pypsa-hpp run study.yaml
 # Check it without solving:             pypsa-hpp run study.yaml --check
-# Paths are relative to this file. Units are MW, MWh and EUR. docs/study-file.md lists every key.
+# Paths are relative to this file. Bare numbers are MW, MWh and EUR; others have their unit, as 250 kW.
+# docs/study-file.md lists every key.
 format: 1
 name: Example Island
 
@@ -42,16 +43,17 @@ plants:
     bus: Hill
     wind: wind
     solar: solar
-    land_km2: 0.25
+    land_km2: 4                       # the whole site, with the space between turbines
     storage:
       battery:                        # any size
       pumped_hydro: [0, 200]          # MWh, from and to
 
 costs:
-  year: 2030                          # or 2020
+  source: technology-data             # PyPSA's; or paper, or the path of a file in PyPSA's format
+  year: 2030                          # or 2025 or 2040
   discount_rate: 0.05
   # overrides:
-  #   battery: {store: {overnight_cost: 250000}}
+  #   battery: {store: {overnight_cost: 250 EUR/kWh}}
 
 # The Greek operator's rules. For a small island without a cap:  pypsa-hpp init FOLDER --preset microgrid
 rules:

@@ -3,6 +3,8 @@
 # Paths are relative to this file. Bare numbers are MW, MWh and EUR. docs/study-file.md lists every key.
 format: 1
 name: Example Microgrid
+currency: EUR                         # for another, add exchange_rate: its units for one EUR
+project_years: 20
 
 # Every output repeats these notes. Remove this one once the data are your own.
 assumptions:
@@ -28,32 +30,33 @@ plants:
   - name: School roof                 # it stands already, so only its upkeep counts
     existing: true
     solar: solar
-    solar_mw: 0.04
+    solar_mw: 40 kW
 
   - name: Airstrip
     coupling: ac                      # ordinary farms beside an ordinary battery
     solar: solar
-    solar_mw: [0, 1.5]
+    solar_mw: [0, 1500 kW]
     wind: wind
-    wind_mw: [0, 0.75]
-    turbine_mw: 0.25                  # whole turbines
-    lump_cost: 120000                 # the road and the cable, paid if anything is built
+    wind_mw: [0, 750 kW]
+    turbine_mw: 250 kW                # whole turbines
+    lump_cost: 120000 EUR             # the road and the cable, paid if anything is built
     storage:
-      battery: {hours: 4, one_converter: true, depth_of_discharge: 0.8, cycles: 5000}
+      battery: {hours: 4, one_converter: true, depth_of_discharge: 80 %, cycles: 5000}
 
 costs:
-  discount_rate: 0.07
-  overrides:                          # made-up quotes, in EUR/MW and EUR/MWh
-    wind: {generator: {overnight_cost: 4000000, fom_cost: 100000}}
-    solar: {generator: {overnight_cost: 1500000, fom_cost: 25000}}
+  source: technology-data             # PyPSA's table, for what the quotes below leave out
+  discount_rate: 7 %
+  overrides:                          # made-up quotes
+    wind: {generator: {overnight_cost: 4000 EUR/kW, fom_cost: 100 EUR/kW}}
+    solar: {generator: {overnight_cost: 1500 EUR/kW, fom_cost: 25 EUR/kW}}
     battery:
-      store: {overnight_cost: 400000, fom_cost: 8000, lifetime: 15}
-      discharger: {overnight_cost: 250000}
+      store: {overnight_cost: 400 EUR/kWh, fom_cost: 8 EUR/kWh, lifetime: 15}
+      discharger: {overnight_cost: 250 EUR/kW}
 
 rules:
   preset: microgrid                   # an operating reserve, and gensets that cost money by the hour
-  technical_minimum: 0.3
-  # renewable_share: 0.8
+  technical_minimum: 30 %
+  # renewable_share: 80 %
 
 # For:  pypsa-hpp sweep study.yaml
 sweep:

@@ -1,0 +1,56 @@
+"""Numbers with their units, such as "250 kW" and "1.40 USD/l", as bare numbers in the study's own."""
+
+import re
+from typing import Any
+
+from pypsa_hpp.inputs import measures, numbers
+from pypsa_hpp.island.finance import EUR, Finance
+from pypsa_hpp.rules import Rules
+
+QUANTITY = re.compile(r"([+-]?(?:\d+(?:[ _'’]\d{3})*(?:[.,]\d+)*\.?|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s.,].*)")
+AXES = {"discount_rate": ("pu",), "co2_limit": ("t/year", "t")}
+
+
+def shown(unit: str, money: Finance) -> str:
+    return "%" if unit == "pu" else unit.replace(EUR, money.currency).replace("pu/", "%/")
+
+
+def rate(unit: str, money: Finance) -> float:
+    """What the unit's money is worth in the study's; 1 if it has none. Raises ValueError if that is not known."""
+    codes = measures.currencies(unit)
+    if not codes or money.currency in codes:
+        return 1.0
+    if (worth := money.worth_of(codes[0])) is not None:
+        return worth
+    remedy = "give exchange_rate" if codes[0] == EUR else f"write 'currency: {codes[0]}'"
+    raise ValueError(f"the study counts in {money.currency}, so {remedy} or give this in {money.currency}")
+
+
+def amount(value: Any, units: tuple[str, ...], money: Finance) -> Any:
+    """In the first of `units` that fits. Anything but a number with a unit is left for others to judge."""
+    if not isinstance(value, str) or not (
+        found := QUANTITY.fullmatch(numbers.money_last(" ".join(value[:99].split())))
+    ):
+        return value
+    number, unit = found.groups()
+    if "," in number or number.count(".") > 1:
+        raise ValueError("write the number with a decimal point, and no other point or comma")
+    for wanted in units:
+        if (factor := measures.factor(unit, wanted)) is not None:
+            exact = float(re.sub("[ _'’]", "", number)) * factor * rate(unit, money)
+            return float(f"{exact:.15g}")
+    kind = "is of another kind" if measures.parse(unit, wide=True) else "is unknown"
+    raise ValueError(f"the unit {unit!r} {kind}: give this in {shown(units[0], money)} or a unit like it")
+
+
+def _amounts(value: Any, units: tuple[str, ...], money: Finance) -> Any:
+    if isinstance(value, dict):
+        return {key: _amounts(item, units, money) for key, item in value.items()}
+    return [_amounts(item, units, money) for item in value] if isinstance(value, list) else amount(value, units, money)
+
+
+def of_setting(name: str, value: Any, money: Finance) -> Any:
+    """A rule's value, or those of a sweep's axis, with every quantity as a bare number."""
+    stated = getattr(Rules.model_fields.get(name), "json_schema_extra", None)
+    units = (stated["unit"],) if stated else ("pu",) if name.endswith("_scale") else AXES.get(name)
+    return value if units is None else _amounts(value, units, money)

@@ -1,0 +1,126 @@
+"""Which table each plant's prices are from, and which of them are in that table's currency."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+from pypsa.costs import annuity
+
+from pypsa_hpp.errors import listing, raise_faults
+from pypsa_hpp.island import finance, state, terms
+from pypsa_hpp.island.candidate import Candidate
+from pypsa_hpp.island.finance import Finance, finance_of
+from pypsa_hpp.island.prices import ORIGIN, PRICES, STORAGE_PARTS
+from pypsa_hpp.island.view import View, views
+
+ENTRY = "prices"
+Record = dict[str, Any]
+"""A plant's `table` in words, the table's `currency`, and the prices `taken` from it, by "technology part column"."""
+
+
+def _paid(plant: Candidate) -> list[tuple[str, str, str]]:
+    rows = [(source, "generator") for source in plant.profiles]
+    for technology, offer in plant.storage.items():
+        rows += [(technology, part) for part in STORAGE_PARTS if not (part == "charger" and offer.one_converter)]
+    return [(*row, column) for row in rows for column in (["fom_cost"] if plant.existing else PRICES)]
+
+
+def record_of(plant: Candidate, table: pd.DataFrame) -> Record:
+    """`table` is as the user gave it. A price that still has the table's value is taken from it."""
+    if (origin := table.attrs.get(ORIGIN)) is None:
+        return {"table": "your own", "currency": finance.EUR, "taken": {}}
+    paid = {" ".join(cell): plant.costs.at[cell[:2], cell[2]] for cell in _paid(plant)}
+    taken = {cell: price for cell, price in paid.items() if price and price == origin["prices"].get(cell)}
+    words = origin["name"]
+    if any(price != origin["prices"].get(cell) for cell, price in paid.items()):
+        words = f"your own, and for the rest {words}" if taken else f"your own; other figures from {words}"
+    return {"table": words, "currency": origin["currency"], "taken": taken}
+
+
+def faults(name: str, record: Record, money: Finance) -> Iterator[str]:
+    if record["taken"] and money.worth_of(record["currency"]) is None:
+        rate = f"Give exchange_rate, in {money.currency} for one EUR" if record["currency"] == finance.EUR else ""
+        yield (
+            f"The currency is {money.currency}, but {name!r} would take {listing(record['taken'], 12)} from a table "
+            f"in {record['currency']}. {rate or 'Make that the currency'}, or give those prices in {money.currency}."
+        )
+
+
+def in_currency(table: pd.DataFrame, record: Record, money: Finance) -> pd.DataFrame:
+    converted = table.copy()
+    for cell, price in record["taken"].items():
+        technology, part, column = cell.rsplit(" ", 2)
+        converted.loc[(technology, part), column] = price * money.worth_of(record["currency"])
+    return converted
+
+
+def keep(n: pypsa.Network, name: str, record: Record | None) -> None:
+    records = (state.read(n, ENTRY) or {}) | {name: record}
+    state.write(n, ENTRY, {plant: own for plant, own in records.items() if own is not None})
+
+
+def tables(view: View) -> list[str]:
+    """The plants' price tables in words, each once."""
+    records, money = state.read(view.n, ENTRY) or {}, finance_of(view.n)
+    found = []
+    for record in map(records.get, view.parts["plant"].unique()):
+        is_converted = record and record["taken"] and record["currency"] != money.currency
+        rate = f", at {money.exchange_rate:g} {money.currency} for one EUR" if is_converted else ""
+        found.append(record["table"] + rate if record else "not recorded")
+    return list(dict.fromkeys(found))
+
+
+def _still_taken(prices: pd.DataFrame, record: Record, money: Finance) -> dict[str, float]:
+    """A price that was changed on the network since is the user's own."""
+    now = {
+        f"{row.technology} {row.row} {column}": getattr(row, column) for row in prices.itertuples() for column in PRICES
+    }
+    rate = money.worth_of(record["currency"])
+    return {cell: price for cell, price in record["taken"].items() if np.isclose(now.get(cell, 0), price * rate)}
+
+
+def _reprice(n: pypsa.Network, prices: pd.DataFrame, record: Record, money: Finance) -> None:
+    for part in prices.itertuples():
+        taken = [record["taken"].get(f"{part.technology} {part.row} {column}") for column in PRICES]
+        if any(taken):
+            overnight, upkeep = (
+                part.rating * (price * money.worth_of(record["currency"]) if price else getattr(part, column))
+                for price, column in zip(taken, PRICES, strict=True)
+            )
+            static = n.components[part.component].static
+            own = static.index.get_level_values(-1) == part.name
+            static.loc[own, "overnight_cost"] = overnight + upkeep / annuity(part.discount_rate, part.lifetime)
+            static.loc[own, terms.FOM] = upkeep
+
+
+def change_finance(n: pypsa.Network, changes: Mapping[str, Any]) -> None:
+    """Store the changes, and convert anew the prices that the plants took from a table."""
+    old = finance_of(n)
+    currency = finance.code(changes.get("currency", old.currency))
+    # A rate belongs to its currency.
+    new = replace(
+        old if currency == old.currency else replace(old, exchange_rate=None), **{**changes, "currency": currency}
+    )
+    raise_faults(fault for _, fault in new.faults())
+    records, by_plant = state.read(n, ENTRY) or {}, dict(list(terms.unit_prices(views(n)[0]).groupby("plant")))
+    if (new.currency, new.exchange_rate) != (old.currency, old.exchange_rate):
+        current = {
+            name: records[name] | {"taken": _still_taken(prices, records[name], old)}
+            for name, prices in by_plant.items()
+            if name in records
+        }
+        raise_faults(fault for name, record in current.items() for fault in faults(name, record, new))
+        for name, record in current.items():
+            _reprice(n, by_plant[name], record, new)
+            keep(n, name, record)
+        if unrecorded := [name for name in by_plant if name not in records]:
+            warnings.warn(
+                f"It is not recorded where the prices of {listing(unrecorded)} are from, so they now count as "
+                f"{new.currency}, unconverted. If they are a shipped table's, remove the plants and add them again.",
+                stacklevel=3,
+            )
+    finance.store(n, new)

@@ -1,0 +1,108 @@
+"""results.xlsx: every table of a plan, with numbers as numbers and users' text as text."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from pypsa_hpp.island.plants import plant_table
+from pypsa_hpp.results import costs, equipment, roles
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.rules.stored import described
+
+MOST_ROWS, MOST_COLUMNS, MOST_WIDTH = 1_048_575, 16_384, 60
+# {} is the currency.
+UNITS = {
+    "{} a year": "total_cost saving cost yearly_cost worth fom_cost",
+    "{}/MWh": "levelised_cost break_even_tariff running_cost",
+    "{}/l": "fuel_price",
+    "{}/h": "stand_by_cost",
+    "{}": "investment npv net_present_cost replacements upkeep avoided_cost residual_value net overnight_cost",
+    "MW": "size",
+    "MWh a year": "load fuel energy curtailment unserved thermal stored passed_through",
+    "t a year": "co2",
+    "a year": "litres cycles running_hours hours_binding",
+    "years": "payback lifetime",
+}
+UNIT_OF = {name: unit for unit, names in UNITS.items() for name in names.split()}
+
+
+def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+    for name, value in content.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{name} ")
+        else:
+            for item in value if isinstance(value, list) else [value]:
+                yield prefix + name, item, UNIT_OF.get(name, "")
+
+
+def _tables(plan: Plan, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    island = plan.solved.island
+    own_sheets = ("units", "stores", "rules", "scenarios")
+    facts = [*_flat({name: value for name, value in summary.items() if name not in own_sheets})]
+    offers = plant_table(island.view)
+    tables = {
+        "costs": plan.costs,
+        "cash flows": plan.cash_flows,
+        "plants": plan.plants,
+        "energy": pd.concat([plan.energy, plan.curtailment], axis=1, sort=False).rename_axis("source"),
+        "unserved": plan.unserved[plan.unserved > 0],
+        "stores": plan.stores,
+        "units": equipment.host_units(island.fleet).join(plan.units),
+        "weather years": plan.scenarios if plan.worst_scenario else plan.scenarios.iloc[:0],
+        "rules": pd.Series(described(island), name="value", dtype=object).rename_axis("rule"),
+        "rule values": plan.rule_values,
+        "candidates": offers.assign(**{name: offers[name].map(", ".join) for name in ("sources", "storage")}),
+        "prices": costs.prices(island.view).set_index("part"),
+        "checks": plan.solved.checks,
+    }
+    titled = {
+        name: table.reset_index().rename(columns=lambda own: f"{own} ({UNIT_OF[own]})" if own in UNIT_OF else own)
+        for name, table in tables.items()
+    }
+    found = {"summary": pd.DataFrame(facts, columns=["figure", "value", "unit"])} | titled
+    found["summary"]["unit"] = found["summary"]["unit"].str.replace("{}", plan.currency)
+    return {
+        name: table.rename(columns=lambda own: own.replace("{}", plan.currency)) for name, table in found.items()
+    } | {"roles": roles.summary(island)}
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any, formats: dict[str, Any]) -> None:
+    """By type, since a plain write would run a name that starts with = as a formula."""
+    if isinstance(value, bool | np.bool_):
+        sheet.write_boolean(row, column, bool(value))
+    elif isinstance(value, Real) and np.isfinite(float(value)):
+        sheet.write_number(row, column, value, formats["large"] if abs(value) >= 1e4 else None)
+    elif isinstance(value, datetime) and value is not pd.NaT:
+        sheet.write_datetime(row, column, value.replace(tzinfo=None), formats["time"])
+    elif not pd.isna(value):
+        sheet.write_string(row, column, str(value))
+
+
+def write_workbook(plan: Plan, summary: Mapping[str, Any], others: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """`others` are the run's CSV tables. Empty tables get no sheet."""
+    own = _tables(plan, summary)
+    given = {name: table.reset_index(allow_duplicates=True) for name, table in others.items()}
+    tables = {"summary": own["summary"], "capacities": given["capacities"]} | own | given
+    with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+        styles = {"title": {"bold": True}, "large": {"num_format": "#,##0"}, "time": {"num_format": "yyyy-mm-dd hh:mm"}}
+        formats = {name: book.add_format(style) for name, style in styles.items()}
+        for name, table in tables.items():
+            if table.empty:
+                continue
+            if len(table) > MOST_ROWS or table.shape[1] > MOST_COLUMNS:
+                table = pd.DataFrame({"note": [f"This table is too large for a sheet. See {name}.csv."]})
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for column, (title, cells) in enumerate(table.head(200).items()):
+                widest = max(len(str(title)), *(12 if isinstance(cell, Real) else len(str(cell)) for cell in cells))
+                sheet.set_column(column, column, min(widest + 2, MOST_WIDTH))
+                sheet.write_string(0, column, str(title), formats["title"])
+            for row, cells in enumerate(table.itertuples(index=False), 1):
+                for column, value in enumerate(cells):
+                    _write_cell(sheet, row, column, value, formats)
