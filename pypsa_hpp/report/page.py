@@ -19,7 +19,7 @@ from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.amounts import scale_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.constraints import doubts
-from pypsa_hpp.rules.stored import acting
+from pypsa_hpp.rules.stored import acting, described
 
 TODAY = "today's island"
 # Two base cases are the same one if their costs differ by less than this share.
@@ -59,7 +59,7 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
             "days": year.has_days(fleet),
             "hours": equipment.pays_by_the_hour(fleet) or fleet.rules.commitment is None,
         },
-        checks=plan.solved.checks,
+        checks=plan.solved.checks.drop(described(island).keys() - rules.keys(), errors="ignore"),
         candidates=candidates,
         host=equipment.host_units(fleet),
         prices=costs.prices(island.view),

@@ -121,6 +121,7 @@ def solve(
         _refuse_what_highs_cannot_solve(model, p, options)
         least_gap = AIM * settings.gap * settings.units.least_cost
         chosen |= {"output_flag": False, "mip_abs_gap": least_gap, "qp_regularization_value": REGULARISATION}
+        chosen |= highs.for_switches(p)
     # linopy's direct way to HiGHS prints a banner before any option can silence it.
     if solver_name == "highs" and linear and all(map(highs.knows, options)):
         solution = _on_highs(p, chosen | dict(options), limits)

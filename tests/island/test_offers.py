@@ -43,7 +43,7 @@ def test_wind_mw_holds_the_direct_and_the_coupled_part_together(way):
     # All of it passes through the store, which has no size.
     assert plan.stores.loc["P", "battery"].tolist() == approx([0, 0, 2 * YEAR], abs=2)
     assert "100% at P battery" in repr(plan)
-    assert {trace.name for trace in n.hpp.plot.months().data} == {"oil", "wind direct", "battery pass-through"}
+    assert {trace.name for trace in n.hpp.plot.months().data} == {"oil", "wind", "battery pass-through"}
     n.generators.loc["P wind direct", "p_nom_opt"] += 1
     assert failing(n) == {"farm_sizes"}
 
@@ -81,7 +81,7 @@ def test_an_ac_battery_charges_from_the_bus(way):
     assert plan.total_cost == approx(35 * SOLAR + 25 * CHARGER + 10 * DISCHARGER + 20 * STORE, rel=1e-5)
     assert plan.stores.loc["P", "battery"].tolist() == approx([YEAR / 2, 5 * YEAR, 0], rel=1e-3, abs=1)
     assert plan.renewable_share == approx(1, abs=1e-4)
-    assert "plant DC" not in {*n.hpp.plot.sankey().data[0].node.label, *n.buses["carrier"]}
+    assert "plant DC" not in " ".join([*n.hpp.plot.sankey().data[0].node.label, *n.buses["carrier"]])
     assert {trace.name for trace in n.hpp.plot.months().data} >= {"battery charging", "battery discharge"}
 
 

@@ -38,7 +38,7 @@ def amount(value: Any, units: tuple[str, ...], money: Finance) -> Any:
     for wanted in units:
         if (factor := measures.factor(unit, wanted)) is not None:
             exact = float(re.sub("[ _'’]", "", number)) * factor * rate(unit, money)
-            return float(f"{exact:.15g}")
+            return float(f"{exact:.12g}")
     kind = "is of another kind" if measures.parse(unit, wide=True) else "is unknown"
     raise ValueError(f"the unit {unit!r} {kind}: give this in {shown(units[0], money)} or a unit like it")
 

@@ -62,6 +62,7 @@ def _integer(search: InOutSearch, groups: Tiers, totals: list[np.ndarray]) -> tu
     relaxed, penalty, tried = search.centre.y, search.penalty, set()
     search.context = replace(search.context, tolerance=lambda cost: CHOICE_GAP * tolerance(cost))
     best: tuple[Point, DualBound] | None = None
+    is_stuck = False
 
     def is_proven() -> bool:
         return best is not None and best[0].cost - master.integer_bound <= tolerance(best[0].cost)
@@ -71,12 +72,15 @@ def _integer(search: InOutSearch, groups: Tiers, totals: list[np.ndarray]) -> tu
         gap = max(
             least, MASTER_SHARE * (RELAXATION_GAP * least if best is None else best[0].cost - master.integer_bound)
         )
+        gap, is_stuck, bound = least if is_stuck else gap, False, master.integer_bound
         with search.context.stopwatch("master"):
             y = master.integer_optimum(gap, search.context.limits, totals)
         if is_proven():
             break
         if (choice := (y[integer] + 0.0).tobytes()) in tried:
             if best is not None and gap > least:
+                # If the bound has not moved, the same question would get the same answer.
+                is_stuck = master.integer_bound <= bound
                 continue
             raise (SeemsInfeasible if best is None else GaveUp)("its master's whole numbers went in a circle")
         tried.add(choice)

@@ -205,7 +205,7 @@ class Master:
         whole = self._frame.with_rows(self._rows, self._least, self._least + np.inf)
         whole = whole.with_columns(sp.csr_array((len(whole.row_lower), len(totals))), lower=-np.inf, integer=True)
         whole = whole.with_rows(sp.hstack([sums, -sp.eye_array(len(totals))]), zeros, zeros)
-        h = highs.of_problem(whole, mip_abs_gap=gap / COST_UNIT, **MILP)
+        h = highs.of_problem(whole, mip_abs_gap=gap / COST_UNIT, **MILP, **highs.for_switches(p))
         status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
         if status == highs.Status.kInfeasible:
             raise Infeasible
