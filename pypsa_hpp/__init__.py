@@ -7,8 +7,8 @@ import pypsa
 from pypsa_hpp import rhodes
 from pypsa_hpp.accessor import HppAccessor
 from pypsa_hpp.errors import InfeasibleError, InputError, SolverError
-from pypsa_hpp.inputs.cost_tables import costs
 from pypsa_hpp.inputs.series.reader import read_series
+from pypsa_hpp.inputs.study.cost_tables import costs
 from pypsa_hpp.inputs.study.study_file import load_study
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.constraints import extra_functionality

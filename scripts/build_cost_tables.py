@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from pypsa_hpp.inputs.cost_tables import read_technology_data
+from pypsa_hpp.inputs.study.cost_tables import read_technology_data
 from pypsa_hpp.island import prices
 
 DATA = Path(__file__).parent.parent / "pypsa_hpp" / "island" / "data"

@@ -7,8 +7,7 @@ import pytest
 import yaml
 from islands import ROOT
 
-from pypsa_hpp.inputs import cost_tables
-from pypsa_hpp.inputs.study import schema
+from pypsa_hpp.inputs.study import cost_tables, schema
 from pypsa_hpp.rules import Rules, stored
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -77,7 +77,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, formats: dict[str
     if isinstance(value, bool | np.bool_):
         sheet.write_boolean(row, column, bool(value))
     elif isinstance(value, Real) and np.isfinite(float(value)):
-        sheet.write_number(row, column, value, formats["large"] if abs(value) >= 1e4 else None)
+        sheet.write_number(row, column, value, formats["large"] if abs(float(value)) >= 1e4 else None)
     elif isinstance(value, datetime) and value is not pd.NaT:
         sheet.write_datetime(row, column, value.replace(tzinfo=None), formats["time"])
     elif not pd.isna(value):

@@ -92,8 +92,8 @@ def days(fleet: Fleet) -> go.Figure:
     make_subplots(rows, columns, shared_yaxes="all", figure=figure, **spacing)
     for position, (name, months) in enumerate(seasons.items()):
         within, panel = index.month.isin(months), {"row": position // columns + 1, "col": position % columns + 1}
-        means = [own[within].groupby(hours[within]).mean() * scale.factor for own in (sources, load)]
-        _add_stack(figure, *means, {"x": means[1].index}, **panel)
+        given, taken = (own[within].groupby(hours[within]).mean() * scale.factor for own in (sources, load))
+        _add_stack(figure, given, taken, {"x": taken.index}, **panel)
         figure.update_xaxes(axis | HOURS_AXIS, title={"text": text(name), "standoff": 4}, **panel)
     return figure.update_yaxes(axis, hoverformat=".3~r").update_yaxes(title_text=scale.power, col=1)
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
-from pypsa_hpp.inputs.cost_tables import costs
 from pypsa_hpp.inputs.series.alignment import aligned, step_of
 from pypsa_hpp.inputs.series.reader import read_in_plan_units
+from pypsa_hpp.inputs.study.cost_tables import costs
 from pypsa_hpp.island import state
 from pypsa_hpp.island.plants import COLOURS, add_plant
 from pypsa_hpp.rhodes import tables

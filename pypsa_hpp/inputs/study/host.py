@@ -8,8 +8,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.inputs import cost_tables, measures, numbers
-from pypsa_hpp.inputs.study import schema
+from pypsa_hpp.inputs import measures, numbers
+from pypsa_hpp.inputs.study import cost_tables, schema
 from pypsa_hpp.inputs.study.fields import Conversion, Layout, convert, per, times
 from pypsa_hpp.inputs.study.tables import read_table
 from pypsa_hpp.island import gensets, prices
@@ -244,7 +244,7 @@ def cost_table(costs: schema.Costs, folder: Path, money: Finance | None) -> pd.D
     source = costs.source if costs.source in prices.YEARS else folder / costs.source.replace("\\", "/")
     table = cost_tables.costs(costs.year, source)
     origin, table = table.attrs[prices.ORIGIN], prices.normalised(table)
-    own: list[tuple[str, str, str]] = []
+    own: list[tuple[str, ...]] = []
     if costs.table is not None:
         rows = prices.normalised(table_of(costs.table, COSTS, folder, money=money))
         table = pd.concat([table.drop(rows.index, errors="ignore"), rows])
