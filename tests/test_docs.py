@@ -4,11 +4,11 @@ import doctest
 import re
 
 import pytest
-import yaml
 from islands import ROOT
 
 from pypsa_hpp.inputs.study import cost_tables, schema
-from pypsa_hpp.rules import Rules, stored
+from pypsa_hpp.inputs.study.study_file import StudyFile
+from pypsa_hpp.rules import Rules
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,11 +28,11 @@ def test_the_docstrings_examples():
     assert doctest.testmod(cost_tables) == (0, 1)
 
 
-def test_every_study_example_is_valid():
-    examples = [yaml.safe_load(text) for page in PAGES for text in blocks(page, "yaml")]
+def test_every_study_example_is_valid(save):
+    examples = [text for page in PAGES for text in blocks(page, "yaml")]
     assert len(examples) >= 4
     for example in examples:
-        assert stored.parse(schema.Study.model_validate(example).rules)[1] == []
+        assert StudyFile(save(example, "study.yaml")).faults == []
 
 
 def test_every_key_and_rule_is_documented():

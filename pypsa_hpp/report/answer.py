@@ -16,7 +16,7 @@ def lead(plan: Plan, scale: Scale) -> list[str]:
     existing = existing_plants(view)
     if (offered := plan.capacities.drop(existing, level="plant")).empty:
         return [
-            "This is how the island runs today, at its least cost.",
+            "With nothing new, this is how the island runs at its least cost.",
             f"Its power costs {cost} a year, and renewables deliver {per_cent(plan.renewable_share)} of the load.",
         ]
     if not offered.any():
@@ -46,13 +46,17 @@ def _investment(plan: Plan, scale: Scale) -> list[Tile]:
 
 
 def _fuel(plan: Plan, today: dict | None) -> list[Tile]:
-    if today is None:
-        burnt = litres(plan.litres) if np.isfinite(plan.litres) else megawatt_hours(plan.fuel)
-        return [("Fuel burnt", burnt, "a year"), ("CO₂", f"{number(plan.co2)} t", "a year")] * bool(plan.fuel)
-    saved = today.get("litres", np.nan) - plan.litres
-    fuel = litres(saved) if np.isfinite(saved) else megawatt_hours(today["fuel"] - plan.fuel)
-    tiles = [("Fuel saved", fuel, "a year"), ("CO₂ avoided", f"{number(today['co2'] - plan.co2)} t", "a year")]
-    return tiles * bool(today["fuel"])
+    """What is saved against today, or else what is burnt."""
+    figures = {name: getattr(plan, name) for name in ("litres", "fuel", "co2")}
+    most = today or figures
+    if today:
+        figures = {name: today.get(name, np.nan) - own for name, own in figures.items()}
+    # Without efficiencies, the fuel is known only as the power that it gives.
+    is_known = not 0 < plan.fuel <= plan.units["energy"].sum() * (1 + 1e-9)
+    name = ("Fuel" if is_known else "Thermal output") + (" saved" if today else " burnt" * is_known)
+    amount = litres(figures["litres"]) if np.isfinite(figures["litres"]) else megawatt_hours(figures["fuel"])
+    co2 = ("CO₂" + " avoided" * bool(today), f"{number(figures['co2'])} t", "a year")
+    return [(name, amount, "a year")] * bool(most["fuel"]) + [co2] * bool(most["co2"])
 
 
 def tiles(plan: Plan, scale: Scale) -> list[Tile]:

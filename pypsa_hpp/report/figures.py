@@ -76,7 +76,7 @@ class Figures:
             return style.empty("No land is used.")
         table = parts.pivot_table("used", "plant", "technology", aggfunc="sum", fill_value=0)
         left = parts.groupby("plant")["land"].min().replace(np.inf, np.nan) - table.sum(axis=1)
-        figure = _stacked_bars(table.assign(unused=left.clip(lower=0).fillna(0)), "km²")
+        figure = _stacked_bars(table.assign(unused=left.clip(lower=0).fillna(0))[table.any(axis=1)], "km²")
         return figure.update_traces(marker_color=style.RULE, selector={"name": "unused"})
 
     def sankey(self) -> go.Figure:

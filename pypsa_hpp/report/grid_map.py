@@ -35,6 +35,7 @@ def _corridors(lines: pd.DataFrame, at: pd.DataFrame) -> list[go.Scatter]:
         mode="markers+text" if few else "markers",
         marker={"size": 24, "color": "white"} if few else {"size": 6, "opacity": 0},
         text=shares,
+        meta="loadings",  # a phone has no room for them
         textfont={"size": 10, "color": tints},
         hovertext=[f"{names}: {share}" for names, share in zip(table["names"], shares, strict=True)],
         hoverinfo="text",

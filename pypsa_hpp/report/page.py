@@ -50,6 +50,7 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
         alternatives=alternatives,
         ranges=alternatives and ranges.figure(alternatives),
         plot=Figures(plan),
+        still=year.still_stores(fleet),
         flows=sankey.flows(fleet),
         has={
             "grid": len(fleet.grid_buses) > 1,

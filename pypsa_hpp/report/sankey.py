@@ -93,11 +93,11 @@ def figure(fleet: Fleet) -> go.Figure:
     nodes = pd.Index(pd.unique(table[["source", "target"]].to_numpy().ravel()))
     tint = style.colours(nodes) | dict.fromkeys([GRID, "load", DC_SIDE], style.INK)
     tint |= dict.fromkeys([LOSSES, "curtailed"], "#c7ccd1")
-    return style.figure(height=max(300, 120 + 22 * len(nodes)), margin={"t": 20, "b": 26}).add_sankey(
+    return style.figure(height=max(300, 90 + 24 * len(nodes)), margin={"t": 20, "b": 26}).add_sankey(
         valueformat=",.0f",
         valuesuffix=" MWh",
         node={
-            "label": [f"{style.text(label(node))}<br>{megawatt_hours(through[node])}" for node in nodes],
+            "label": [f"{style.wrapped(label(node))}<br>{megawatt_hours(through[node])}" for node in nodes],
             "color": [tint[node] for node in nodes],
             "pad": 30,
             "thickness": 14,

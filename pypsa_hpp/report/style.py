@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Collection, Iterator
 from html import escape
 from itertools import chain, count
+from math import dist
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ SOURCES = {
     "solar storage-coupled": "#f6d878",
     "unserved": ALERT,
 }
+# Colours nearer than this, in RGB, look the same.
+ALIKE = 30
 GREYS = ["#6b6460", "#a39a94", "#45403d", "#c7c0bb"]
 
 
@@ -52,7 +55,10 @@ def colours(names: pd.Index | list[str]) -> dict[str, str]:
         technology = next((key for key in COLOURS if name.startswith(key) or f" {label(key)}" in label(name)), "")
         own = SOURCES.get(name) or COLOURS.get(technology)
         liked = [own, *_shades(own)] if own else GREYS * has_word(name, THERMAL_WORDS)
-        chosen[name] = next(colour for colour in chain(liked, spare) if colour not in chosen.values())
+        apart = (
+            own for own in liked if all(dist(hex_to_rgb(own), hex_to_rgb(taken)) > ALIKE for taken in chosen.values())
+        )
+        chosen[name] = next(colour for colour in chain(apart, spare) if colour not in chosen.values())
     return {name: chosen[name] for name in names}
 
 

@@ -19,14 +19,16 @@ HOUR, DAY, WEEK = (pd.Timedelta(hours=hours) for hours in (1, 24, 168))
 NEGLIGIBLE = 1e-7
 # With more stores than this, those of one technology share a map.
 MOST_MAPS = 3
+# A store whose level moves by less than this share of its size would be one solid block.
+STILL = 0.05
 EMPTY_TO_FULL = ["#f7fbf4", "#9bd3a8", "#2c8f6b", "#123f54"]
 HOURS_AXIS = {"tickvals": [0, 6, 12, 18, 24], "range": [0, 24]}
 
 
 def supply(fleet: Fleet) -> pd.DataFrame:
-    table = energy.supply(fleet)
+    table, made = energy.supply(fleet), energy.generation(fleet)
     table = table.loc[:, table.abs().max() > NEGLIGIBLE]
-    return table.rename(columns=style.plain_names(table.columns))
+    return table.rename(columns=style.plain_names([*made.columns[made.max() > NEGLIGIBLE]]))
 
 
 def has_days(fleet: Fleet) -> bool:
@@ -131,16 +133,35 @@ def _level_maps(levels: pd.DataFrame, sizes: pd.Series, names: pd.Series) -> go.
     )
 
 
+def _built_stores(results: Results) -> pd.DataFrame:
+    """By discharger, with its store's `title`, `e_nom`, and whether it `moves`."""
+    stores = results.dischargers.dropna(subset="store")
+    stores = stores.assign(e_nom=results.view.size("Store")[stores["store"]].to_numpy())[lambda rows: rows["e_nom"] > 0]
+    own = results.levels[stores.index]
+    titles = [f"{plant} {label(kind)}" for plant, kind in zip(stores["plant"], stores["technology"], strict=True)]
+    return stores.assign(title=titles, moves=own.max() - own.min() >= STILL * stores["e_nom"])
+
+
+def still_stores(fleet: Fleet) -> list[str]:
+    """A sentence for each store that the map leaves out."""
+    stores = _built_stores(results := Results(fleet))
+    return [
+        f"{store['title']} stays about {results.levels[key].mean() / store['e_nom']:.0%} full throughout."
+        for key, store in stores.iterrows()
+        if has_days(fleet) and not store["moves"]
+    ]
+
+
 def levels(fleet: Fleet) -> go.Figure:
     results, scale = Results(fleet), scale_of(fleet)
-    stores = results.dischargers.dropna(subset="store")
-    sizes = fleet.view.size("Store")[stores["store"]].set_axis(stores.index)
-    if (stores := stores[sizes > 0]).empty:
+    if (stores := _built_stores(results)).empty:
         return style.empty("No store is built.")
-    names = stores["plant"] + " " + stores["technology"].map(label)
     if has_days(fleet):
-        names = names if len(names) <= MOST_MAPS else stores["technology"].map(label) + ", all sites"
-        return _level_maps(results.levels[stores.index], sizes[stores.index], names)
+        if (stores := stores[stores["moves"]]).empty:
+            return style.empty("No store's level moves.")
+        names = stores["title"] if len(stores) <= MOST_MAPS else stores["technology"].map(label) + ", all sites"
+        return _level_maps(results.levels[stores.index], stores["e_nom"], names)
+    names = stores["title"]
     figure, tint = _over_time(fleet, scale.energy), colours(list(names))
     for key, name in names.items():
         line, level = {"color": tint[name], "width": 1}, results.levels[key] * scale.factor

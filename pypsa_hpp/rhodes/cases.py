@@ -10,9 +10,9 @@ import pypsa
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
 from pypsa_hpp.inputs.series.alignment import aligned, step_of
 from pypsa_hpp.inputs.series.reader import read_in_plan_units
-from pypsa_hpp.inputs.study.cost_tables import costs
 from pypsa_hpp.island import state
 from pypsa_hpp.island.plants import COLOURS, add_plant
+from pypsa_hpp.island.prices import shipped
 from pypsa_hpp.rhodes import tables
 from pypsa_hpp.rhodes.tables import table
 from pypsa_hpp.rules.stored import change_rules
@@ -114,7 +114,7 @@ def _add_load_and_farms(n: pypsa.Network, series: pd.DataFrame) -> None:
     share, farms, upkeep = (
         percent / percent.sum(),
         table("wind_farms").set_index("name"),
-        costs(2020)["fom_cost"],
+        shipped(2020)["fom_cost"],
     )
     n.add(
         "Load",
@@ -179,6 +179,6 @@ def network(case: str = "scenario_1", series: Series | None = None) -> pypsa.Net
                 (set_up.everywhere or {}) | (own or {}),
                 {name: hourly[name] for name in set_up.sources},
             )
-            add_plant(n, bus, bus, **sources, land_km2=land, storage=storage, costs=costs(set_up.cost_year))
+            add_plant(n, bus, bus, **sources, land_km2=land, storage=storage, costs=shipped(set_up.cost_year))
     state.write(n, "assumptions", [tables.RECONSTRUCTED] * (series is None) + [tables.ASSUMED, tables.EMISSIONS])
     return n

@@ -6,7 +6,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.island import state
-from pypsa_hpp.island.prices import STORAGE_PARTS, costs
+from pypsa_hpp.island.prices import STORAGE_PARTS, shipped
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.verify import verify
 from pypsa_hpp.rhodes.tables import table
@@ -72,7 +72,7 @@ def _little_is_direct(plans: Mapping[str, Plan]) -> tuple[bool, str]:
 
 
 def _afantou_is_full(plans: Mapping[str, Plan]) -> tuple[bool, str]:
-    footprint = costs(2020)["km2_per_mw"].xs("generator", level="part")
+    footprint = shipped(2020)["km2_per_mw"].xs("generator", level="part")
     used = [(plans[case].capacities["Afantou", :, "storage_coupled"] * footprint).sum() for case in SCENARIOS]
     return min(used) > 0.99 * 2, ", ".join(f"{km2:.2f}" for km2 in used) + " of 2 km²"
 

@@ -114,6 +114,7 @@ def test_a_study_takes_quantities_wherever_it_takes_numbers(study):
         ("100 kW, 0.2", "100 km", r"line 21.*another kind"),
         ("currency: USD\n", "", "currency: USD"),
         ("currency: USD", "currency: dollars", r"line 1.*ISO code"),
+        ("currency: USD", "currency: USD\nexchange_rate: 0.9 EUR/USD", "line 2.*in USD/EUR"),
         ("currency: USD", "exchange_rate: 1.1", "Set currency too"),
         ("currency: USD", "currency: USD\nproject_years: 0", r"line 2.*project_years"),
         (" fom_cost: 20 USD/kW/year,", "", r"solar generator fom_cost.*in EUR.*exchange_rate"),
@@ -125,7 +126,9 @@ def test_a_wrong_unit_or_money_is_named_with_its_line(study, old, new, message):
 
 
 def test_a_shipped_price_is_converted_at_the_studys_rate(study):
-    n = load_study(study(" fom_cost: 20 USD/kW/year,", "", "currency: USD", "currency: usd\nexchange_rate: 1.25"))
+    n = load_study(
+        study(" fom_cost: 20 USD/kW/year,", "", "currency: USD", "currency: usd\nexchange_rate: 1.25 USD/EUR")
+    )
     assert n.generators.at["=Field solar direct", "hpp_fom_cost"] == approx(1.25 * 20_000)
 
 

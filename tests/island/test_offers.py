@@ -43,7 +43,7 @@ def test_wind_mw_holds_the_direct_and_the_coupled_part_together(way):
     # All of it passes through the store, which has no size.
     assert plan.stores.loc["P", "battery"].tolist() == approx([0, 0, 2 * YEAR], abs=2)
     assert "100% at P battery" in repr(plan)
-    assert {trace.name for trace in n.hpp.plot.months().data} == {"oil", "wind", "battery pass-through"}
+    assert {trace.name for trace in n.hpp.plot.months().data} == {"oil", "wind direct", "battery pass-through"}
     n.generators.loc["P wind direct", "p_nom_opt"] += 1
     assert failing(n) == {"farm_sizes"}
 
@@ -145,7 +145,7 @@ def test_an_existing_plant_costs_its_upkeep_and_saves_nothing(way, coupling):
     assert "Old wind" in plan.energy
     assert list(plan.plants.index) == ["Old"]
     assert "Old (existing)" in repr(plan)
-    assert {"Old wind", "Old battery"} <= set(n.hpp.plot.sankey().data[0].node.label)
+    assert {"Old wind", "Old battery"} <= {own.split("<br>")[0] for own in n.hpp.plot.sankey().data[0].node.label}
 
 
 def test_an_existing_plant_stays_in_the_base_case_and_beside_given_sizes(tmp_path):

@@ -90,7 +90,7 @@ def test_names_stay_text(browser, tmp_path):
             ["Nothing is built", "How far prices must fall", "95.6%"],
         ),
         slow(lambda: add(tiny(load=(60, 60)), wind=0.5), ["no base case", "infeasible"]),
-        slow(lambda: tiny(load=(10, 60), value_of_lost_load=900), ["runs today", "go unserved"]),
+        slow(lambda: tiny(load=(10, 60), value_of_lost_load=900), ["With nothing new", "go unserved"]),
     ],
 )
 def test_odd_cases_are_said_in_words(browser, tmp_path, island, words):
@@ -184,7 +184,7 @@ def test_only_what_applies_is_shown(browser, village_page, tmp_path):
     n = tiny(direct_penetration=0.3, autonomy_hours=4)
     n.hpp.optimize()
     text = opened(browser, n.hpp.report(tmp_path / "report.html")).inner_text("body")
-    assert "how the island runs today" in text
+    assert "how the island runs" in text
     assert not re.search("Investment|Payback|Store levels|autonomy|The prices", text)
 
 
@@ -207,6 +207,12 @@ def test_on_a_phone_no_label_is_clipped_or_covered(browser, village_page):
         page.evaluate("[...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth).length")
         == 0
     )
+
+
+def test_the_search_for_clashes_finds_them(browser, village_page):
+    page = opened(browser, village_page, width=390)
+    page.add_style_tag(content=".chart text { font-size: 40px !important; }")
+    assert page.evaluate(CLASHES)
 
 
 def test_on_paper_there_are_page_numbers_and_nothing_to_drag(browser, village_page):
@@ -247,6 +253,13 @@ def test_the_levels_are_a_map_of_day_by_hour_and_each_season_has_its_day(village
     assert [axis.title.text for axis in days.select_xaxes()] == ["Jan to Mar", "Apr to Jun"]
     sun = next(trace for trace in days.data if trace.name == "solar")
     assert sun.y == pytest.approx([0] * 6 + [700] * 12 + [0] * 6, abs=1e-3)
+
+
+def test_a_store_that_never_moves_gets_a_sentence_and_no_map(tmp_path):
+    n = add(tiny(load=[10] * 29, hours=6, direct_penetration=0, autonomy_hours=1), wind=0.5, storage=["battery"])
+    n.hpp.optimize("whole")
+    assert not n.hpp.plot.levels().data
+    assert "P battery stays about 100% full" in n.hpp.report(tmp_path / "report.html").read_text("utf-8")
 
 
 def test_each_series_has_its_own_colour():

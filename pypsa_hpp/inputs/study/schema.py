@@ -11,7 +11,7 @@ from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.study import quantities
 from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.inputs.weather import DEFAULT_TURBINE
-from pypsa_hpp.island.finance import EUR, Finance
+from pypsa_hpp.island.finance import EUR, Finance, code
 
 FORMAT = 1
 
@@ -270,6 +270,16 @@ class Money(Section):
     currency: str = EUR
     exchange_rate: Positive | None = None
     project_years: Annotated[int, _in("years")] | None = None
+
+    @pydantic.field_validator("exchange_rate", mode="before")
+    @classmethod
+    def _for_one_euro(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        if not isinstance(value, str) or not (found := quantities.QUANTITY.fullmatch(value)):
+            return value
+        wanted = f"{code(info.data.get('currency', EUR))}/{EUR}"
+        if found[2].replace(" per ", "/").replace(" ", "").upper() != wanted:
+            raise ValueError(f"give this in {wanted}")
+        return found[1]
 
 
 class Study(Money):
