@@ -138,8 +138,9 @@ def currencies(unit: str) -> tuple[str, ...]:
 def _pints_own(atom: str) -> str | None:
     is_word = re.fullmatch(r"[A-Za-z][A-Za-z_]{0,30}", atom)
     for prefix, name, _ in _registry().parse_unit_name(atom)[:1] if is_word else ():
-        unit = _registry().Unit(prefix + name) if prefix in PINTS_PREFIXES and "degree" not in name else None
-        if unit is not None and not unit.dimensionless and not name.startswith(("decibel", "kelvin")):
+        # Degrees and decibels cannot be multiplied, and a pure number such as pi is no unit here.
+        is_plain = prefix in PINTS_PREFIXES and not re.match("degree|kelvin|deci|decade|octave|neper", name)
+        if is_plain and not _registry().Unit(prefix + name).dimensionless:
             return prefix + name
     return None
 

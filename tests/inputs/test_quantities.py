@@ -107,6 +107,7 @@ def test_a_study_takes_quantities_wherever_it_takes_numbers(study):
         ("2500 kW", "2500 kWh", r"line 9.*another kind.*MW"),
         ("[0, 2500 kW]", "[100, 2500 kW]", r"line 9.*both ends"),
         ("5 acres", "5 paddocks", r"line 10.*'paddocks' is unknown"),
+        ("5 acres", "5 kdBW", "'kdBW' is unknown"),
         ("15 kUSD", "15,000 USD", r"line 11.*decimal point"),
         ("15 kUSD", "15000 EUR", r"line 11.*exchange_rate"),
         ("2200 USD/kW", "2200 USD/kWh", r"line 15.*USD/MW "),

@@ -16,6 +16,7 @@ onwind,FOM,2,%/year,An agency,,2020
 onwind,lifetime,25,years,An agency,,2020
 battery inverter,investment,100,USD/kW,An agency,,2020
 battery inverter,efficiency,0.81,per unit,An agency,,2020
+battery inverter,FOM,0,%/year,An agency,,2020
 battery inverter,lifetime,10,years,An agency,,2020
 coal,fuel,9,EUR/MWh_th,An agency,,2020
 """
@@ -91,11 +92,12 @@ def test_a_file_in_the_format_of_technology_data_is_read(save):
     ("text", "message"),
     [
         (FILE.replace("USD/kW_e", "USD/kWh"), "line 2: the investment of 'onwind' is in 'USD/kWh'"),
-        (FILE + "onwind,FOM,3,%/year,,,\n", "lines 3 and 9 both give the FOM"),
+        (FILE + "onwind,FOM,3,%/year,,,\n", "lines 3 and 10 both give the FOM"),
         (FILE.replace("onwind,lifetime", "onwind,age"), "lacks the lifetime of 'onwind'"),
         (FILE.replace("USD/kW_e", "EUR/kW"), "one currency"),
+        (FILE.replace("FOM,2,", "FOM,,"), "lacks the FOM of 'onwind'"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_faulty_file_of_prices_is_refused(save, text, message):
     with pytest.raises(InputError, match=message):

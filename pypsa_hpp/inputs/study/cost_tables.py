@@ -35,6 +35,7 @@ ROWS = {
     ("hydrogen", "discharger"): "fuel cell",
     ("hydrogen", "store"): "hydrogen storage tank type 1 including compressor",
 }
+NO_UPKEEP = "battery storage"  # its inverter has it all
 ROUND_TRIP = "battery inverter"  # its efficiency is for both ways together
 # km² for a MW of a farm's whole site, which technology-data does not give.
 SITES = {
@@ -44,12 +45,12 @@ SITES = {
 
 
 def _figure(rows: pd.DataFrame, parameter: str, unit: str, where: str, default: float | None = None) -> float:
-    own = rows[rows["parameter"] == parameter].dropna(subset="value")
+    own = rows[rows["parameter"].str.casefold() == parameter.casefold()]
     name = f"the {parameter} of {rows['technology'].iloc[0]!r}"
-    if own.empty:
-        if default is None:
-            raise InputError(f"{where} lacks {name}. Add that row.")
+    if own.empty and default is not None:
         return default
+    if own.empty or own["value"].isna().any():
+        raise InputError(f"{where} lacks {name}. Add that row, with its value.")
     if own["value"].nunique() > 1:
         raise InputError(f"{where}, lines {own.index[0]} and {own.index[1]} both give {name}. Keep one case.")
     # What follows a comma or an underscore only says of what: "EUR/kW_e, 2020".
@@ -63,12 +64,13 @@ def _row(rows: pd.DataFrame, technology: str, part: str, where: str) -> dict[str
     price = _figure(rows, "investment", "EUR/MWh" if part == "store" else "EUR/MW", where)
     efficiency = _figure(rows, "efficiency", "pu", where) if part in ("charger", "discharger") else np.nan
     land, credit = SITES.get(technology, (np.nan, ""))
-    stated = rows[rows["parameter"] == "investment"].iloc[0]
+    stated = rows[rows["parameter"].str.casefold() == "investment"].iloc[0]
     # The authors, without file names and links
     authors = re.sub(r",? (inputs/|https?:).*", "", str(stated["source"])) if pd.notna(stated["source"]) else ""
     return {
         "overnight_cost": price,
-        "fom_cost": price * _figure(rows, "FOM", "pu/year", where, 0.0),
+        "fom_cost": price
+        * _figure(rows, "FOM", "pu/year", where, 0.0 if ROWS[technology, part] == NO_UPKEEP else None),
         "lifetime": _figure(rows, "lifetime", "years", where),
         "efficiency": efficiency**0.5 if ROWS[technology, part] == ROUND_TRIP else efficiency,
         "km2_per_mw": land,
@@ -84,7 +86,7 @@ def read_technology_data(path: Path) -> pd.DataFrame:
     rows = {key: _row(by_name[name], *key, path.name) for key, name in ROWS.items() if name in by_name}
     if not rows:
         raise InputError(f"{path.name} has none of the technologies, such as 'onwind'. Give a file of technology-data.")
-    units = table["unit"][table["technology"].isin(ROWS.values()) & (table["parameter"] == "investment")]
+    units = table["unit"][table["technology"].isin(ROWS.values()) & (table["parameter"].str.casefold() == "investment")]
     currencies = {code for unit in units for code in measures.currencies(re.sub(r"[_,].*", "", unit))}
     if len(currencies) != 1:
         raise InputError(f"{path.name} does not give its investments in one currency. Write its code in each unit.")
