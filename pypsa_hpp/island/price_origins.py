@@ -14,7 +14,7 @@ from pypsa_hpp.errors import listing, raise_faults
 from pypsa_hpp.island import finance, state, terms
 from pypsa_hpp.island.candidate import Candidate
 from pypsa_hpp.island.finance import Finance, finance_of
-from pypsa_hpp.island.prices import ORIGIN, PRICES, STORAGE_PARTS
+from pypsa_hpp.island.prices import ORIGIN, PRICES, STORAGE_PARTS, recognised
 from pypsa_hpp.island.view import View, views
 
 ENTRY = "prices"
@@ -31,7 +31,7 @@ def _paid(plant: Candidate) -> list[tuple[str, str, str]]:
 
 def record_of(plant: Candidate, table: pd.DataFrame) -> Record:
     """`table` is as the user gave it. A price that still has the table's value is taken from it."""
-    if (origin := table.attrs.get(ORIGIN)) is None:
+    if (origin := table.attrs.get(ORIGIN) or recognised(plant.costs)) is None:
         return {"table": "your own", "currency": finance.EUR, "taken": {}}
     paid = {" ".join(cell): plant.costs.at[cell[:2], cell[2]] for cell in _paid(plant)}
     taken = {cell: price for cell, price in paid.items() if price and price == origin["prices"].get(cell)}

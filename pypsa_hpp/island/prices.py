@@ -1,6 +1,7 @@
 """Technology costs: the shipped tables, and the checks on a user's own."""
 
 from collections.abc import Iterator
+from functools import cache
 from importlib.resources import files
 
 import numpy as np
@@ -37,6 +38,23 @@ def shipped(year: int = 2030, source: str = PAPER) -> pd.DataFrame:
     with (files("pypsa_hpp.island") / "data" / FILES[source].format(int(year))).open(encoding="utf-8") as file:
         table = pd.read_csv(file, index_col=KEY).astype(dict.fromkeys(COLUMNS, float))
     return with_origin(table, NAMES[source].format(int(year)))
+
+
+@cache
+def _all_shipped() -> list[dict]:
+    return [shipped(year, source).attrs[ORIGIN] for source, years in YEARS.items() for year in years[::-1]]
+
+
+def recognised(table: pd.DataFrame) -> dict | None:
+    """The origin of a table that lost its note, as in a file: its rows that have a shipped table's prices."""
+
+    def kept(origin: dict) -> dict:
+        rows = [{" ".join(map(str, [*key, name])): table.at[key, name] for name in PRICES} for key in table.index]
+        alike = [row for row in rows if all(origin["prices"].get(cell) == price for cell, price in row.items())]
+        return origin | {"prices": {cell: price for row in alike for cell, price in row.items()}}
+
+    best = max(map(kept, _all_shipped()), key=lambda origin: len(origin["prices"]))
+    return best if best["prices"] else None
 
 
 def normalised(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 import xlsxwriter
 
 from pypsa_hpp.island.plants import plant_table
-from pypsa_hpp.results import costs, equipment, roles
+from pypsa_hpp.results import costs, equipment, roles, rule_values
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.rules.stored import described
 
@@ -56,7 +56,7 @@ def _tables(plan: Plan, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
         "units": equipment.host_units(island.fleet).join(plan.units),
         "weather years": plan.scenarios if plan.worst_scenario else plan.scenarios.iloc[:0],
         "rules": pd.Series(described(island), name="value", dtype=object).rename_axis("rule"),
-        "rule values": plan.rule_values,
+        "rule values": rule_values.over_fair_steps(plan.rule_values, plan.total_cost),
         "candidates": offers.assign(**{name: offers[name].map(", ".join) for name in ("sources", "storage")}),
         "prices": costs.prices(island.view).set_index("part"),
         "checks": plan.solved.checks,

@@ -69,6 +69,12 @@ def test_a_shipped_price_is_converted_or_refused_in_either_order(is_first):
         n.hpp.set_finance(currency="NZD")
 
 
+def test_a_shipped_row_is_known_after_a_file_has_held_it(save):
+    (n := tiny()).hpp.set_finance(currency="USD")
+    with pytest.raises(InputError, match="from a table in EUR"):
+        add(n, wind=0.5, costs=pd.read_csv(save(costs(2040, "technology-data").to_csv())))
+
+
 def test_plants_saved_without_their_source_are_warned_of():
     n = add(tiny(), wind=0.5, costs=None)
     state.write(n, "prices", None)
