@@ -171,13 +171,26 @@ class PlanningModel:
         self.island.reread()
 
 
+def _has_dead_buses(view: View) -> bool:
+    """Whether some bus has only inactive components, as a plant's own have in the base case."""
+
+    def buses(table_of: Callable[[str], pd.DataFrame]) -> set[str]:
+        return {bus for kind in NOMINAL for bus in table_of(kind).filter(regex=r"^bus\d*$").to_numpy().ravel() if bus}
+
+    return bool(buses(view.all_rows) - buses(view.static))
+
+
 def _create_model(island: Island, losses: Losses = False) -> None:
     if losses and not isinstance(losses, bool | dict):
         losses = {"mode": "tangents", "segments": int(losses)}
     try:
         island.n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
         island.n.optimize.create_model(
-            include_objective_constant=False, consistency_check=False, transmission_losses=losses or False
+            include_objective_constant=False,
+            consistency_check=False,
+            transmission_losses=losses or False,
+            # PyPSA writes its balances in groups of buses, and fails on a group that has only dead ones.
+            meshed_thresholds=[] if _has_dead_buses(island.view) else None,
         )
     except (ValueError, RuntimeError) as error:
         raise InputError(f"PyPSA cannot build a model of this network: {error}") from error

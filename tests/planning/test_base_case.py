@@ -93,3 +93,10 @@ def test_losses_of_unknown_settings_give_no_saving_and_no_replay():
 def test_bad_losses_are_refused(losses):
     with pytest.raises(pypsa_hpp.InputError, match="transmission_losses"):
         solve(tiny(), "whole", transmission_losses=losses)
+
+
+def test_it_is_found_with_many_plants_on_one_bus():
+    n = tiny()
+    for number in range(10):
+        add(n, f"site {number}", wind=0.5, solar=0.1, storage=["battery"])
+    assert n.hpp.optimize().base["total_cost"] == approx(ALL_OIL)
