@@ -106,8 +106,8 @@ def change_finance(n: pypsa.Network, changes: Mapping[str, Any]) -> None:
         old if currency == old.currency else replace(old, exchange_rate=None), **{**changes, "currency": currency}
     )
     raise_faults(fault for _, fault in new.faults())
-    records, by_plant = state.read(n, ENTRY) or {}, dict(list(terms.unit_prices(views(n)[0]).groupby("plant")))
     if (new.currency, new.exchange_rate) != (old.currency, old.exchange_rate):
+        records, by_plant = state.read(n, ENTRY) or {}, dict(list(terms.unit_prices(views(n)[0]).groupby("plant")))
         current = {
             name: records[name] | {"taken": _still_taken(prices, records[name], old)}
             for name, prices in by_plant.items()

@@ -47,9 +47,9 @@ def _all_shipped() -> list[dict]:
 
 def recognised(table: pd.DataFrame) -> dict | None:
     """The origin of a table that lost its note, as in a file: its rows that have a shipped table's prices."""
+    rows = [{" ".join(map(str, [*key, name])): table.at[key, name] for name in PRICES} for key in table.index]
 
     def kept(origin: dict) -> dict:
-        rows = [{" ".join(map(str, [*key, name])): table.at[key, name] for name in PRICES} for key in table.index]
         alike = [row for row in rows if all(origin["prices"].get(cell) == price for cell, price in row.items())]
         return origin | {"prices": {cell: price for row in alike for cell, price in row.items()}}
 

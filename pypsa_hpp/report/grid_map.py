@@ -44,7 +44,7 @@ def _corridors(lines: pd.DataFrame, at: pd.DataFrame) -> list[go.Scatter]:
 
 
 def figure(fleet: Fleet, capacities: pd.Series) -> go.Figure:
-    at, hidden = places.positions(fleet), {"visible": False}
+    at, scale, hidden = places.positions(fleet), scale_of(fleet), {"visible": False}
     figure = style.figure(height=480 if len(at) > 1 else 140, showlegend=False, xaxis=hidden, yaxis=hidden)
     figure.add_traces(_corridors(places.branches(fleet), at))
     sizes = capacities.drop(existing_plants(fleet.view), level="plant")
@@ -60,7 +60,7 @@ def figure(fleet: Fleet, capacities: pd.Series) -> go.Figure:
         text=[text(bus) for bus in at.index],
         textposition=np.where(at["y"] == at["y"].min(), "bottom right", outwards),
         marker=marker | {"color": np.where(built > 0, "#3fa66a", style.INK)},
-        hovertext=[f"{text(bus)}: {scale_of(fleet).size(mw)} of new wind and solar" for bus, mw in built.items()],
+        hovertext=[f"{text(bus)}: {scale.size(mw)} of new wind and solar" for bus, mw in built.items()],
         hoverinfo="text",
         cliponaxis=False,
     )

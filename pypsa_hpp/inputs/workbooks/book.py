@@ -17,7 +17,8 @@ from pypsa_hpp.inputs.text import INVISIBLE
 from pypsa_hpp.inputs.workbooks import ods, xls, xlsx
 from pypsa_hpp.inputs.workbooks.sheet import Merge, Sheet, spelled
 
-ZIP, OLD_EXCEL = SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+SIGNATURES = (b"PK\x03\x04", OLD_EXCEL)
 ROWS_TO_JUDGE = 200
 
 
