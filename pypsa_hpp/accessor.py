@@ -9,9 +9,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError
+from pypsa_hpp.inputs.years.arguments import Years
+from pypsa_hpp.inputs.years.network import over_years
 from pypsa_hpp.island import gensets, plants, price_origins
 from pypsa_hpp.island.profiles import Profile
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.views import views
 from pypsa_hpp.planning import plans
 from pypsa_hpp.planning.alternatives import with_alternatives
 from pypsa_hpp.planning.evaluate import evaluate
@@ -25,7 +27,7 @@ from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.rules import Rules
-from pypsa_hpp.rules.stored import change_rules, keeping_rules, stored_rules, summary, understand
+from pypsa_hpp.rules.stored import change_rules, keeping_rules, shown_rules, summary, understand
 
 if TYPE_CHECKING:
     from pypsa_hpp.report.figures import Figures
@@ -45,7 +47,7 @@ class HppAccessor:
         solar: Profile | None = None,
         land_km2: float | None = None,
         storage: plants.Storage | None = None,
-        costs: pd.DataFrame | None = None,
+        costs: pd.DataFrame | Mapping[int, pd.DataFrame] | None = None,
         discount_rate: float = 0.05,
         optional: Sequence[str] | None = None,
         grid_charging: bool | float = False,
@@ -73,7 +75,7 @@ class HppAccessor:
             charger, discharger, hours, one_converter, depth_of_discharge, cycles and standing_loss.
             docs/plants.md explains them. Without storage, the plant has direct generators only.
         costs : pandas.DataFrame, optional
-            A table like `pypsa_hpp.costs(2030)`, which is the default.
+            A table like `pypsa_hpp.costs(2030)`, which is the default. With investment periods, also tables by year.
         discount_rate : float
             A share, as 0.05 for 5 %.
         optional : list of str
@@ -117,7 +119,7 @@ class HppAccessor:
 
         The price is that of a litre, the slope is in l/kWh, and the intercept in l/h.
         `fuel_energy` is the kWh in a litre, by default that of the carrier. What is paid by the hour
-        counts with `set_rules(commitment="relaxed")`, or for a committable unit.
+        counts with a `commitment` in the rules, or for a committable unit.
         """
         figures = (fuel_price, fuel_slope, fuel_intercept, hourly_cost, fuel_energy)
         gensets.set_fuel_curve(self._n, generators, dict(zip(gensets.FIGURES, figures, strict=True)))
@@ -139,6 +141,43 @@ class HppAccessor:
         given = {"currency": currency, "project_years": project_years, "exchange_rate": exchange_rate}
         price_origins.change_finance(self._n, {name: value for name, value in given.items() if value is not None})
 
+    def over_years(
+        self,
+        periods: Sequence[int],
+        end: int | None = None,
+        discount_rate: float | None = None,
+        *,
+        load_growth: float = 0.0,
+        thermal_cost_growth: float = 0.0,
+        price_change: Mapping[str, float] | None = None,
+        degradation: Mapping[str, float] | None = None,
+        costs: Mapping[int, pd.DataFrame] | None = None,
+        co2_limit: float | Mapping[int, float | None] | None = None,
+    ) -> pypsa.Network:
+        """A new network with investment periods, each of which can add to each plant. This one stays as it is.
+
+        Every change is a share a year, as 0.03 for 3 %, from this network's values in the first year.
+        docs/years.md has the sums.
+
+        Parameters
+        ----------
+        periods, end : years
+            The year in which each period starts, and the last year of the last. By default that period
+            is as long as the one before it.
+        discount_rate : float, optional
+            For the present value; by default the plants' own, which their annuities keep.
+        load_growth, thermal_cost_growth : float
+            Of the electric load, and of all that the thermal units cost to run.
+        price_change, degradation : dict
+            By technology: of its price and upkeep, and what a farm loses of its output.
+        costs : dict, optional
+            Cost tables, by the year from which each gives the prices and lives of what is built.
+        co2_limit : float or dict, optional
+            Tonnes a year; or those by the year from which each holds.
+        """
+        changes = (load_growth, thermal_cost_growth, price_change, degradation, costs, co2_limit)
+        return over_years(self._n, Years(periods, end, discount_rate, *changes))
+
     def remove_plant(self, name: str) -> None:
         """Undo `add_plant`."""
         plants.remove_plant(self._n, name)
@@ -150,6 +189,9 @@ class HppAccessor:
 
     def set_rules(self, **rules: Any) -> None:
         """Change the given rules and leave the others. None switches a rule off.
+
+        With investment periods, any number may be a dictionary by year, as {2027: 0.5, 2037: 1.0}.
+        Each value holds until the next, and until the first the rule stays as it was.
 
         Parameters
         ----------
@@ -164,8 +206,9 @@ class HppAccessor:
             The share of its power that each thermal unit and discharger holds back.
         operating_reserve : dict
             Shares of the "load", and of "solar" and "wind" output, that online units and dischargers can add.
-        commitment : "relaxed"
-            Each thermal unit is online by a share, with its technical minimum and its stand_by_cost.
+        commitment : {"relaxed", "whole"}
+            Each thermal unit is online by a share, with its technical minimum and its stand_by_cost; or it is
+            on or off, with its starts and its up and down times too. docs/whole-units.md explains the second.
         must_run : int or dict
             The number of thermal units that stay on; or, for each season, a number or their names.
         technical_minimum : float, default 0.4
@@ -192,7 +235,7 @@ class HppAccessor:
     @property
     def rules(self) -> Rules:
         """The rules in force, read-only."""
-        return stored_rules(self._n)
+        return shown_rules(self._n)
 
     @property
     def roles(self) -> pd.DataFrame:
@@ -279,7 +322,8 @@ class HppAccessor:
         sizes : pandas.Series, dict or path
             MW, or MWh for a store: by (plant, technology, part) as in `plan.capacities`, or as totals by
             (technology, part). The part "generator" is direct and storage-coupled together. They replace
-            their own bounds, and may be off by their last digit.
+            their own bounds, and may be off by their last digit. With investment periods they stand in each; or
+            give what is added in each, as `plan.stages` has it.
         rest : {"none", "optimize"}
             Whether the parts that are not named are not built, or are free.
         **options
@@ -323,11 +367,12 @@ class HppAccessor:
         *,
         series: pd.DataFrame | None = None,
         scenario: str | None = None,
+        period: int | None = None,
         progress: bool | None = None,
         threads: int | None = None,
         time_limit: float | None = None,
     ) -> Replay:
-        """Run the plan day by day with whole thermal units. The network is not changed.
+        """Run the plan day by day with whole thermal units. The network keeps only a summary, for its report.
 
         Parameters
         ----------
@@ -337,13 +382,15 @@ class HppAccessor:
             Another year. Columns are carriers or generators (per unit), loads, or "load" (MW).
         scenario : str, optional
             With scenarios, the one to replay; by default the dearest.
+        period : int, optional
+            With investment periods, the one to replay; by default the first.
         threads : int, optional
-            Cores for HiGHS; by default all.
+            Cores to use; by default all. It does not change the result.
         time_limit : float, optional
             Seconds after which it gives up with SolverError.
         """
         options = Options(threads=threads, time_limit=time_limit, progress=progress)
-        return replay(self._n, snapshots, series, scenario, options)
+        return replay(self._n, snapshots, series, scenario, options, period)
 
     def report(self, path: str | PathLike[str] = "report.html", *, price_to_build: bool = False) -> Path:
         """Write the report, one HTML file that opens offline. `price_to_build` adds that table."""

@@ -24,9 +24,8 @@ from pypsa_hpp.inputs.sizes import read_sizes
 from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.reading import Reading
 from pypsa_hpp.inputs.study.study_file import StudyFile
-from pypsa_hpp.island import price_origins
 from pypsa_hpp.island.finance import finance_of
-from pypsa_hpp.island.terms import existing_plants
+from pypsa_hpp.island.horizon import periods_of
 from pypsa_hpp.planning import checks, plans
 from pypsa_hpp.planning.alternatives import slack_faults, with_alternatives
 from pypsa_hpp.planning.evaluate import RESTS
@@ -35,14 +34,15 @@ from pypsa_hpp.planning.options import METHODS, Options
 from pypsa_hpp.planning.price_to_build import price_falls
 from pypsa_hpp.planning.replay import replay as replay_plan
 from pypsa_hpp.report import outputs, page
-from pypsa_hpp.results import roles, wording
+from pypsa_hpp.results import wording
 from pypsa_hpp.results.amounts import Scale, scale_of
+from pypsa_hpp.results.overview import inputs_in_words
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import verified
 from pypsa_hpp.results.verify import breaches
 from pypsa_hpp.rhodes import CASES
 from pypsa_hpp.rules.presets import PRESETS
-from pypsa_hpp.rules.stored import summary, understand
+from pypsa_hpp.rules.stored import understand
 from pypsa_hpp.studies.sweep import sweep as run_sweep
 
 PATH = click.Path(path_type=Path)
@@ -163,27 +163,19 @@ def init(folder: Path, preset: str) -> None:
 @click.argument("source", metavar="STUDY.yaml|NETWORK.nc", type=PATH)
 @_out("results")
 @click.option("--check", is_flag=True, help="Show how the inputs are read, without solving.")
+@click.option("--replay", "replays", is_flag=True, help="Also run the plan with whole units, and report on that.")
 @_alternatives
 @_losses
 @_solver_options
-def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any) -> None:
+def run(source: Path, out: Path, check: bool, replays: bool, slack: float | None, **solver: Any) -> None:
     """Plan an island, and write its results and report."""
     n, readings = _opened(source)
     if check:
         checks.check(island := understand(n))
-        peak, plants = (
-            island.fleet.bus_load.sum(axis=1).max(),
-            len(set(island.view.plant_buses) - set(existing_plants(island.view))),
-        )
-        for reading in readings:
-            click.echo(f"{reading}\n")
-        click.echo(f"{roles.summary(island).to_string(index=False)}\n\nRules: {summary(island)}")
-        if tables := price_origins.tables(island.view):
-            click.echo(f"Prices: {'; '.join(tables)}")
-        click.echo(
-            f"{source} is valid. Snapshots: {len(n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
-        )
+        click.echo("".join(f"{reading}\n\n" for reading in readings) + inputs_in_words(island, str(source)))
         return
+    if slack is not None:
+        plans.refuse_whole_units(n, "--alternatives")
     files.make_folder(out)
     plan = plans.solved_plan(n, Options(**solver))
     out = outputs.write_run(n, plan, out)
@@ -192,6 +184,10 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
         ranges = with_alternatives(n, slack, {})
         out = outputs.write_run(n, plans.plan_of(n), out)
         click.echo(f"\n{ranges}")
+    if replays:
+        result = replay_plan(n, None, None, None, Options(threads=solver["threads"]))
+        out = outputs.write_replay(n, result, outputs.write_run(n, plans.plan_of(n), out))
+        click.echo(f"\n{result!r}")
     click.echo(f"The report is {out / 'report.html'}")
 
 
@@ -208,11 +204,12 @@ def run(source: Path, out: Path, check: bool, slack: float | None, **solver: Any
 @_solver_options
 def evaluate(source: Path, sizes: Path, out: Path, rest: str, **options: Any) -> None:
     """Cost and check a given plan, beside the optimum. Exits with 1 if it cannot keep the rules."""
-    given = read_sizes(sizes, **{name: options.pop(name) for name in ("column", "sheet", "decimal", "encoding")})
-    for own, name in [(sizes, "capacities.csv"), (source, "network.nc")]:
+    for own, name in [(sizes, "capacities.csv"), (sizes, "stages.csv"), (source, "network.nc")]:
         if (out / name).resolve() == own.resolve():
             raise InputError(f"The results would replace {own}. Choose another folder with --out.")
     n, source_of = _opened(source)[0], click.get_current_context().get_parameter_source
+    reading = {name: options.pop(name) for name in ("column", "sheet", "decimal", "encoding")}
+    given = read_sizes(sizes, periods=periods_of(n), **reading)
     changes = {name: value for name, value in options.items() if source_of(name) != ParameterSource.DEFAULT}
     files.make_folder(out)
     plan = evaluate_sizes(n, given, rest, changes)
@@ -267,7 +264,7 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
     if out.suffix.lower() not in (".html", ".htm"):
         out /= "report.html" if len(loaded) == 1 else "comparison.html"
     if len(loaded) == 1:
-        n = loaded[networks[0]]
+        outputs.recall_replays(n := loaded[networks[0]], networks[0].parent)
         plan = plans.plan_of(n)
         out = page.write_report(plan, out, price_falls(n, plan) if falls else None)
     elif falls:
@@ -285,6 +282,7 @@ def report(networks: tuple[Path, ...], out: Path | None, falls: bool) -> None:
 @click.option("--start", help="The first day, such as 2021-08-01.")
 @click.option("--end", help="The last day.")
 @click.option("--scenario", help="The weather year to replay.  [default: the dearest]")
+@click.option("--period", type=int, help="The investment period to replay.  [default: the first]")
 @_threads
 @click.option("--time-limit", type=float, help="Seconds after which it gives up.")
 def replay(
@@ -294,14 +292,18 @@ def replay(
     start: str | None,
     end: str | None,
     scenario: str | None,
+    period: int | None,
     **limits: Any,
 ) -> None:
     """Run a plan day by day with whole units. Exits with 1 if load or a rule falls short."""
     n, out = files.read_network(network), out or network.parent
     files.make_folder(out)
     other_year = None if series is None else read_in_plan_units(series)
-    result = replay_plan(n, slice(start, end), other_year, scenario, Options(**limits))
-    out = outputs.write_replay(result, out)
+    outputs.recall_replays(n, out)
+    result = replay_plan(n, slice(start, end), other_year, scenario, Options(**limits), period)
+    out = outputs.write_replay(n, result, out)
+    if (out / "network.nc").resolve() == network.resolve() and (out / "report.html").exists():
+        page.write_report(plans.plan_of(n), out / "report.html")
     click.echo(repr(result))
     if len(result.shortfalls) or not result.checks["holds"].all():
         raise InfeasibleError(f"The plan falls short with whole units; see {out / 'replay_shortfalls.csv'}.")

@@ -1,25 +1,26 @@
 """Time the methods side by side, and check that they agree. docs/performance.md holds the results.
 
-python scripts/benchmark.py [SECTION ...] [--reference FOLDER] [--limit SECONDS]
+python scripts/benchmark.py [SECTION ...] [--reference FOLDER] [--limit SECONDS] [--weather SEED]
 """
 
-import json
 import logging
 import resource
+import statistics
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 import pandas as pd
 import pypsa
+from benchmark_islands import island, with_more_sites, with_own_weather
 
 import pypsa_hpp
 from pypsa_hpp import rhodes
@@ -37,22 +38,26 @@ VARIANTS: dict[str, axes.Point] = {
     "a renewable share of 0.6": {"renewable_share": 0.6},
     "all security rules": SECURITY,
 }
-
-
-def island(name: str, reference: Path) -> pypsa.Network:
-    """A Rhodes case, or a folder with host.nc, profiles.csv and case.json."""
-    if name in rhodes.CASES:
-        return rhodes.network(name)
-    folder = reference / name
-    case, n = json.loads((folder / "case.json").read_text()), pypsa.Network(folder / "host.nc")
-    profiles = pd.read_csv(folder / "profiles.csv", index_col=0, parse_dates=True)
-    costs = pypsa_hpp.costs(int(Path(case["costs"]).stem.removeprefix("costs_")))
-    for candidate in case["plants"]:
-        sources = {source: candidate[source] and profiles[candidate[source]] for source in ("wind", "solar")}
-        n.hpp.add_plant(**candidate | sources, costs=costs)
-    n.hpp.set_rules(**case["rules"])
-    n.meta["known_cost"] = case["total_cost"]
-    return n
+# Second questions, each asked of the network that has just been solved.
+QUESTIONS: dict[str, axes.Point] = {
+    "a cap of 0.31": {"direct_penetration": 0.31},
+    "fuel a tenth dearer": {"thermal_cost_scale": 1.1},
+    "wind a tenth cheaper": {"wind_price_scale": 0.9},
+}
+GENSETS: dict[str, tuple[int, float, dict[str, int], float | None]] = {
+    "two gensets of 0.9 MW": (2, 0.9, {}, 1_245_229),
+    "one genset of 1.8 MW": (1, 1.8, {}, 1_284_560),
+    "three of 0.6 MW, with starts": (3, 0.6, {"start_up_cost": 20, "min_up_time": 3, "min_down_time": 2}, None),
+}
+PATHS: dict[str, dict[str, Any]] = {
+    "changing": {
+        "load_growth": 0.01,
+        "thermal_cost_growth": 0.02,
+        "price_change": {"battery": -0.03, "solar": -0.02},
+        "degradation": {"solar": 0.005},
+    },
+    "like": {},
+}
 
 
 def timed(action: Callable, *arguments: Any, **options: Any) -> tuple[Any, float]:
@@ -72,40 +77,72 @@ def solved(label: str, n: pypsa.Network, **options: Any) -> tuple[pypsa_hpp.Plan
     return plan, seconds
 
 
+def peak_memory() -> float:
+    """GB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def one_build(n: pypsa.Network) -> float:
+    """The median of three calls of PyPSA's `create_model`, after one that warms it up."""
+    n, seconds = n.copy(), []
+    for _ in range(4):
+        seconds.append(timed(n.optimize.create_model, include_objective_constant=False)[1])
+        del n.model
+    return statistics.median(seconds[1:])
+
+
 def against_building(label: str, n: pypsa.Network) -> float:
-    building = timed(n.optimize.create_model, include_objective_constant=False)[1]
-    del n.model
+    build = one_build(n)
     plan, seconds = solved(label, n)
     agree(plan.total_cost, n.meta.get("known_cost", plan.total_cost))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-    print(f"  {seconds / building:.1f} times create_model's {building:.1f} s; peak memory {peak:.2f} GB")
+    print(f"  {seconds / build:.1f} builds of {build:.1f} s; peak memory {peak_memory():.2f} GB", flush=True)
     return seconds
 
 
-def year(name: str, reference: Path, limit: float) -> None:
-    n = island(name, reference)
-    seconds = against_building(name, n)
-    if name in rhodes.CASES:
-        n.hpp.set_rules(direct_penetration=0.31)
-        print(f"  {seconds / solved('  again, with a cap of 0.31', n)[1]:.1f} times faster than cold")
+def year(name: str, reference: Path, *_: object) -> None:
+    against_building(name, island(name, reference))
+
+
+def sites(name: str, reference: Path, limit: float, seed: int) -> None:
+    """A cold solve, and then the second questions."""
+    n = island(name.removeprefix("unlike "), reference)
+    cold = against_building(name, with_own_weather(n, seed) if name.startswith("unlike") else n)
+    for question, change in QUESTIONS.items():
+        axes.apply(n, change)
+        print(f"    {cold / solved(f'  again, with {question}', n)[1]:.1f} times faster than cold", flush=True)
+
+
+def tight(*_: object) -> None:
+    plain, n = solved("scenario_1", rhodes.network())[1], rhodes.network()
+    n.hpp.set_rules(substation_limits=n.hpp.rules.substation_limits | {"South Rhodes": 40})
+    seconds = solved("  with 40 MW at South Rhodes's substation", n)[1]
+    print(f"  {seconds / plain:.1f} times as long")
+
+
+def no_plan(*_: object) -> None:
+    """A target that farms of at most 8 MW cannot reach, which the checks before the solve do not see."""
+    plain, n = solved("scenario_1", rhodes.network())[1], rhodes.network()
+    n.hpp.set_rules(renewable_share=0.8)
+    n.generators.loc[n.generators["p_nom_extendable"], "p_nom_max"] = 8.0
+    start = time.perf_counter()
+    try:
+        n.hpp.optimize(progress=False)
+    except pypsa_hpp.InfeasibleError as error:
+        seconds = time.perf_counter() - start
+        print(f"{error}\n  explained in {seconds:.1f} s, or {seconds / plain:.1f} times the solve")
+    else:
+        raise SystemExit("There is a plan, so nothing was timed.")
+
+
+def many_sites(name: str, reference: Path, limit: float, seed: int) -> None:
+    seven = solved("7 unlike sites", with_own_weather(rhodes.network(), seed))[1]
+    seconds = solved("20 on 30 buses", with_own_weather(with_more_sites(rhodes.network(), 20, 30), seed))[1]
+    print(f"  {seconds / seven:.1f} times as long; peak memory {peak_memory():.2f} GB")
 
 
 def variant(name: str, *_: object) -> None:
     n = rhodes.network()
     axes.apply(n, VARIANTS[name])
-    against_building(f"scenario_1 with {name}", n)
-
-
-def unlike(name: str, *_: object) -> None:
-    """Scenario 1 where pooling helps less: each site has its own wind, or the grid binds."""
-    n = rhodes.network()
-    if name == "a wind for each site":
-        farms = n.generators[n.generators["p_nom_extendable"] & (n.generators["carrier"] == "wind")]
-        for lag, site in enumerate(n.hpp.plants.index):
-            for farm in farms.index[farms.index.str.startswith(site)]:
-                n.generators_t.p_max_pu[farm] = np.roll(n.generators_t.p_max_pu[farm], lag)
-    else:
-        n.hpp.set_rules(substation_limits=n.hpp.rules.substation_limits | {"South Rhodes": 40})
     against_building(f"scenario_1 with {name}", n)
 
 
@@ -118,10 +155,13 @@ def turbines(*_: object) -> None:
     print(f"  {seconds / plain:.1f} times the plain run, by the method {plan.method!r}")
 
 
-def whole(name: str, reference: Path, limit: float) -> None:
-    """The default method, and then the whole LP by the HiGHS method that does best on it."""
+def whole(job: str, reference: Path, limit: float, *_: object) -> None:
+    """The default method, and then the whole LP by one of HiGHS's."""
+    solver, name = job.split()
+    if solver == "hipo" and find_spec("highspy_extras") is None:
+        print("HiPO: skipped, since it needs `pip install highspy-extras`")
+        return
     plan, seconds = solved(name, island(name, reference))
-    solver = "simplex" if name == "ouessant_year" else "ipm"
     options = {"method": "whole", "time_limit": limit, "solver_options": {"solver": solver}}
     try:
         other, slow = solved(f"  whole by {solver}", island(name, reference), **options)
@@ -170,8 +210,36 @@ def secure(rule: str, *_: object) -> None:
 def replay(*_: object) -> None:
     n = rhodes.network()
     n.hpp.optimize(progress=False)
-    result, seconds = timed(n.hpp.replay, progress=True)
+    result, seconds = timed(n.hpp.replay)
     print(f"Replay of scenario_1: {seconds:.0f} s\n{result}")
+
+
+def gensets(name: str, reference: Path, *_: object) -> None:
+    """Ouessant with whole gensets, against the best plan that is known."""
+    count, size, others, known = GENSETS[name]
+    year, n = reference / "ouessant_year", pypsa.Network()
+    if not year.is_dir():
+        print(f"{name}: skipped, since {reference} does not hold it")
+        return
+    host, profiles = pypsa.Network(year / "host.nc"), pd.read_csv(year / "profiles.csv", index_col=0, parse_dates=True)
+    n.set_snapshots(host.snapshots)
+    n.add("Bus", "island")
+    n.add("Load", "load", bus="island", p_set=host.loads_t.p_set.sum(axis=1))
+    costs = {"marginal_cost": 240, "stand_by_cost": 42 * size / 0.9, **others}
+    n.add(
+        "Generator", [f"genset {number}" for number in range(count)], bus="island", carrier="oil", p_nom=size, **costs
+    )
+    n.hpp.set_rules(direct_penetration=None, autonomy_hours=0, spinning_reserve=0, technical_minimum=0.3)
+    n.hpp.set_rules(commitment="whole")
+    offer = {
+        "storage": ["battery"],
+        "coupling": "ac",
+        "costs": pd.read_csv(reference / "ouessant_gensets" / "costs.csv"),
+    }
+    n.hpp.add_plant("plant", "island", profiles["Plant wind"], profiles["Plant solar"], **offer)
+    plan = solved(name, n)[0]
+    if known:
+        print(f"  {plan.total_cost / known - 1:+.2%} from the best known")
 
 
 def sweep(*_: object) -> None:
@@ -201,20 +269,36 @@ def weather(*_: object) -> None:
     print(f"  {solved('  with three weather years', n)[1] / one:.1f} times one year")
 
 
+def periods(name: str, *_: object) -> None:
+    """Scenario 1 to 2045, as docs/rhodes.md has it; or with periods that are all alike."""
+    one = solved("scenario_1", rhodes.network())[1]
+    n = rhodes.network().hpp.over_years([2026, 2031, 2036, 2041], 2045, **PATHS[name])
+    plan, seconds = solved(f"  in four {name} periods", n)
+    print(f"  {seconds / one:.1f} times one year; peak memory {peak_memory():.2f} GB")
+    print(plan.stages.groupby(["technology", "part"]).sum().round(), plan.periods.round(3).to_string(), sep="\n")
+
+
 SECTIONS: dict[str, list[tuple[Callable, str]]] = {
-    "years": [(year, name) for name in ("rhodes_grid_year", "scenario_1", "scenario_2", "scenario_3", "ouessant_year")],
+    "years": [(year, name) for name in ("rhodes_grid_year", "scenario_2", "scenario_3", "ouessant_year")],
+    "like": [(sites, "scenario_1")],
+    "unlike": [(sites, f"unlike {name}") for name in ("scenario_1", "rhodes_grid_year")],
+    "tight": [(tight, "")],
+    "no-plan": [(no_plan, "")],
+    "many-sites": [(many_sites, "")],
     "variants": [(variant, name) for name in VARIANTS],
-    "unlike": [(unlike, name) for name in ("a wind for each site", "40 MW at South Rhodes's substation")],
     "turbines": [(turbines, "")],
     "alternatives": [(alternatives, "")],
-    "whole": [(whole, "rhodes_grid_year")],
-    "ouessant": [(whole, "ouessant_year")],
+    "whole": [(whole, "ipm rhodes_grid_year")],
+    "hipo": [(whole, "hipo rhodes_grid_year")],
+    "ouessant": [(whole, "simplex ouessant_year")],
     "scaling": [(scaling, "")],
     "short": [(short, "")],
     "security": [(secure, name) for name in SECURITY],
     "replay": [(replay, "")],
     "sweep": [(sweep, "")],
+    "gensets": [(gensets, name) for name in GENSETS],
     "weather": [(weather, "")],
+    "periods": [(periods, name) for name in PATHS],
 }
 
 
@@ -227,14 +311,15 @@ def quiet() -> None:
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--reference", type=click.Path(path_type=Path), default="../shared/reference", help="Outside cases.")
 @click.option("--limit", default=1200.0, help="Seconds for a whole LP.")
-def main(sections: tuple[str, ...], reference: Path, limit: float) -> None:
+@click.option("--weather", default=1, help="The seed of the unlike sites' weather.")
+def main(sections: tuple[str, ...], reference: Path, limit: float, weather: int) -> None:
     for measure, name in (job for section in sections or SECTIONS for job in SECTIONS[section]):
-        if name.endswith("_year") and not (reference / name).is_dir():
+        if name.endswith("_year") and not (reference / name.split()[-1]).is_dir():
             print(f"{name}: skipped, since {reference} does not hold it")
             continue
         # A fresh process, so that each measurement starts cold and has its own peak memory.
         with ProcessPoolExecutor(1, get_context("spawn"), quiet) as pool:
-            pool.submit(measure, name, reference, limit).result()
+            pool.submit(measure, name, reference, limit, weather).result()
 
 
 if __name__ == "__main__":

@@ -30,7 +30,8 @@ SOLVE_SECONDS = 120
 REFERENCE_SECONDS = 10.0
 # Of the cost of serving the load with fuel: the old farms' tie-breaker, and HiGHS's own tolerances.
 ROUNDING = 1e-6
-SOUND = ("optimal", "optimal, as far as HiGHS got", "infeasible")
+SOUND = ("optimal", "optimal, as far as HiGHS got", "infeasible", "best found, within 1 % of HiGHS's best")
+WHOLE_UNITS = 0.01
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,18 @@ def setbacks() -> Iterator[list[str]]:
             logger.removeHandler(listener)
 
 
+def plain_model(island: RandomIsland, n: pypsa.Network) -> None:
+    """As `n.optimize` builds it, with a dispatch for each vintage."""
+    losses = island.options["transmission_losses"]
+    n.optimize.create_model(
+        include_objective_constant=False,
+        transmission_losses={"mode": "tangents", "segments": losses} if losses else False,
+        multi_investment_periods=n.has_investment_periods,
+    )
+    pypsa_hpp.extra_functionality(n, n.snapshots)
+    island.extra_functionality(n, n.snapshots)
+
+
 def judge(island: RandomIsland, n: pypsa.Network) -> tuple[str, str]:
     """Solve, and return the verdict with its evidence."""
     try:
@@ -89,23 +102,25 @@ def judge(island: RandomIsland, n: pypsa.Network) -> tuple[str, str]:
             plan = n.hpp.optimize(**island.options, threads=1, time_limit=SOLVE_SECONDS, progress=False)
     except pypsa_hpp.InfeasibleError as error:
         try:
-            losses = island.options["transmission_losses"]
-            losses = {"mode": "tangents", "segments": losses} if losses else False
-            n.optimize.create_model(include_objective_constant=False, transmission_losses=losses)
-            pypsa_hpp.extra_functionality(n, n.snapshots)
-            island.extra_functionality(n, n.snapshots)
+            plain_model(island, n)
         except pypsa_hpp.InfeasibleError:  # a rule that cannot even be written down
             return "infeasible", str(error)
         return "infeasible" if reference(n)[0] == np.inf else "wrongly infeasible", str(error)
-    if plan.status != "optimal":
+    if plan.status == "stopped early":
         return "stall", f"{plan.status}, at a gap of {plan.gap:.1e}"
+    if n.has_investment_periods:
+        plain_model(island, n)
     bound, cost = reference(n)
-    rounding = ROUNDING * island.fuel * plan.load * n.nyears
-    proven = plan.gap * abs(plan.total_cost) * n.nyears
+    years = n.nyears @ n.investment_period_weightings["objective"] if n.has_investment_periods else n.nyears
+    rounding = ROUNDING * island.fuel * plan.load * years
+    proven = plan.gap * abs(plan.total_cost) * years
     evidence = f"{n.objective:.9g} at a gap of {plan.gap:.1e}; HiGHS has {bound:.9g} to {cost:.9g}"
+    if plan.status == "best found":
+        is_sound = bound - rounding <= n.objective <= cost + min(proven, WHOLE_UNITS * abs(cost)) + rounding
+        return SOUND[-1] if is_sound else "wrong cost", evidence
     if not (plan.gap <= island.options["gap"] and bound - rounding <= n.objective <= cost + proven + rounding):
         return "wrong cost", evidence
-    if logged or plan.method != island.options["method"]:
+    if logged or island.options["method"] not in (plan.method, "auto"):
         return "fall-back", " ".join(logged)
     return SOUND[not cost - bound <= island.options["gap"] * abs(cost) + rounding], evidence
 
@@ -126,8 +141,8 @@ def again(island: RandomIsland, n: pypsa.Network) -> tuple[str, pypsa.Network]:
     return f"after {step}", n
 
 
-def run(seed: int) -> list[Outcome]:
-    island, outcomes = RandomIsland(seed), []
+def run(seed: int, kind: str | None = None) -> list[Outcome]:
+    island, outcomes = RandomIsland(seed, kind), []
     step, n = "first", island.n
     for turn in range(2):
         start = time.perf_counter()
@@ -154,11 +169,13 @@ def prepare_worker() -> None:
 @click.argument("first_seed", type=click.IntRange(0))
 @click.argument("count", type=click.IntRange(1))
 @click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one for each core]")
+@click.option("--periods", "kind", flag_value="periods", help="Plan each island over several investment periods.")
+@click.option("--whole", "kind", flag_value="whole", help="Plan each island with whole units.")
 @click.option("--verbose", is_flag=True, help="Print the sound solves too.")
-def main(first_seed: int, count: int, workers: int | None, verbose: bool) -> None:
-    verdicts = Counter[str]()
+def main(first_seed: int, count: int, workers: int | None, kind: str | None, verbose: bool) -> None:
+    verdicts, seeds = Counter[str](), range(first_seed, first_seed + count)
     with ProcessPoolExecutor(workers, get_context("spawn"), prepare_worker) as pool:
-        for outcome in (outcome for both in pool.map(run, range(first_seed, first_seed + count)) for outcome in both):
+        for outcome in (outcome for both in pool.map(run, seeds, [kind] * count) for outcome in both):
             verdicts[outcome.verdict] += 1
             if verbose or outcome.verdict not in SOUND:
                 facts = f"{outcome.verdict} in {outcome.seconds:.0f} s: {' '.join(outcome.detail.split())}"

@@ -16,7 +16,7 @@ SMALLEST_MW, LARGEST_MW = 0.05, 2000
 class RandomIsland:
     """`traits` lists what was drawn, so that a failure says what kind of island it met."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, kind: str | None = None) -> None:
         self.random = np.random.default_rng(seed)
         self.traits: list[str] = []
         self.peak = self.log_between(SMALLEST_MW, LARGEST_MW)
@@ -28,6 +28,10 @@ class RandomIsland:
         self._users_own()
         self.options = self._options()
         self._as_quoted()
+        if kind == "periods":
+            self._over_years()
+        if kind == "whole":
+            self._whole_units()
 
     def between(self, low: float, high: float) -> float:
         return float(self.random.uniform(low, high))
@@ -239,13 +243,51 @@ class RandomIsland:
                 }
                 n.generators.loc[names.str.contains(" unit "), list(switching)] = list(switching.values())
 
+    def _whole_units(self) -> None:
+        units = self.n.generators.index.get_level_values(-1).str.contains(" unit ")
+        self.n.hpp.set_rules(commitment="whole", technical_minimum=self.pick(0.1, 0.3))
+        self.n.generators.loc[units, "stand_by_cost"] = 0.15 * self.fuel * self.n.generators["p_nom"][units]
+        if self.has("starts", 0.5):
+            self.n.generators.loc[units, ["start_up_cost", "min_up_time"]] = 0.05 * self.fuel * self.peak, 2
+        self.options["method"] = "auto"
+
+    def _over_years(self) -> None:
+        n, periods = self.n, self.pick([2027, 2032], [2027, 2029, 2042], [2027, 2037, 2047], [2027, 2032, 2037, 2052])
+        self.traits.append(f"{len(periods)} periods")
+        units = n.generators.index.get_level_values(-1)
+        if self.has("a unit retires", 0.4):
+            n.generators.loc[units.str.endswith("0 unit 0"), "lifetime"] = float(periods[1])
+        infers_loss = n.hpp.rules.largest_loss is True or n.hpp.rules.max_rocof  # from units of known sizes
+        if not infers_loss and self.has("new gensets", 0.4):
+            offer = {"overnight_cost": 8e5, "lifetime": 15, "discount_rate": 0.05, "marginal_cost": 0.9 * self.fuel}
+            offer["p_nom_mod"] = self.pick(0, 0.2 * self.peak)
+            n.add("Generator", "new", bus=self.pick(*self.buses), carrier="oil", p_nom_extendable=True, **offer)
+        changes = {
+            name: value
+            for name, value in [
+                ("load_growth", self.between(-0.01, 0.01)),
+                ("thermal_cost_growth", self.between(-0.02, 0.04)),
+                ("price_change", {"wind": self.between(-0.06, 0.01)}),
+                ("degradation", {"wind": self.between(0, 0.01)}),
+                ("costs", {periods[-1]: self._costs()}),
+            ]
+            if self.has(name, 0.5)
+        }
+        self.n = n.hpp.over_years(periods, discount_rate=self.pick(0, 0.05, 0.12), **changes)
+        for name, value in [("renewable_share", self.between(0.3, 0.8)), ("direct_penetration", self.between(0.2, 1))]:
+            if self.has(f"a later {name}", 0.3):
+                self.n.hpp.set_rules(**{name: {periods[1]: value}})
+
     def _users_own(self) -> None:
         peak, share, fee = self.peak, self.between(0.1, 0.6), self.fuel * self.between(0.01, 0.3)
         farm, has_lines = f"site 0 wind {self.pick('direct', 'direct', 'storage')}", len(self.buses) > 1
         farm = farm if farm in self.n.generators.index.get_level_values(-1) else "site 0 wind direct"
 
+        def first(n: pypsa.Network) -> str:
+            return f"{farm} {n.periods[0]}" if n.has_investment_periods else farm
+
         def size(n: pypsa.Network) -> Any:
-            return n.model["Generator-p_nom"].sel(name=farm, drop=True)
+            return n.model["Generator-p_nom"].sel(name=first(n), drop=True)
 
         def flow(n: pypsa.Network) -> Any:
             return n.model["Line-s"].sel(name="line 0", drop=True)
@@ -260,7 +302,7 @@ class RandomIsland:
             pay(n, fee * carried.sum())
 
         def quota(n: pypsa.Network, snapshots: pd.Index) -> None:
-            output = n.model["Generator-p"].sel(name=farm).sum()
+            output = n.model["Generator-p"].sel(name=first(n)).sum()
             n.model.add_constraints(output <= 0.3 * share * peak * len(snapshots), name="quota")
 
         on_lines = {

@@ -53,6 +53,13 @@ def round_costs():
     return pd.DataFrame(rows, columns=columns).assign(lifetime=1, fom_cost=0)
 
 
+def lasting(years, **own):
+    """The round costs with longer lives, at the same yearly cost. `own` has the lives of single technologies."""
+    table = round_costs()
+    life = table["technology"].map(own).fillna(years)
+    return table.assign(lifetime=life, overnight_cost=table["overnight_cost"] * life)
+
+
 def tiny(load=(10, 10), units=((50, 200),), start="2021-01-01", hours=1, **rules):
     """One bus with oil units of (MW, EUR/MWh), and no rule but those given."""
     n = pypsa.Network()
@@ -173,7 +180,8 @@ def solve(n, method, **options):
     """Solve by one of the three ways, and make sure that it is the one that ran."""
     if method == "plain":
         extra = pypsa_hpp.extra_functionality
-        n.optimize(extra_functionality=extra, include_objective_constant=True, log_to_console=False)
+        options = {"include_objective_constant": True, "multi_investment_periods": n.has_investment_periods}
+        n.optimize(extra_functionality=extra, log_to_console=False, **options)
         return n.hpp.plan
     length = {"block_length": max(1, len(n.snapshots) // 4)} if method == "blocks" else {}
     plan = n.hpp.optimize(method, **length | options)

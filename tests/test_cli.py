@@ -246,3 +246,15 @@ def test_results_are_written_before_they_are_printed_in_any_encoding(command, tm
     monkeypatch.setattr("click.echo", lambda *_: os.write(-1, b""))
     command("run n.nc --out unprinted", 2)
     assert set(contents(tmp_path / "unprinted")) == FILES
+
+
+def test_a_replay_reaches_the_report(command, tmp_path):
+    tiny(load=[8, 11], units=[(10, 100), (10, 200)]).export_to_netcdf("n.nc")
+    assert "True cost" in command("run n.nc --replay --out one")
+    run = json.loads((tmp_path / "one" / "summary.json").read_text("utf-8"))["whole_units"]["The replay"]
+    assert (run["planned_cost"], run["true_cost"]) == approx((2000 * YEAR / 2, 2300 * YEAR / 2))
+    command("run n.nc --out two")
+    command("replay two/network.nc")
+    command("report two/network.nc --out again.html")
+    for page in ("one/report.html", "two/report.html", "again.html"):
+        assert "Hours with the diesel off" in (tmp_path / page).read_text("utf-8")

@@ -1,18 +1,21 @@
 """A table of sizes, such as a run's capacities.csv after a spreadsheet has had it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pypsa_hpp.errors import raise_faults
+from pypsa_hpp.errors import InputError, listing, raise_faults
 from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.study.fields import Layout
 from pypsa_hpp.inputs.study.tables import read_table
 from pypsa_hpp.island import sizes
 from pypsa_hpp.island.view import PART_KEY
 
+Pairs = list[tuple[Any, Any]]
+"""Keys, each with its size."""
 LAYOUT = Layout(
     text=(*PART_KEY, "unit"),
     units={"capacity": ("MW",)},
@@ -37,7 +40,7 @@ def _faults(table: pd.DataFrame, name: str) -> Iterator[str]:
             yield f"{name} {line}: a {row['part']} is not sized in {row['unit']!r}. Give {own} or k{own[1:]}."
 
 
-def from_table(table: pd.DataFrame, name: str = "sizes, row") -> list[tuple[tuple[str, ...], Any]]:
+def from_table(table: pd.DataFrame, name: str = "sizes, row") -> Pairs:
     """Each row's key and size. A row without a plant is a total."""
     table = table.reindex(columns=list(LAYOUT.fields))
     raise_faults(_faults(table, name))
@@ -47,13 +50,33 @@ def from_table(table: pd.DataFrame, name: str = "sizes, row") -> list[tuple[tupl
     ]
 
 
-def read_sizes(path: Path, column: str | None = None, **options: Any) -> list[tuple[tuple[str, ...], Any]]:
-    """`column` is the title of the sizes, if that is not "capacity"."""
-    table, units = read_table(path, LAYOUT, {"capacity": column} if column else None, **options)
-    # "kW" above the whole column stands for kWh in the rows of stores.
+def _with_units(table: pd.DataFrame, stated: pd.Series) -> pd.DataFrame:
+    """A title's kW stands for kWh in the rows of stores."""
     is_store = table["part"].map(lambda part: sizes.unit(str(part).casefold()) == "MWh")
-    stated = units["capacity"].mask(is_store & units["capacity"].str.fullmatch("(?i)[kmg]?w"), units["capacity"] + "h")
-    table["unit"] = (
-        table.reindex(columns=["unit"])["unit"].astype(object).fillna(stated.astype(object).replace("", None))
+    stated = stated.mask(is_store & stated.str.fullmatch("(?i)[kmg]?w"), stated + "h")
+    own = table.reindex(columns=["unit"])["unit"].astype(object)
+    return table.assign(unit=own.fillna(stated.astype(object).replace("", None)))
+
+
+def read_sizes(
+    path: Path, column: str | None = None, periods: Sequence[int] = (), **options: Any
+) -> Pairs | dict[int, Pairs]:
+    """`column` is the title of the sizes, if that is not "capacity". Columns titled by `periods` give a list each."""
+    titles = [] if column else [str(period) for period in periods]
+    by_period = replace(LAYOUT, units={**LAYOUT.units, **dict.fromkeys(titles, ("MW",))}, required=LAYOUT.item_fields)
+    table, units = read_table(
+        path, by_period if titles else LAYOUT, {"capacity": column} if column else None, **options
     )
-    return from_table(table, f"{path.name}, line")
+
+    def pairs(title: str) -> Pairs:
+        where = path.name + f", column {title}" * (title in titles)
+        return from_table(_with_units(table.assign(capacity=table[title]), units[title]), f"{where}, line")
+
+    if list(units) == ["capacity"]:
+        return pairs("capacity")
+    if set(units) != set(titles):
+        raise InputError(
+            f"{path.name} needs either the column 'capacity', or one for each of {listing(periods, 20)} with what is "
+            "added then. Add what is missing, or choose one with --column."
+        )
+    return {int(title): pairs(title) for title in titles}

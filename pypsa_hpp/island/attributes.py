@@ -50,14 +50,14 @@ LEFT_TO_PYPSA = {
 }
 """PyPSA's model keeps these in every solve. They limit flows, and change no port's role or rate."""
 
-REFUSED = {
+WITH_PERIODS = {
     "Carrier": "max_growth max_relative_growth",
     **dict.fromkeys(["Generator", "Link", "Process", "Line", "Transformer"], "build_year"),
     "Store": "build_year e_initial_per_period e_cyclic_per_period",
     "StorageUnit": "build_year state_of_charge_initial_per_period cyclic_state_of_charge_per_period",
     "GlobalConstraint": "investment_period",
 }
-"""These act only with investment periods, which are refused."""
+"""These act only with investment periods, and then as PyPSA has them."""
 
 IRRELEVANT = {
     "Bus": "type unit location v_mag_pu_set v_mag_pu_min v_mag_pu_max",
@@ -87,7 +87,7 @@ FURTHER_PORT = re.compile(r"(bus|efficiency|rate|delay|cyclic_delay)\d+")
 
 
 def listed(component: str) -> set[str]:
-    tables = (READ, LEFT_TO_PYPSA, REFUSED, IRRELEVANT)
+    tables = (READ, LEFT_TO_PYPSA, WITH_PERIODS, IRRELEVANT)
     return {name for table in tables for name in table.get(component, "").split()}
 
 

@@ -47,7 +47,8 @@ def _inputs(view: View, component: str, host_columns: bool) -> Iterator[tuple[st
 
 def fingerprint(island: Island, with_rules: bool = True, host_columns: bool = False) -> str:
     """It ignores defaults, so it outlives files and upgrades. Sweep folders and older proofs count `host_columns`."""
-    n, rules = island.n, island.rules.model_dump_json(exclude_defaults=True) if with_rules else ""
+    n, first = island.n, island.view.period
+    rules = "".join(fleet.rules.model_dump_json(exclude_defaults=True) for fleet in island.by_period if with_rules)
     digest = hashlib.sha256(rules.encode())
 
     def add(label: str, values: Any) -> None:
@@ -58,13 +59,14 @@ def fingerprint(island: Island, with_rules: bool = True, host_columns: bool = Fa
         else:
             digest.update(repr([label, *map(str, array.ravel())]).encode())
 
-    add(
-        "snapshots",
-        n.snapshots.as_unit("s").asi8 % 10**8 if isinstance(n.snapshots, pd.DatetimeIndex) else [],
-    )
+    times = n.snapshots.get_level_values(-1)
+    add("snapshots", times.as_unit("s").asi8 % 10**8 if isinstance(times, pd.DatetimeIndex) else [])
+    if first is not None:
+        add("periods", n.snapshots.get_level_values("period"))
+        add("period weightings", n.investment_period_weightings[["objective", "years"]])
     add("weightings", n.snapshot_weightings[["objective", "stores", "generators"]])
     add("risk", list((n.risk_preference or {}).values()))
-    for view in sorted((fleet.view for fleet in island.fleets), key=lambda view: view.scenario or ""):
+    for view in sorted((fleet.view.vintages for fleet in island.fleets), key=lambda view: view.scenario or ""):
         add(view.scenario or "", view.probability)
         for component in ("Bus", "Carrier", "Load", "GlobalConstraint", *NOMINAL):
             if not view.static(component).empty:

@@ -1,6 +1,7 @@
 """Gensets as their data sheets give them, and the hours that they run."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,13 @@ from pypsa_hpp.island import fuels
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.names import Quantity, tags
 from pypsa_hpp.island.offers import is_number
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.views import views
 
 ONLINE = "p_online"
 # On a Generator: MWh of fuel in an hour online, whatever its output; and the kWh in a litre of it.
 IDLE_FUEL, FUEL_ENERGY = "hpp_idle_fuel", "hpp_fuel_energy"
+# In a replay: it was extendable, so its modules are still units of their own.
+BOUGHT = "hpp_bought"
 FIGURES = {
     "fuel_price": "the price of a litre",
     "fuel_slope": "litres a kWh",
@@ -94,15 +97,16 @@ def set_fuel_curve(n: pypsa.Network, names: str | Sequence[str], figures: Mappin
 def mw_of_one(fleet: Fleet, units: pd.Index) -> pd.Series:
     """The MW to which each unit's hourly figures belong: one module, or else the whole. NaN where that is open."""
     table = fleet.units.table.loc[units]
-    is_modular = (table["p_nom_mod"] > 0) & (table["committable"] | table["p_nom_extendable"])
+    was_bought = figure(fleet, units, BOUGHT) > 0
+    is_modular = (table["p_nom_mod"] > 0) & (table["committable"] | table["p_nom_extendable"] | was_bought)
     whole = table["p_nom"].where(~table["p_nom_extendable"] & (table["p_nom"] > 0) & np.isfinite(table["p_nom"]))
     return table["p_nom_mod"].where(is_modular, whole)
 
 
-def relaxed_units(fleet: Fleet) -> pd.Index:
+def tracked_units(fleet: Fleet) -> pd.Index:
     """The thermal units that are online by a share of our own, and not by PyPSA's status."""
     units = fleet.thermal[~fleet.units.table["committable"][fleet.thermal].to_numpy()]
-    return units[mw_of_one(fleet, units).notna().to_numpy() & (fleet.rules.commitment == "relaxed")]
+    return units[mw_of_one(fleet, units).notna().to_numpy() & (fleet.rules.commitment is not None)]
 
 
 def running(fleet: Fleet, component: str) -> pd.DataFrame:
@@ -110,11 +114,30 @@ def running(fleet: Fleet, component: str) -> pd.DataFrame:
     view, static = fleet.view, fleet.view.static(component)
     count = view.series(component, "status").copy()
     count.loc[:, ~static.reindex(columns=["committable"])["committable"].fillna(False).astype(bool)] = np.nan
-    for kind, names in fleet.units.by_component(relaxed_units(fleet)):
+    for kind, names in fleet.units.by_component(tracked_units(fleet)):
         if kind == component:
             size = mw_of_one(fleet, names.index).to_numpy()
             count[names.to_numpy()] = view.series(*Quantity(component, ONLINE))[names.to_numpy()] / size
     return count
+
+
+def figure(fleet: Fleet, units: pd.Index, attribute: str) -> pd.Series:
+    """One of PyPSA's attributes of committable units; 0 for a component that lacks it."""
+    return fleet.units.by_name(lambda component: fleet.view.extra(component, attribute))[units].fillna(0)
+
+
+def by_step(fleet: Fleet, units: pd.Index, attribute: str) -> pd.DataFrame:
+    """The same for one that may be a series."""
+    return fleet.units.by_snapshot(units, lambda component: fleet.view.series(component, attribute)).fillna(0)
+
+
+def changes(fleet: Fleet, units: pd.Index) -> pd.DataFrame:
+    """How many more of each are online than a snapshot before. At first, all are unless up_time_before is 0."""
+    count, table = fleet.units.by_snapshot(units, partial(running, fleet)), fleet.units.table.loc[units]
+    before = fleet.units.size()[units] / mw_of_one(fleet, units) * (figure(fleet, units, "up_time_before") > 0)
+    # PyPSA's own status goes on from the period before, and counts modules in a way of its own.
+    before = before.mask(table["committable"] & ((table["p_nom_mod"] > 0) | (fleet.view.period is not None)))
+    return count.diff().fillna(count.iloc[:1] - before).fillna(0)
 
 
 def idle_fuel(fleet: Fleet) -> pd.DataFrame:

@@ -1,21 +1,64 @@
 """A network with its rules, understood once and passed from stage to stage."""
 
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
+
 import pypsa
 
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import Ledger
 from pypsa_hpp.island.settings import Settings
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.view import View
+from pypsa_hpp.island.views import views
 
 
 class Island:
-    """One fleet for each scenario. Sizes and names are the same in all, so `fleet` and `view` are the first's."""
+    """One fleet for each period and scenario. Sizes are the same in all scenarios, so the first's stand for them."""
 
-    def __init__(self, n: pypsa.Network, rules: Settings) -> None:
+    def __init__(self, n: pypsa.Network, rules: Settings, by_period: Mapping[int, Settings] | None = None) -> None:
         self.n, self.rules = n, rules
-        self.fleets = [Fleet(view, rules) for view in views(n)]
-        self.fleet, self.view = self.fleets[0], self.fleets[0].view
+        self.fleets = [
+            Fleet(view, by_period[view.period] if by_period and view.period is not None else rules) for view in views(n)
+        ]
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.fleets[0]
+
+    @property
+    def view(self) -> View:
+        return self.fleet.view
+
+    @property
+    def by_period(self) -> list[Fleet]:
+        """The first scenario's fleets."""
+        return [fleet for fleet in self.fleets if fleet.view.scenario == self.view.scenario]
+
+    @property
+    def years(self) -> float:
+        """How many years' costs the objective holds."""
+        return sum(fleet.view.weight * fleet.view.years for fleet in self.by_period)
+
+    def share(self, view: View) -> float:
+        """What a view's yearly cost counts for in the expected, level one."""
+        return view.probability * view.weight / sum(fleet.view.weight for fleet in self.by_period)
+
+    def in_period(self, period: int) -> "Island":
+        part = copy(self)
+        part.fleets = [fleet for fleet in self.fleets if fleet.view.period == period]
+        return part
+
+    def sentences(self, of: Callable[[Fleet], Iterable[str]]) -> list[str]:
+        """What is said of any fleet, each once. What holds in some periods only names them."""
+        found: dict[str, dict[int | None, None]] = {}
+        for fleet in self.fleets:
+            for text in of(fleet):
+                found.setdefault(text, {})[fleet.view.period] = None
+        return [
+            text if len(periods) == len(self.by_period) else f"In {', '.join(map(str, periods))}: {text}"
+            for text, periods in found.items()
+        ]
 
     def with_roles(self, ledger: Ledger) -> "Island":
         """For a part of one scenario's year, on which a farm might not look like one."""

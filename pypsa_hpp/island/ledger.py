@@ -27,10 +27,10 @@ from pypsa_hpp.island.carriers import (
     has_word,
 )
 from pypsa_hpp.island.grid import Grid, reached, within
-from pypsa_hpp.island.origins import GIVEN, LEVEL_RULES, Origin, Origins, stocked
+from pypsa_hpp.island.origins import GIVEN, Origin, Origins, stocked
 from pypsa_hpp.island.ports import BRANCHES, DISPATCH, STORE, port_table
 from pypsa_hpp.island.settings import Settings
-from pypsa_hpp.island.view import PASSIVE_BRANCHES, View
+from pypsa_hpp.island.view import LEVEL_RULES, PASSIVE_BRANCHES, View
 
 SOURCE, LOAD, OTHER_DEMAND, DUMPED, INSIDE, OUTSIDE = "source", "load", "other demand", "dumped", "inside", ""
 MIXED = "it is fed by a mix"

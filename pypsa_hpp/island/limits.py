@@ -6,11 +6,12 @@ import pandas as pd
 from pypsa_hpp.island import gensets
 from pypsa_hpp.island.carriers import own_or_bus_carrier
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.origins import LEVEL_RULES
 from pypsa_hpp.island.ports import curves
-from pypsa_hpp.island.view import LEVELS, View
+from pypsa_hpp.island.view import LEVEL_RULES, LEVELS, View
 
 ENERGY_LIMITS = ("primary_energy", "operational_limit")
+# On a Generator. PyPSA's own e_sum_min and e_sum_max hold for all periods together, and these for each.
+EACH_PERIOD = {"e_sum_min": "hpp_e_sum_min", "e_sum_max": "hpp_e_sum_max"}
 
 
 def primary_power(fleet: Fleet) -> pd.DataFrame:
@@ -41,10 +42,22 @@ def counted(view: View, power: pd.DataFrame, factor: pd.Series, hours: pd.Series
 def use_of(fleet: Fleet, limit: pd.Series) -> float:
     """The left side of a GlobalConstraint on energy."""
     view = fleet.view
-    hours, attribute = view.n.snapshot_weightings["generators"], limit["carrier_attribute"]
+    hours, attribute = view.weightings["generators"], limit["carrier_attribute"]
     if limit["type"] == "primary_energy":
         return counted(view, primary_power(fleet), view.static("Carrier")[attribute], hours)
     return counted(view, view.series("Generator", "p"), pd.Series({attribute: 1.0}), hours)
+
+
+def use_over(fleets: list[Fleet], limit: pd.Series) -> float:
+    """The same over those of one scenario's periods that the limit covers."""
+    period = limit["investment_period"]
+    covered = [fleet for fleet in fleets if pd.isna(period) or fleet.view.period in (None, period)]
+    return sum(fleet.view.limit_weight * use_of(fleet, limit) for fleet in covered)
+
+
+def energy_made(view: View) -> pd.Series:
+    """What each Generator uses of its e_sum_min and e_sum_max."""
+    return view.weightings["generators"] @ view.series("Generator", "p")
 
 
 def energy_limits(view: View) -> pd.DataFrame:

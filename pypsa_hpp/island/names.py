@@ -47,8 +47,23 @@ class Quantity(NamedTuple):
         return f"{self.component}-{self.attribute}"
 
 
-def constraint_name(rule: str, side: str = "", scenario: str | None = None) -> str:
-    return _RULE_PREFIX + rule + (f"-{side}" if side else "") + ("" if scenario is None else f"@{scenario}")
+def constraint_name(rule: str, side: str = "", place: str | None = None) -> str:
+    """`place` is a view's."""
+    return _RULE_PREFIX + rule + (f"-{side}" if side else "") + ("" if place is None else f"@{place}")
+
+
+def vintage_variable(component: str) -> str:
+    """What each vintage adds, where a part's vintages share their dispatch."""
+    return f"hpp_vintage_{component}"
+
+
+def module_variable(component: str) -> str:
+    return f"hpp_modules_{component}"
+
+
+def standing_variable(component: str, period: int) -> str:
+    """The size that limits the shared dispatch in a period."""
+    return f"hpp_standing_{component}_{period}"
 
 
 def global_constraint_name(name: str) -> str:
@@ -59,7 +74,7 @@ class ConstraintName:
     """What a constraint's name says of it, be it ours, PyPSA's or a user's."""
 
     def __init__(self, name: str) -> None:
-        own, _, self.scenario = name.partition("@")
+        own, _, self.place = name.partition("@")
         self.component = own.split("-")[0]
         self.rule = own.split("-")[1] if name.startswith(_RULE_PREFIX) else None
         self.global_constraint = name.removeprefix(_GLOBAL_PREFIX) if name.startswith(_GLOBAL_PREFIX) else None

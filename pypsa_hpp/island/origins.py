@@ -10,12 +10,11 @@ from pypsa_hpp.island import carriers
 from pypsa_hpp.island.carriers import FUEL, OTHER, RENEWABLE, SHEDDING, SOURCE_ROLES, has_word
 from pypsa_hpp.island.ports import CONVERTERS, curves
 from pypsa_hpp.island.settings import Settings
-from pypsa_hpp.island.view import View
+from pypsa_hpp.island.view import LEVEL_RULES, View
 
 GIVEN, UNRECOGNISED, FOLLOWS_WEATHER = "given in roles", "not recognised", "it follows the weather"
 # A farm's running cost is at most this share of the cheapest fuel's, or this many EUR/MWh.
 FARM_COST_SHARE, FARM_COST = 0.5, 10.0
-LEVEL_RULES = {"Store": ("e_cyclic", "e_initial"), "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial")}
 
 
 class Origin(NamedTuple):

@@ -9,12 +9,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.island import offers, price_origins, prices, state, terms
+from pypsa_hpp.island import offers, price_origins, prices, staging, state, terms
 from pypsa_hpp.island.candidate import Candidate, Component
 from pypsa_hpp.island.finance import finance_of
+from pypsa_hpp.island.horizon import in_force, periods_of
 from pypsa_hpp.island.names import TAG, Tag, tags
 from pypsa_hpp.island.profiles import Profile, checked
-from pypsa_hpp.island.view import View, views
+from pypsa_hpp.island.view import View
+from pypsa_hpp.island.views import views
 
 Size: TypeAlias = float | Sequence[float | None] | None
 Storage: TypeAlias = Mapping[str, Size | Mapping[str, Any]] | Sequence[str]
@@ -48,6 +50,16 @@ def _plain(flag: Any) -> Any:
     return bool(flag) if isinstance(flag, np.bool_) else flag
 
 
+def _first_and_later(n: pypsa.Network, costs: Any) -> tuple[pd.DataFrame, staging.Tables]:
+    """The cost table of the first period, and those that follow."""
+    if not (isinstance(costs, Mapping) and n.has_investment_periods):
+        return prices.shipped() if costs is None else costs, {}
+    tables, first = staging.checked_tables(costs, periods_of(n)), periods_of(n)[0]
+    if (year := in_force(tables, first)) is None:
+        raise InputError(f"costs has no table for the first period. Add one for {first}.")
+    return tables[year], {later: table for later, table in tables.items() if later > first}
+
+
 def add_plant(
     n: pypsa.Network,
     name: str,
@@ -56,7 +68,7 @@ def add_plant(
     solar: Profile | None = None,
     land_km2: float | None = None,
     storage: Storage | None = None,
-    costs: pd.DataFrame | None = None,
+    costs: pd.DataFrame | staging.Tables | None = None,
     discount_rate: float = 0.05,
     optional: Sequence[str] | None = None,
     grid_charging: bool | float = False,
@@ -69,6 +81,7 @@ def add_plant(
     existing: bool = False,
 ) -> None:
     view, faults = views(n)[0], []
+    costs, later_costs = _first_and_later(n, costs)
 
     def attempt(check: Any, *arguments: Any) -> Any:
         try:
@@ -80,7 +93,7 @@ def add_plant(
     sources = {source: given for source, given in [("wind", wind), ("solar", solar)] if given is not None}
     if not isinstance(storage, Mapping):
         storage = dict.fromkeys([storage] if isinstance(storage, str) else storage or [])
-    table = attempt(prices.normalised, costs := prices.shipped() if costs is None else costs)
+    table = attempt(prices.normalised, costs)
     if table is not None:
         for technology in [*sources, *storage]:
             parts = prices.STORAGE_PARTS if technology in storage else ("generator",)
@@ -107,7 +120,7 @@ def add_plant(
         _plain(existing),
     )
     raise_faults([*_faults_of_place(view, name, candidate.bus), *candidate.faults(), *faults])
-    origin, money = price_origins.record_of(candidate, costs), finance_of(n)
+    origin, money = price_origins.record_of(price_origins.paid(candidate), costs), finance_of(n)
     raise_faults(price_origins.faults(name, origin, money))
     components = list(replace(candidate, costs=price_origins.in_currency(table, origin, money)).components())
     raise_faults(
@@ -118,6 +131,10 @@ def add_plant(
     with state.restored_on_failure(n):
         _insert(n, candidate, components)
         price_origins.keep(n, name, origin)
+        if n.has_investment_periods:
+            staging.stage(n, [name])
+        if later_costs:
+            staging.reprice(n, [name], later_costs)
 
 
 def _insert(n: pypsa.Network, plant: Candidate, components: list[Component]) -> None:
@@ -159,7 +176,7 @@ def remove_plant(n: pypsa.Network, name: str) -> None:
     with state.restored_on_failure(n):
         price_origins.keep(n, name, None)
         for kind in TAGGED:
-            marks = tags(view.all_rows(kind))
+            marks = tags(view.vintages.all_rows(kind))
             if kind == "Carrier":
                 used = {carrier for c in n.components.values() for carrier in c.static.get("carrier", [])}
                 doomed = [carrier for carrier in marks if carrier not in used]

@@ -10,33 +10,35 @@ import pandas as pd
 import pypsa
 from pypsa.costs import annuity
 
-from pypsa_hpp.errors import listing, raise_faults
+from pypsa_hpp.errors import InputError, listing, raise_faults
 from pypsa_hpp.island import finance, state, terms
 from pypsa_hpp.island.candidate import Candidate
 from pypsa_hpp.island.finance import Finance, finance_of
-from pypsa_hpp.island.prices import ORIGIN, PRICES, STORAGE_PARTS, recognised
-from pypsa_hpp.island.view import View, views
+from pypsa_hpp.island.prices import ORIGIN, PRICES, STORAGE_PARTS, normalised, recognised
+from pypsa_hpp.island.view import View
+from pypsa_hpp.island.views import views
 
 ENTRY = "prices"
 Record = dict[str, Any]
 """A plant's `table` in words, the table's `currency`, and the prices `taken` from it, by "technology part column"."""
 
 
-def _paid(plant: Candidate) -> list[tuple[str, str, str]]:
+def paid(plant: Candidate) -> list[tuple[str, str, str]]:
     rows = [(source, "generator") for source in plant.profiles]
     for technology, offer in plant.storage.items():
         rows += [(technology, part) for part in STORAGE_PARTS if not (part == "charger" and offer.one_converter)]
     return [(*row, column) for row in rows for column in (["fom_cost"] if plant.existing else PRICES)]
 
 
-def record_of(plant: Candidate, table: pd.DataFrame) -> Record:
-    """`table` is as the user gave it. A price that still has the table's value is taken from it."""
-    if (origin := table.attrs.get(ORIGIN) or recognised(plant.costs)) is None:
+def record_of(cells: list[tuple[str, str, str]], given: pd.DataFrame) -> Record:
+    """Of these cells of a table as the user gave it. A price that still has the table's value is taken from it."""
+    table = normalised(given)
+    if (origin := given.attrs.get(ORIGIN) or recognised(table)) is None:
         return {"table": "your own", "currency": finance.EUR, "taken": {}}
-    paid = {" ".join(cell): plant.costs.at[cell[:2], cell[2]] for cell in _paid(plant)}
-    taken = {cell: price for cell, price in paid.items() if price and price == origin["prices"].get(cell)}
+    held = {" ".join(cell): table.at[cell[:2], cell[2]] for cell in cells}
+    taken = {cell: price for cell, price in held.items() if price and price == origin["prices"].get(cell)}
     words = origin["name"]
-    if any(price != origin["prices"].get(cell) for cell, price in paid.items()):
+    if any(price != origin["prices"].get(cell) for cell, price in held.items()):
         words = f"your own, and for the rest {words}" if taken else f"your own; other figures from {words}"
     return {"table": words, "currency": origin["currency"], "taken": taken}
 
@@ -107,6 +109,11 @@ def change_finance(n: pypsa.Network, changes: Mapping[str, Any]) -> None:
     )
     raise_faults(fault for _, fault in new.faults())
     if (new.currency, new.exchange_rate) != (old.currency, old.exchange_rate):
+        if n.has_investment_periods and any(record["taken"] for record in (state.read(n, ENTRY) or {}).values()):
+            raise InputError(
+                "The plants have prices for each period, which cannot be converted anew. "
+                "Set the currency and its rate before over_years, or before add_plant."
+            )
         records, by_plant = state.read(n, ENTRY) or {}, dict(list(terms.unit_prices(views(n)[0]).groupby("plant")))
         current = {
             name: records[name] | {"taken": _still_taken(prices, records[name], old)}

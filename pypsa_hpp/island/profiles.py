@@ -8,14 +8,16 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, listing
+from pypsa_hpp.island.view import View
+from pypsa_hpp.island.views import views
 from pypsa_hpp.island.weightings import spans
 
 Profile: TypeAlias = pd.Series | pd.DataFrame | Sequence[float] | np.ndarray | float
 
 
-def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
+def _aligned(profile: Profile, view: View, source: str) -> pd.DataFrame:
     """The profile on the snapshots, in one column or in one for each scenario."""
-    snapshots = n.snapshots
+    n, snapshots = view.n, view.snapshots
     if not isinstance(profile, pd.Series | pd.DataFrame):
         values = np.asarray(profile)
         if values.shape not in ((), (len(snapshots),)):
@@ -34,7 +36,7 @@ def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
         )
     if isinstance(snapshots, pd.DatetimeIndex) and len(frame) > len(snapshots) > 1:
         # Picking every third hour of an hourly profile would pass silently for its mean.
-        times, lengths = pd.DatetimeIndex(frame.index).sort_values(), spans(n)
+        times, lengths = pd.DatetimeIndex(frame.index).sort_values(), spans(view.weightings)
         covered = times.searchsorted(snapshots + lengths) - times.searchsorted(snapshots)
         if (covered > 1).any():
             raise InputError(
@@ -44,8 +46,26 @@ def _aligned(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
     return frame.loc[snapshots].rename(columns=str)
 
 
+def _of_period(profile: Profile, view: View) -> Profile:
+    """A profile on the network's own snapshots has a part for each period. Any other is the same in all."""
+    if isinstance(profile, pd.Series | pd.DataFrame):
+        has_periods = isinstance(profile.index, pd.MultiIndex)
+        return profile[profile.index.get_level_values(0) == view.period].droplevel(0) if has_periods else profile
+    values = np.asarray(profile)
+    is_whole = values.shape == (len(view.n.snapshots),)
+    return values[view.n.snapshots.get_level_values("period") == view.period] if is_whole else values
+
+
+def _on_snapshots(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
+    by_period = {view.period: view for view in views(n)}
+    if None in by_period:
+        return _aligned(profile, by_period[None], source)
+    parts = [_aligned(_of_period(profile, view), view, f"{source} in {period}") for period, view in by_period.items()]
+    return pd.concat(parts).set_axis(n.snapshots)
+
+
 def checked(profile: Profile, n: pypsa.Network, source: str) -> pd.DataFrame:
-    frame = _aligned(profile, n, source).apply(pd.to_numeric, errors="coerce").astype(float)
+    frame = _on_snapshots(profile, n, source).apply(pd.to_numeric, errors="coerce").astype(float)
     if (gaps := ~np.isfinite(frame).all(axis=1)).any():
         raise InputError(
             f"{source} has {gaps.sum()} gaps (NaN or text), first at {gaps.idxmax()}. "

@@ -17,8 +17,11 @@ def unit(part: str) -> str:
 
 def members(view: View, key: tuple[str, ...]) -> pd.DataFrame:
     """The rows of `view.parts` that a (plant, technology, part) or a (technology, part) stands for."""
+    return among(view.parts, key)
+
+
+def among(parts: pd.DataFrame, key: tuple[str, ...]) -> pd.DataFrame:
     *plant, technology, part = key
-    parts = view.parts
     rows = parts[(parts["technology"] == technology) & parts["part"].isin(PARTS[part])]
     return rows[rows["plant"] == plant[0]] if plant else rows
 

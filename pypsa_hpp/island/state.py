@@ -44,6 +44,23 @@ def model_of(n: pypsa.Network) -> linopy.Model | None:
     return vars(n).get("_model")
 
 
+def is_multi_invest(n: pypsa.Network) -> bool:
+    """Whether PyPSA made its model with multi_investment_periods, which it tells in no public way."""
+    return bool(vars(n).get("_multi_invest"))
+
+
+def forget_results(n: pypsa.Network) -> None:
+    vars(n).update(_model=None, _objective=None, _objective_constant=None)
+    n.meta = {**n.meta, KEY: {entry: value for entry, value in n.meta.get(KEY, {}).items() if entry != "solve"}}
+    for c in n.components.values():
+        inputs = c.defaults.index[c.defaults["status"].str.startswith("Input")]
+        for name in set(c.dynamic).difference(inputs):
+            c.dynamic[name] = c.dynamic[name].iloc[:, :0]
+        for name in c.static.columns.intersection(c.defaults.index.difference(inputs)):
+            if name.endswith("_opt"):
+                c.static[name] = 0.0
+
+
 def without_model(holder: Holder, n: pypsa.Network) -> Holder:
     """Copy what holds the network, but not its linopy model, which is large and may hold a solver."""
     return copy.deepcopy(holder, {id(model_of(n)): None})

@@ -72,18 +72,3 @@ def stores(view: View) -> pd.DataFrame:
     table = table.join(quoted.astype(float).set_axis(table.index))
     names = [chargers.get(key) for key in zip(table["plant"], table["technology"], strict=True)]
     return table.assign(charger=pd.Series(names, table.index, dtype=object), floor=1 - table[DEPTH].fillna(1))
-
-
-def lump_costs(view: View) -> pd.DataFrame:
-    """By plant. One `is_sure` if something must be built there, and `is_open` if the solve decides."""
-    rows = {}
-    for plant, parts in sized_parts(view).groupby("plant", sort=False):
-        if (cost := parts[LUMP_COST].max()) > 0:
-            farms, own_stores = (parts[parts["component"] == kind] for kind in ("Generator", "Store"))
-            lasting = farms if len(farms) else own_stores if len(own_stores) else parts
-            lifetime, rate = lasting.loc[lasting["lifetime"].idxmax(), ["lifetime", "discount_rate"]]
-            is_sure = np.fmax(parts["low"], parts[LEAST_TOTAL]).max() > 0
-            is_open = not is_sure and parts["high"].max() > 0
-            rows[plant] = [cost, lifetime, rate, cost * annuity(rate, lifetime), is_sure, is_open]
-    columns = ["investment", "lifetime", "discount_rate", "yearly_cost", "is_sure", "is_open"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).astype({"is_sure": bool, "is_open": bool})

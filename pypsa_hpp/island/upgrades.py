@@ -31,7 +31,7 @@ def _reads_anew(fleet: Fleet) -> bool:
             and (
                 (sources["takes"] | (sources["component"] != "Generator") | (sources["mw_per_unit"] != 1)).any()
                 or len(ledger.reservoirs)
-                or weightings.energy_column(view.n) != "generators"
+                or weightings.energy_column(view.weightings) != "generators"
             ),
         ]
     )

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_hpp.errors import InputError
 from pypsa_hpp.island import weightings
 from pypsa_hpp.island.names import Quantity, tags
 
@@ -21,6 +20,7 @@ NOMINAL = {
     "Process": "p_nom",
 }
 LEVELS = (Quantity("Store", "e"), Quantity("StorageUnit", "state_of_charge"))
+LEVEL_RULES = {"Store": ("e_cyclic", "e_initial"), "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial")}
 PASSIVE_BRANCHES = ("Line", "Transformer")
 SIZED_PARTS = ("direct", "storage_coupled", "charger", "discharger", "store")
 PART_KEY = ["plant", "technology", "part"]
@@ -29,10 +29,31 @@ PART_KEY = ["plant", "technology", "part"]
 class View:
     """Read-only tables of one scenario, or of the network if it has none."""
 
+    period: int | None = None
+    weight = 1.0
+    """What its year counts for in the objective: with periods, the present worth of one in each of its years."""
+
     def __init__(self, n: pypsa.Network, scenario: str | None = None, probability: float = 1.0) -> None:
         self.n, self.scenario, self.probability = n, scenario, probability
-        self.snapshots = n.snapshots
         self.reread()
+
+    @property
+    def weightings(self) -> pd.DataFrame:
+        return self.n.snapshot_weightings
+
+    @cached_property
+    def snapshots(self) -> pd.Index:
+        return self.n.snapshots
+
+    @property
+    def place(self) -> str | None:
+        """Its scenario and its period, for messages."""
+        return ", ".join(str(own) for own in (self.scenario, self.period) if own is not None) or None
+
+    @property
+    def vintages(self) -> "View":
+        """The same with a row for each vintage of a plant's part. In a single year, a part is its only vintage."""
+        return self
 
     def reread(self) -> None:
         """Forget the tables read so far, as after a solve."""
@@ -60,20 +81,33 @@ class View:
     def series(self, component: str, attribute: str) -> pd.DataFrame:
         """An input or a result for every snapshot and active component. Files omit results of zero."""
         if (component, attribute) not in self._series:
-            static, c = self.static(component), self.n.components[component]
-            if attribute in static:
-                default = static[attribute].to_numpy(dtype=float)
-            else:
-                default = np.full(len(static), 1.0 if attribute in ("status", "start_up", "shut_down") else 0)
-            values = np.tile(default, (len(self.snapshots), 1)).astype(float)
-            varying = c.dynamic.get(attribute, pd.DataFrame())
-            if isinstance(varying.columns, pd.MultiIndex):
-                own = varying.columns.get_level_values(0) == self.scenario
-                varying = varying.loc[:, own].droplevel(0, axis=1)
-            if len(names := static.index.intersection(varying.columns)):
-                values[:, static.index.get_indexer(names)] = varying[names].reindex(self.snapshots)
-            self._series[component, attribute] = pd.DataFrame(values, self.snapshots, static.index)
+            self._series[component, attribute] = self.read(component, attribute)
         return self._series[component, attribute]
+
+    def read(self, component: str, attribute: str) -> pd.DataFrame:
+        """The same, read anew and not kept."""
+        static, c = self.static(component), self.n.components[component]
+        if attribute in static:
+            default = static[attribute].to_numpy(dtype=float)
+        else:
+            default = np.full(len(static), 1.0 if attribute in ("status", "start_up", "shut_down") else 0)
+        values = np.tile(default, (len(self.snapshots), 1)).astype(float)
+        varying = c.dynamic.get(attribute, pd.DataFrame())
+        if isinstance(varying.columns, pd.MultiIndex):
+            own = varying.columns.get_level_values(0) == self.scenario
+            varying = varying.loc[:, own].droplevel(0, axis=1)
+        if len(names := static.index.intersection(varying.columns)):
+            values[:, static.index.get_indexer(names)] = self.own_snapshots(varying[names])
+        return pd.DataFrame(values, self.snapshots, static.index)
+
+    def own_snapshots(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Its rows of a frame on the network's snapshots."""
+        return frame.reindex(self.snapshots)
+
+    def carried(self, component: str) -> pd.Series:
+        """The level that each store carries into the first snapshot; NaN for one that starts at its initial level."""
+        last = self.series(component, dict(LEVELS)[component]).iloc[-1]
+        return last.where(self.static(component)[LEVEL_RULES[component][0]].astype(bool))
 
     def size(self, component: str) -> pd.Series:
         """The solved size of what is extendable, and the given size of the rest."""
@@ -98,22 +132,27 @@ class View:
     @property
     def years(self) -> float:
         """The length of the horizon."""
-        return float(self.n.snapshot_weightings["objective"].sum()) / HOURS_A_YEAR
+        return float(self.weightings["objective"].sum()) / HOURS_A_YEAR
 
     @cached_property
     def hours(self) -> pd.Series:
         """The hours of the horizon that each snapshot's energy stands for."""
-        return weightings.hours(self.n)
+        return weightings.hours(self.weightings)
 
     @property
     def limit_years(self) -> float:
         """The length of the horizon, as PyPSA's limits on energy count it."""
-        return float(self.n.snapshot_weightings["generators"].sum()) / HOURS_A_YEAR
+        return float(self.weightings["generators"].sum()) / HOURS_A_YEAR
+
+    @property
+    def limit_weight(self) -> float:
+        """How many times those limits count the horizon: with periods, once for each of its years."""
+        return 1.0
 
     @property
     def store_scale(self) -> float:
         """MWh over the horizon for each MWh by which a level changes. With typical periods it is above 1."""
-        return float(self.hours.sum() / (self.n.snapshot_weightings["stores"].sum() or self.hours.sum()))
+        return float(self.hours.sum() / (self.weightings["stores"].sum() or self.hours.sum()))
 
     def yearly(self, power: pd.DataFrame | pd.Series) -> pd.Series:
         """MWh a year, from MW in each snapshot."""
@@ -152,15 +191,3 @@ class View:
             **dict(zip(self.dischargers["plant"], self.dischargers["bus"], strict=True)),
             **dict(zip(direct["plant"], self.static("Generator")["bus"][direct.index], strict=True)),
         }
-
-
-def views(n: pypsa.Network) -> list[View]:
-    """One view for each scenario."""
-    if n.has_investment_periods:
-        raise InputError(
-            "Networks with investment periods are not supported: a plan covers one typical year. "
-            "Plan each period as a network of its own."
-        )
-    if not n.has_scenarios:
-        return [View(n)]
-    return [View(n, str(name), float(p)) for name, p in n.scenario_weightings["weight"].items()]

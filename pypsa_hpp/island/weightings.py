@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pypsa
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -14,26 +13,24 @@ def _in_step(first: pd.Series, second: pd.Series) -> bool:
     return bool(np.allclose(first * second.sum(), second * first.sum(), rtol=1e-6, atol=0))
 
 
-def energy_column(n: pypsa.Network) -> str:
+def energy_column(weights: pd.DataFrame) -> str:
     """The weighting that says how much of the year a snapshot stands for.
 
     That is "generators", unless only the objective's was set for typical periods.
     """
-    weights = n.snapshot_weightings
     own = weights["generators"]
     untouched = (own == 1).all() or (own == weights["stores"]).all() or not own.sum() > 0
     return "objective" if untouched and not (own.sum() > 0 and _in_step(own, weights["objective"])) else "generators"
 
 
-def hours(n: pypsa.Network) -> pd.Series:
+def hours(weights: pd.DataFrame) -> pd.Series:
     """The hours of the horizon that each snapshot's energy stands for. The objective's weightings give their sum."""
-    weights = n.snapshot_weightings
-    own = weights[energy_column(n)].astype(float)
+    own = weights[energy_column(weights)].astype(float)
     return own * (weights["objective"].sum() / own.sum()) if own.sum() else own
 
 
-def doubts(n: pypsa.Network, has_stores: bool, has_stock: bool) -> Iterator[str]:
-    weights, column = n.snapshot_weightings, energy_column(n)
+def doubts(weights: pd.DataFrame, has_stores: bool, has_stock: bool) -> Iterator[str]:
+    column = energy_column(weights)
     if not _in_step(weights["generators"], weights["objective"]):
         yield (
             "The 'objective' and 'generators' snapshot weightings are not in proportion. Yearly energy, fuel and CO2 "
@@ -54,12 +51,12 @@ def doubts(n: pypsa.Network, has_stores: bool, has_stock: bool) -> Iterator[str]
         )
 
 
-def spans(n: pypsa.Network) -> pd.TimedeltaIndex:
+def spans(weights: pd.DataFrame) -> pd.TimedeltaIndex:
     """The clock time that each dated snapshot covers.
 
     Segments last until the next, as their weightings show. The hours of typical days do not.
     """
-    snapshots, weights = n.snapshots, n.snapshot_weightings[["stores", "generators", "objective"]]
+    snapshots, weights = weights.index, weights[["stores", "generators", "objective"]]
     gaps = np.diff(snapshots) / HOUR
     if not len(gaps) or (gaps == gaps[0]).all():
         return pd.TimedeltaIndex([snapshots[1] - snapshots[0] if len(gaps) else HOUR]).repeat(len(snapshots))

@@ -19,6 +19,7 @@ from pypsa_hpp.planning.model import ROUNDING, build
 from pypsa_hpp.planning.optimize import bonus_of, settings_of
 from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.progress import progress_bar
+from pypsa_hpp.results import costs
 from pypsa_hpp.results.alternatives import SIDES, Alternatives
 from pypsa_hpp.results.amounts import scale_of
 from pypsa_hpp.results.plan import Plan
@@ -48,12 +49,12 @@ class _Search:
     def __init__(self, n: pypsa.Network, plan: Plan, options: Options) -> None:
         limits, island = limits_of(options), understand(state.bare_copy(n))
         warm_starts.keep(island.n, warm_starts.of(n))
-        self.plan, self.objective, self.view = plan, n.objective or 0.0, island.view
+        self.plan, self.objective, self.view = plan, n.objective or 0.0, island.by_period[-1].view.vintages
         self.planning = build(island, options.extra_functionality, bonus_of(options), options.transmission_losses)
         if reason := linopy_io.obstacle(self.planning.model):
             raise InputError(f"The alternatives of this plan cannot be found, since {reason}. Make its costs linear.")
         self.settings = settings_of(island, options, limits, Stopwatch())
-        self.columns, self.best = self.planning.size_columns(), sizes.totals(plan.capacities)
+        self.columns, self.best = self.planning.sizes.at_end()["column"], sizes.totals(plan.capacities)
         self.keys = [(*key, side) for key in self.best.index for side in SIDES]
 
     def aim(self, technology: str, part: str, side: str) -> Aim:
@@ -67,7 +68,8 @@ class _Search:
         rows = self.view.parts.loc[self.columns.index]
         chosen = pd.Series(x[self.columns] * rows["rating"].to_numpy(), pd.MultiIndex.from_frame(rows[PART_KEY]))
         chosen = chosen.where(chosen > ROUNDING * max(1.0, chosen.max()), 0.0)
-        return chosen.reindex(self.plan.capacities.index).fillna(self.plan.capacities)
+        fixed = costs.part_costs(self.view)[lambda parts: ~parts["chose"]].set_index(PART_KEY)["size"]
+        return pd.concat([chosen, fixed]).groupby(PART_KEY).sum().reindex(self.plan.capacities.index, fill_value=0.0)
 
     def _bounded(self) -> Problem:
         p, columns = self.planning.problem, self.columns.to_numpy()
@@ -85,12 +87,12 @@ class _Search:
         start = warm_starts.for_model(planning)
         assert start is not None
         settings = methods.with_groups(planning, settings)
-        return blocks.ends(replace(p, guess=start.values), planning.grid, aims, limit, settings, start.cuts)
+        return blocks.ends(replace(p, guess=start.values), planning.grid, aims, limit, settings, start.trail)
 
     def entry(self, key: tuple[str, ...], aim: Aim, found: list[tuple[pd.Series, float]], bound: float) -> dict:
         """The record of one end: the furthest of all the plans found. `bound` is how much further any could go."""
         sign = 1 if key[2] == "least" else -1
-        members = pd.MultiIndex.from_frame(sizes.members(self.view, key[:2])[PART_KEY])
+        members = pd.MultiIndex.from_frame(sizes.members(self.view, key[:2])[PART_KEY]).unique()
         capacities, cost = min(found, key=lambda own: sign * own[0][members].sum())
         size = capacities[members].sum()
         furthest = max(sign * bound, 0.0)
@@ -112,18 +114,20 @@ def _ranges(n: pypsa.Network, plan: Plan, slack: float, options: Options) -> dic
         for number, end in search.ends([aims[key] for key in sought], slack) if sought else ():
             key, capacities = sought[number], search.capacities(end.x)
             cost = end.cost - search.planning.tie_breakers(end.x) + search.settings.constant
-            found.append((capacities, cost / search.view.years))
+            found.append((capacities, cost / search.planning.island.years))
             size = sizes.totals(capacities)[key[:2]] * (1 if key[2] == "least" else -1)
             bounds[key] = max(bounds[key], size - (end.value - end.furthest))
             bar.update(end.is_proven)
     ends = [search.entry(key, aim, found, bounds[key]) for key, aim in aims.items()]
-    return {"slack": slack, "ends": ends, "timings": dict(search.settings.stopwatch.seconds)}
+    when = {} if search.view.period is None else {"period": search.view.period}
+    return {"slack": slack, "ends": ends, "timings": dict(search.settings.stopwatch.seconds)} | when
 
 
 def with_alternatives(n: pypsa.Network, slack: float, changes: dict[str, Any]) -> Alternatives:
     """Find the ranges, and keep them with the plan. The network is solved first if it holds no proven plan."""
     options = plans.last_options(n, changes)
     raise_faults([*slack_faults(slack), *options.faults()])
+    plans.refuse_whole_units(n, "alternatives")
     plan = plans.optimal_plan(n, changes)
     if plan.status != "optimal":
         raise SolverError("The solve stopped early, so there is no optimum to compare with. Allow more time.")

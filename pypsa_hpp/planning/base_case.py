@@ -5,17 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError, SolverError
-from pypsa_hpp.island import state, terms
+from pypsa_hpp.island import state, terms, vintages
 from pypsa_hpp.island.names import tags
 from pypsa_hpp.island.ports import has_losses
-from pypsa_hpp.island.view import NOMINAL, views
+from pypsa_hpp.island.view import NOMINAL
+from pypsa_hpp.island.views import views
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.results.plan import BaseCase, Plan, as_base
-from pypsa_hpp.rules.stored import change_rules, stored_rules
+from pypsa_hpp.results.staged_plan import plan_from
+from pypsa_hpp.rules.stored import change_rules, understand
 
 CUSTOM = None
 """Among the names of the limits, the user's own extra_functionality."""
@@ -29,21 +32,22 @@ UNKNOWN_LOSSES = (
 
 def _without_plants(n: pypsa.Network, keep_variables: bool) -> None:
     """The new plants stay in the tables, so that the grid and the roles stay as they are."""
-    existing = terms.existing_plants(views(n)[0])
+    existing = {plant for view in views(n) for plant in terms.existing_plants(view)}
     for component in ("Generator", "Link", "Store"):
         static, size = n.components[component].static, NOMINAL[component]
         parts = [name for name, tag in tags(static).items() if tag.plant not in existing]
         if keep_variables:  # a user's own constraints may name them
             static.loc[parts, [size, f"{size}_min", f"{size}_max"]] = 0.0
             static.loc[parts, static.columns.intersection([f"{size}_set", terms.LEAST_TOTAL])] = np.nan
+            static.loc[parts, static.columns.intersection([vintages.LEAST])] *= 0.0
         else:
             static.loc[parts, "active"] = False
 
 
 def _targets(n: pypsa.Network) -> list[str]:
     """The GlobalConstraints that limit emissions, or ask for at least so much."""
-    limits = views(n)[0].static("GlobalConstraint")
-    return list(limits.index[(limits["type"] == "primary_energy") | (limits["sense"] != "<=")])
+    limits = pd.concat([view.static("GlobalConstraint") for view in views(n)])
+    return list(limits.index[(limits["type"] == "primary_energy") | (limits["sense"] != "<=")].unique())
 
 
 def _solved(n: pypsa.Network, options: Options, dropped: list[str | None]) -> Plan:
@@ -55,7 +59,7 @@ def _solved(n: pypsa.Network, options: Options, dropped: list[str | None]) -> Pl
         base.remove("GlobalConstraint", limits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the plan's own solve gave them
-        return Plan(base, lambda _: {}, just_solved=solve_network(base, options))
+        return plan_from(base, lambda _: {}, solve_network(base, options))
 
 
 def _attempt(n: pypsa.Network, options: Options, dropped: list[str | None]) -> Plan | None:
@@ -97,11 +101,12 @@ def solve(n: pypsa.Network, options: Options, record: dict[str, Any]) -> BaseCas
         return {"failure": f"Without the plants the island is infeasible. {error}"}
     except (ValueError, SolverError) as error:
         return {"failure": f"The island cannot be planned without its plants. {error}"}
-    left_out = ["the renewable target"] * (stored_rules(n).renewable_share is not None)
+    left_out = ["the renewable target"] * any(fleet.rules.renewable_share is not None for fleet in understand(n).fleets)
     left_out += [f"the limit {name!r}, which it cannot meet" for name in dropped if name is not CUSTOM]
     if CUSTOM in dropped or (record.get("custom") and options.extra_functionality is None):
         why = "cannot be met or applied without the plants" if CUSTOM in dropped else "is not at hand any more"
         left_out.append(f"your own extra_functionality, which {why}")
         warnings.warn(f"The base case leaves out {left_out[-1]}.", stacklevel=4)
-    notes = {"left_out": left_out, "status": plan.status if plan.status != "optimal" else None}
+    notes: BaseCase = {"left_out": left_out, "status": plan.status if plan.status != "optimal" else None}
+    notes["gap"] = plan.gap if plan.status == "best found" else None
     return as_base(plan) | {key: note for key, note in notes.items() if note}

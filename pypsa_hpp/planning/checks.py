@@ -31,7 +31,7 @@ def _gaps_in_inputs(view: View) -> Iterator[str]:
 def check(island: Island, custom: bool = False) -> None:
     """Raise for faulty rules, gaps in the inputs and plain shortfalls. A `custom` model may mend the last."""
     check_rules(island)
-    raise_faults(fault for fleet in island.fleets for fault in _gaps_in_inputs(fleet.view))
+    raise_faults(island.sentences(lambda fleet: _gaps_in_inputs(fleet.view)))
     fleets = [] if custom else island.fleets
     if found := [text for fleet in fleets for rule in RULES.values() for text in rule.shortfalls(fleet)]:
         raise InfeasibleError("\n".join(found))

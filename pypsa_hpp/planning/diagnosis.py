@@ -18,7 +18,7 @@ from pypsa_hpp.solve.model.hashing import mixed, row_kinds
 from pypsa_hpp.solve.model.problem import Problem
 from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime
 from pypsa_hpp.solve.pools import stages
-from pypsa_hpp.solve.pools.aggregation import Grid
+from pypsa_hpp.solve.pools.power_flow import Grid
 from pypsa_hpp.solve.settings import Settings, Units
 
 MOST_SENTENCES = 6
@@ -58,7 +58,7 @@ def _least_easing(eased: Problem, grid: Grid, settings: Settings, last_resort: b
     if len(eased.cost) > LARGEST_WHOLE and not eased.integer.any():
         grid = replace(grid, flows=np.pad(grid.flows, (0, len(eased.cost) - len(grid.flows))))
         try:
-            found = stages.solve(eased, grid, settings, {})
+            found = stages.solve(eased, grid, settings)
             if not found.solution.finished:
                 raise OutOfTime
             return found.solution.x, found.certificate.gap * settings.gap_unit(found.certificate.cost)
@@ -88,14 +88,18 @@ def _first_easing(
     raise InfeasibleError(HOST_CONFLICT)
 
 
+def _limits_emissions(name: ConstraintName, view: View) -> bool:
+    limits = view.n.c.global_constraints.static
+    return name.global_constraint in limits.index[limits["type"] == "primary_energy"].get_level_values(-1)
+
+
 def _words(constraint: str, too_low: bool, view: View) -> tuple[str, Infeasibility]:
     """What to call a broken constraint, and what to say of it."""
     name, rule = ConstraintName(constraint), rule_behind(constraint)
     if name.is_balance and not too_low:
         return "surplus", firm_capacity.SURPLUS
     if name.global_constraint is not None:
-        is_emission = name.global_constraint in emission_limits.limit_names(view)
-        return ("emission limit", emission_limits.TOO_LOW) if is_emission else (constraint, USERS_OWN)
+        return ("emission limit", emission_limits.TOO_LOW) if _limits_emissions(name, view) else (constraint, USERS_OWN)
     return (rule.name, rule.infeasibility) if rule and rule.infeasibility else (constraint, USERS_OWN)
 
 
@@ -111,10 +115,15 @@ def _sentences(planning: PlanningModel, by_row: np.ndarray) -> Iterator[tuple[fl
             continue
         name, labels = ConstraintName(constraint), rows.labels
         positions = np.unravel_index(own.index - first, labels.shape) if labels.ndim else ()
-        found = pd.DataFrame({"amount": own.abs().to_numpy(), "name": "", "scenario": name.scenario})
+        found = pd.DataFrame({"amount": own.abs().to_numpy(), "name": "", "scenario": name.place})
         for dimension, position in zip(labels.dims, positions, strict=True):
             found[dimension] = labels.get_index(dimension)[position]
-        if name.global_constraint in emission_limits.limit_names(view):
+        if isinstance(found.get("snapshot", [None])[0], tuple):  # PyPSA's rows span all periods
+            periods, found["snapshot"] = zip(*found["snapshot"], strict=True)
+            found["scenario"] = [
+                f"{own}, {period}".removeprefix(", ") for own, period in zip(found["scenario"], periods, strict=True)
+            ]
+        if _limits_emissions(name, view):
             found["name"] = name.global_constraint
         found["too_low"] = (own.to_numpy() > 0) | (not name.is_balance)
         for (too_low, *places), part in found.groupby(["too_low", "name", "scenario"]):
@@ -140,7 +149,7 @@ def _causes(planning: PlanningModel, settings: Settings) -> list[str]:
 def explain(planning: PlanningModel, settings: Settings, proved: bool) -> None:
     """Raise InfeasibleError with the causes, or return if there is none. `proved` says that there is surely no plan."""
     units = Units(settings.units.power, price=1.0, least_cost=planning.island.fleet.negligible_power / ROUGH_GAP)
-    rough = Settings(units, ROUGH_GAP, 0.0, settings.limits, settings.block_length, rough=True)
+    rough = Settings(units, ROUGH_GAP, 0.0, settings.limits, settings.block_length, settings.periods, rough=True)
     try:
         if causes := _causes(planning, rough):
             raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *causes]))

@@ -10,13 +10,15 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError, raise_faults, unknown
-from pypsa_hpp.island import sizes, state, terms
+from pypsa_hpp.island import sizes, state, terms, vintages
 from pypsa_hpp.island.names import constraint_name
 from pypsa_hpp.island.terms import LEAST_TOTAL, MOST_TOTAL, SMALLEST
-from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View, views
-from pypsa_hpp.planning import given_sizes, plans
+from pypsa_hpp.island.view import NOMINAL, PART_KEY, SIZED_PARTS, View
+from pypsa_hpp.island.views import PeriodView
+from pypsa_hpp.planning import given_sizes, given_stages, plans
+from pypsa_hpp.planning.columns import size_variable
 from pypsa_hpp.planning.given_sizes import LEAST_ROUNDING, Given, Sizes
-from pypsa_hpp.planning.model import SIZES, ExtraFunctionality
+from pypsa_hpp.planning.given_stages import Standing
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.results import record
@@ -26,19 +28,28 @@ from pypsa_hpp.rules.stored import understand
 
 RESTS = ("none", "optimize")
 FREE = {"_extendable": True, "_set": np.nan}
+STANDING = {"_min": (vintages.LEAST, 0.0), "_max": (vintages.MOST, np.inf)}
 LIFTED = {"_mod": 0.0, SMALLEST: np.nan}
 
 
-def _set(n: pypsa.Network, rows: pd.DataFrame, values: dict[str, Any]) -> None:
-    """Set the parts' columns in every scenario. A key such as "_min" follows the name of the size."""
+def _set(n: pypsa.Network, view: View, rows: pd.DataFrame, values: dict[str, Any]) -> None:
+    """Set the parts' columns in every scenario. A key such as "_min" follows the name of the size.
+
+    With periods, they are set on this one's vintages, and the bounds are those of what stands.
+    """
     for component, own in rows.groupby("component"):
-        static = n.components[component].static
-        names = static.index.get_level_values(-1)
-        chosen = names.isin(own["name"])
+        static, newest = n.components[component].static, view.newest(component) if isinstance(view, PeriodView) else {}
+        part_of = pd.Series({newest.get(name, name): name for name in own["name"]})
+        names = vintages.names_of(static.index)
+        chosen = names.isin(part_of.index)
+        staged = chosen & names.isin([newest[name] for name in own["name"] if name in newest])
         for key, value in values.items():
             if (column := key if key.startswith("hpp_") else NOMINAL[component] + key) in static:
                 is_each = isinstance(value, pd.Series)
-                static.loc[chosen, column] = value[names[chosen]].to_numpy() if is_each else value
+                static.loc[chosen, column] = value[part_of[names[chosen]]].to_numpy() if is_each else value
+                if key in STANDING and staged.any():
+                    bound, unbounded = STANDING[key]
+                    static.loc[staged, bound], static.loc[staged, column] = static.loc[staged, column], unbounded
 
 
 def _own_limits(view: View, rows: pd.DataFrame) -> pd.DataFrame:
@@ -62,8 +73,8 @@ def _open_to_total(n: pypsa.Network, view: View, given: Given) -> None:
     }
     farms = terms.sized_parts(view).loc[given.rows.index].drop_duplicates("plant")
     if farms[LEAST_TOTAL].sum() > given.size or farms[MOST_TOTAL].sum(skipna=False) < given.size:
-        _set(n, given.rows[~given.rows["plant"].isin(terms.existing_plants(view))], {LEAST_TOTAL: np.nan})
-    _set(n, given.rows, FREE | {key: value for key, (applies, value) in in_the_way.items() if applies})
+        _set(n, view, given.rows[~given.rows["plant"].isin(terms.existing_plants(view))], {LEAST_TOTAL: np.nan})
+    _set(n, view, given.rows, FREE | {key: value for key, (applies, value) in in_the_way.items() if applies})
 
 
 def _tied(view: View, found: list[Given]) -> list[int]:
@@ -80,9 +91,9 @@ def _tied(view: View, found: list[Given]) -> list[int]:
     return [row.Index for row in view.parts.itertuples() if (row.component, row.name) in following]
 
 
-def _bound(n: pypsa.Network, found: list[Given], rest: str, is_rounded: bool) -> list[Given]:
+def _bound(n: pypsa.Network, view: View, found: list[Given], rest: str, is_rounded: bool) -> list[Given]:
     """Put the sizes into the network's bounds, and return the totals, which need rows of their own."""
-    view, named = views(n)[0], [row for given in found for row in given.rows.index]
+    named = [row for given in found for row in given.rows.index]
     parts = view.parts[view.parts["part"].isin(SIZED_PARTS)]
     totals = [given for given in found if len(given.rows) > 1 and given.size]
     for given in totals:
@@ -102,39 +113,36 @@ def _bound(n: pypsa.Network, found: list[Given], rest: str, is_rounded: bool) ->
     ]
     released = pd.concat([unbuilt, parts.loc[settled]])[lambda rows: ~rows["plant"].isin(existing)]
     released = parts.merge(released[["plant", "technology"]].drop_duplicates())
-    _set(n, released, {LEAST_TOTAL: np.nan})
-    _set(n, unbuilt, FREE | LIFTED | {"_min": 0.0, "_max": 0.0})
+    _set(n, view, released, {LEAST_TOTAL: np.nan})
+    _set(n, view, unbuilt, FREE | LIFTED | {"_min": 0.0, "_max": 0.0})
     for given in (given for given in found if len(given.rows) == 1 or not given.size):
         low, high = (given.size + side * given.rounding * is_rounded for side in (-1, 1))
         rating = given.rows["rating"].iloc[0]
-        _set(n, given.rows, FREE | LIFTED | {"_min": low / rating, "_max": high / rating})
+        _set(n, view, given.rows, FREE | LIFTED | {"_min": low / rating, "_max": high / rating})
     return totals
 
 
-def _add_totals(
-    totals: list[Given], is_rounded: bool, own: ExtraFunctionality | None, n: pypsa.Network, snapshots: pd.Index
-) -> None:
-    for number, given in enumerate(totals):
-        rating = given.rows.set_index("name")["rating"]
-        total = (n.model[SIZES[given.rows["component"].iloc[0]].variable].sel(name=rating.index) * rating).sum()
+def _add_totals(totals: list[tuple[View, Given]], is_rounded: bool, n: pypsa.Network, _: pd.Index) -> None:
+    for number, (view, given) in enumerate(totals):
+        parts = view.vintages.parts.merge(given.rows[PART_KEY])
+        added = size_variable(n.model, parts["component"].iloc[0], parts["name"])
+        assert added is not None, "a total's parts are extendable"
+        total = (added * parts.set_index("name")["rating"][added.indexes["name"]]).sum()
         for side, sign in [("least", -1), ("most", 1)]:
             row = sign * total <= sign * given.size + given.rounding * is_rounded
             n.model.add_constraints(row, name=constraint_name("given_sizes", f"{side} {number}"))
-    if own is not None:
-        own(n, snapshots)
 
 
-def _solved(n: pypsa.Network, found: list[Given], rest: str, options: Options, is_rounded: bool) -> Solved:
+def _solved(n: pypsa.Network, found: Standing, rest: str, options: Options, is_rounded: bool) -> Solved:
     copy = state.bare_copy(n)
-    if totals := _bound(copy, found, rest, is_rounded):
-        options = replace(
-            options, extra_functionality=partial(_add_totals, totals, is_rounded, options.extra_functionality)
-        )
-    solved = solve_network(copy, replace(options, explains=is_rounded))
+    totals = [(view, total) for view, own in found.items() for total in _bound(copy, view, own, rest, is_rounded)]
+    rows = partial(_add_totals, totals, is_rounded) if totals else None
+    solved = solve_network(copy, replace(options, explains=is_rounded, own_rows=rows))
     # No file can hold the totals' rows. With their parts fixed as solved, the plan is the same, and still proven.
-    for given in totals:
-        size = solved.island.view.size(given.rows["component"].iloc[0])
-        _set(copy, given.rows, LIFTED | {"_min": size, "_max": size})
+    after = {fleet.view.period: fleet.view for fleet in solved.island.by_period}
+    for view, given in totals:
+        size = after[view.period].size(given.rows["component"].iloc[0])
+        _set(copy, view, given.rows, LIFTED | {"_min": size, "_max": size})
     del copy.model
     solved.island.reread()
     return solved
@@ -145,16 +153,17 @@ def _moves(found: list[Given], view: View) -> list[str]:
     for given in found:
         size = view.size(given.rows["component"].iloc[0])[given.rows["name"]] @ given.rows["rating"].to_numpy()
         if abs(size - given.size) > 10 * LEAST_ROUNDING * given.size + 1e-7:
-            moves.append(f"{given} is {size:.6g} {sizes.unit(given.key[-1])}, not {given.size:g}")
+            when = "" if view.period is None else f" in {view.period}"
+            moves.append(f"{given} is {size:.6g} {sizes.unit(given.key[-1])}{when}, not {given.size:g}")
     return moves
 
 
 def evaluate(n: pypsa.Network, given: Sizes, rest: str, changes: dict[str, Any]) -> Plan:
     options, island = plans.last_options(n, changes), understand(n)
     raise_faults([*options.faults(), *([] if rest in RESTS else [unknown("rest", rest, RESTS)])])
-    found = given_sizes.understood(island.view, given)
-    if rest == "none":
-        given_sizes.warn_of_idle_storage(found, island.view.parts.loc[_tied(island.view, found)])
+    found = given_stages.understood([fleet.view for fleet in island.by_period], given)
+    for view, own in found.items() if rest == "none" else ():
+        given_sizes.warn_of_idle_storage(own, view.parts.loc[_tied(view, own)])
     note = "The sizes are given, not optimised." if rest == "none" else "Some sizes are given, and the rest optimised."
     try:
         solved = _solved(n, found, rest, options, is_rounded=False)
@@ -163,7 +172,8 @@ def evaluate(n: pypsa.Network, given: Sizes, rest: str, changes: dict[str, Any])
             solved = _solved(n, found, rest, options, is_rounded=True)
         except InfeasibleError as error:
             raise InfeasibleError(f"The given sizes cannot keep the rules. {error}") from None
-    if moves := _moves(found, solved.island.view):
+    after = zip(found.values(), solved.island.by_period, strict=True)
+    if moves := [move for own, fleet in after for move in _moves(own, fleet.view)]:
         moved = f"As written they break a rule, so the cheapest plan that rounds to them is taken: {'; '.join(moves)}."
         warnings.warn(note := f"{note} {moved}", stacklevel=3)
     facts = {key: fact for key, fact in solved.record.items() if key not in ("inputs", "objective")}

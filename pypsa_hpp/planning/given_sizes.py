@@ -8,21 +8,21 @@ from decimal import Decimal
 from itertools import permutations
 from numbers import Real
 from os import PathLike
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
-from pypsa_hpp.inputs.sizes import LAYOUT, from_table, read_sizes
+from pypsa_hpp.inputs.sizes import LAYOUT, Pairs, from_table
 from pypsa_hpp.inputs.text import folded
 from pypsa_hpp.island import sizes, terms
 from pypsa_hpp.island.view import PART_KEY, SIZED_PARTS, View
 from pypsa_hpp.results.wording import label
 
-Pairs = list[tuple[Any, Any]]
-Sizes: TypeAlias = pd.Series | pd.DataFrame | Mapping[tuple[str, ...], float] | str | PathLike[str] | Pairs
+Sizes: TypeAlias = (
+    pd.Series | pd.DataFrame | Mapping[tuple[str, ...], float] | str | PathLike[str] | Pairs | dict[int, Pairs]
+)
 # A size is taken to be off by half of its last digit, within these shares of it.
 LEAST_ROUNDING, MOST_ROUNDING = 1e-6, 0.05
 PRINTED_DIGITS = 3
@@ -42,9 +42,7 @@ class Given:
         return label(f"{technology} {part}") + (f" at {plant[0]!r}" if plant else "")
 
 
-def _pairs(given: Sizes) -> Pairs:
-    if isinstance(given, str | PathLike):
-        return read_sizes(Path(given))
+def pairs(given: Sizes) -> Pairs:
     if isinstance(given, pd.DataFrame):
         if set(LAYOUT.required) <= {*given.columns, *given.index.names}:
             return from_table(given.reset_index(drop=given.index.names == [None]))
@@ -73,10 +71,10 @@ def _named(kind: str, name: object, known: Iterable[str]) -> str:
     return found[0]
 
 
-def _key(view: View, key: object) -> tuple[str, ...]:
+def _key(parts: pd.DataFrame, key: object) -> tuple[str, ...]:
     if not isinstance(key, tuple) or len(key) not in (2, 3):
         raise InputError(f"sizes has the key {key!r}. {FORM}")
-    parts, where = view.parts[view.parts["part"].isin(SIZED_PARTS)], ""
+    parts, where = parts[parts["part"].isin(SIZED_PARTS)], ""
     plant = [_named("plant", name, parts["plant"]) for name in key[:-2]]
     if plant:
         parts, where = parts[parts["plant"] == plant[0]], f" of {plant[0]!r},"
@@ -116,7 +114,7 @@ def _contradictions(found: list[Given]) -> Iterator[str]:
             yield f"sizes: {total} is {total.size:g}, but its parts add up to {total.size - left:g}. Leave one out."
 
 
-def _without_existing(view: View, given: Given) -> Given | None:
+def without_existing(view: View, given: Given) -> Given | None:
     """What is left of a size beside the plants that stand. Those were paid for, so their sizes cannot change."""
     parts = terms.sized_parts(view).loc[given.rows.index]
     standing = parts[parts[terms.EXISTING] > 0]
@@ -134,13 +132,13 @@ def _without_existing(view: View, given: Given) -> Given | None:
     return None if len(fixed) == len(parts) else replace(given, size=rest, rows=given.rows.drop(fixed.index))
 
 
-def understood(view: View, given: Sizes) -> list[Given]:
+def checked(parts: pd.DataFrame, given: Pairs) -> list[Given]:
     """Raises InputError with every fault found."""
     found: dict[tuple[str, ...], float] = {}
     faults = []
-    for key, size in _pairs(given):
+    for key, size in given:
         try:
-            own = _key(view, key)
+            own = _key(parts, key)
         except InputError as error:
             faults += error.faults
             continue
@@ -152,9 +150,9 @@ def understood(view: View, given: Sizes) -> list[Given]:
             found[own] = float(size)
     raise_faults(faults)
     roundings = _roundings(list(found.values()))
-    result = [Given(key, found[key], own, sizes.members(view, key)) for key, own in zip(found, roundings, strict=True)]
+    result = [Given(key, found[key], own, sizes.among(parts, key)) for key, own in zip(found, roundings, strict=True)]
     raise_faults(_contradictions(result))
-    return [rest for one in result if (rest := _without_existing(view, one)) is not None]
+    return result
 
 
 def warn_of_idle_storage(found: list[Given], following: pd.DataFrame) -> None:

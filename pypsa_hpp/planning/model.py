@@ -1,9 +1,11 @@
 """Build a network's model, and map between its columns and the network's tables."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import product
 from typing import Any
 
 import linopy
@@ -15,13 +17,18 @@ from pypsa_hpp.errors import InputError
 from pypsa_hpp.island import state
 from pypsa_hpp.island.fingerprint import fingerprint
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.island.names import HAS_RULES, ConstraintName, Quantity
+from pypsa_hpp.island.names import HAS_RULES, ConstraintName, Quantity, standing_variable, vintage_variable
 from pypsa_hpp.island.view import LEVELS, NOMINAL, PASSIVE_BRANCHES, View
+from pypsa_hpp.island.views import VintageView
+from pypsa_hpp.planning.columns import SizeColumns
+from pypsa_hpp.planning.shared_dispatch import SharedDispatch
 from pypsa_hpp.rules import RULES, priority
 from pypsa_hpp.rules.constraints import add_rules
+from pypsa_hpp.rules.core.model import ScenarioModel
+from pypsa_hpp.rules.core.period_model import labels_of, size_labels
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.model.problem import Problem, Solution
-from pypsa_hpp.solve.pools.aggregation import Grid
+from pypsa_hpp.solve.pools.power_flow import Grid
 
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], None]
 Losses = bool | int | dict[str, Any] | None
@@ -34,7 +41,7 @@ ROUNDING = 1e-9
 
 def _untouched_levels(view: View) -> dict[Quantity, pd.DataFrame | pd.Series]:
     """The level that each store would have if nothing were drawn or added, and the size that it needs."""
-    hours, tables = view.n.snapshot_weightings["stores"].to_numpy()[:, None], {}
+    hours, tables = view.weightings["stores"].to_numpy()[:, None], {}
     for level, cyclic in zip(LEVELS, ("e_cyclic", "cyclic_state_of_charge"), strict=True):
         static = view.static(level.component)
         lowest = (static["e_min_pu"] * static["e_nom"]).clip(lower=0) if level.component == "Store" else 0.0
@@ -53,12 +60,16 @@ class PlanningModel:
     model: linopy.Model
     bonus: float
     """The relative size of the tie-breakers."""
+    scenarios: list[ScenarioModel]
+    shared: SharedDispatch | None
 
     @cached_property
     def problem(self) -> Problem:
         n = self.island.n
         arrays = linopy_io.read(self.model, n.snapshots, n.scenarios if n.has_scenarios else None)
-        return replace(arrays, origin=np.nan_to_num(self.values(_untouched_levels(self.island.view)), posinf=0))
+        views = [fleet.view if self.shared else fleet.view.vintages for fleet in self.island.by_period]
+        origin = reduce(np.fmax, (self.values(_untouched_levels(view), view.period) for view in views))
+        return replace(arrays, origin=np.nan_to_num(origin, posinf=0))
 
     @cached_property
     def columns(self) -> bytes:
@@ -69,67 +80,47 @@ class PlanningModel:
         ]
         return hashlib.blake2b(repr(described).encode() + self.model.variables.label_index.vlabels.tobytes()).digest()
 
-    def entries(self, quantity: Quantity) -> Iterator[tuple[View, pd.Index, np.ndarray]]:
-        """For each scenario, a variable's names and its columns, with the names last."""
+    def entries(self, quantity: Quantity, period: int | None = None) -> Iterator[tuple[View, pd.Index, np.ndarray]]:
+        """For each scenario and period, or this one, a variable's names and its columns, with the names last."""
         if (name := quantity.variable) not in self.model.variables:
             return
-        for fleet in self.island.fleets:
+        for view in (fleet.view for fleet in self.island.fleets if period in (None, fleet.view.period)):
             labels = self.model[name].labels
             if "scenario" in labels.dims:
-                labels = labels.sel(scenario=fleet.view.scenario)
+                labels = labels.sel(scenario=view.scenario)
+            values = labels.transpose(..., "name").values
+            if isinstance(view, VintageView) and "snapshot" in labels.dims:
+                values = values[view.positions]
             yield (
-                fleet.view,
+                view if self.shared else view.vintages,
                 labels.indexes["name"],
-                linopy_io.columns_of(self.model, labels.transpose(..., "name").values),
+                linopy_io.columns_of(self.model, values),
             )
 
-    def values(self, tables: Mapping[Quantity, pd.DataFrame | pd.Series | None]) -> np.ndarray:
+    def values(
+        self, tables: Mapping[Quantity, pd.DataFrame | pd.Series | None], period: int | None = None
+    ) -> np.ndarray:
         """One value for each column, from a table for each variable, or for None its stored results; else NaN."""
         values = np.full(len(self.model.variables.label_index.vlabels) + 1, np.nan)
         for quantity, table in tables.items():
-            for view, names, columns in self.entries(quantity):
+            for view, names, columns in self.entries(quantity, period):
                 found = view.series(*quantity) if table is None else table
                 values[columns] = found.reindex(names, axis=found.ndim - 1).to_numpy(dtype=float)
         return values[:-1]
 
     def stored_plan(self) -> np.ndarray:
         """The sizes, levels and output that the network's tables hold."""
-        sizes = {size: self.island.view.size(component) for component, size in SIZES.items()}
-        return self.values(sizes | dict.fromkeys([*LEVELS, Quantity("Generator", "p")]))
+        values = self.values(dict.fromkeys([*LEVELS, Quantity("Generator", "p")]))
+        for view, component in product((fleet.view for fleet in self.island.by_period), SIZES):
+            standing = labels_of(self.model, standing_variable(component, view.period or 0))
+            for labels, own in [(size_labels(self.model, component), view.vintages), (standing, view)]:
+                labels, sizes = labels.align(own.size(component), join="inner")
+                values[linopy_io.columns_of(self.model, labels.to_numpy(dtype=int))] = sizes
+        return values
 
-    def _part_columns(self, quantity_of: Callable[[str], Quantity]) -> pd.DataFrame:
-        """The plants' parts that have this variable of their component, each with its `column`."""
-        parts = self.island.view.parts
-        column = pd.Series(-1, parts.index)
-        for component, own in parts.groupby("component"):
-            for _, names, columns in self.entries(quantity_of(component)):
-                column[own.index] = pd.Series(columns, names).reindex(own["name"], fill_value=-1).to_numpy()
-        return parts.assign(column=column)[column >= 0]
-
-    def size_columns(self) -> pd.Series:
-        """The column of each extendable part's size, by its row in `view.parts`."""
-        return self._part_columns(SIZES.__getitem__)["column"]
-
-    def module_counts(self) -> list[np.ndarray]:
-        """The columns that count the modules of one kind, such as direct wind turbines, at each plant."""
-        parts = self._part_columns(lambda component: Quantity(component, "n_mod"))
-        return [
-            group["column"].to_numpy()
-            for by in (["technology", "part"], "technology")
-            for _, group in parts.groupby(by)
-        ]
-
-    def size_groups(self) -> list[list[np.ndarray]]:
-        """The size columns of each plant, of its DC side, of each storage technology, and of each generator."""
-        parts = self._part_columns(SIZES.__getitem__)
-        generators, coupled = parts["component"] == "Generator", parts["part"] != "direct"
-        tiers = [
-            (parts, ["plant"]),
-            (parts[coupled], ["plant"]),
-            (parts[~generators], ["plant", "technology"]),
-            (parts[generators], ["name"]),
-        ]
-        return [[group["column"].to_numpy() for _, group in rows.groupby(by, sort=False)] for rows, by in tiers]
+    @cached_property
+    def sizes(self) -> SizeColumns:
+        return SizeColumns(self.island, self.model)
 
     @cached_property
     def grid(self) -> Grid:
@@ -145,61 +136,74 @@ class PlanningModel:
 
     def tie_breakers(self, x: np.ndarray) -> float:
         """What they add to the objective."""
-        added, hours = 0.0, self.island.n.snapshot_weightings["objective"].to_numpy()
-        for number, fleet in enumerate(self.island.fleets):
-            for quantity, price in priority.prices(fleet, self.bonus).items():
-                view, names, columns = list(self.entries(quantity))[number]
-                values = np.where(columns >= 0, x[columns], 0)
-                added += view.probability * hours @ values @ price.reindex(names, fill_value=0.0).to_numpy()
+        added = 0.0
+        for s in self.scenarios:
+            hours = s.view.weightings["objective"].to_numpy() * s.view.weight * s.view.probability
+            for quantity, price in priority.prices(s.fleet, self.bonus).items():
+                labels = s.variable(quantity.variable, price.index).vars.transpose("snapshot", "name", ...).values
+                columns = linopy_io.columns_of(self.model, labels)
+                added += hours @ np.where(columns >= 0, x[columns], 0).sum(axis=-1) @ price.to_numpy()
         return added
 
     def store(self, solution: Solution, objective: float) -> None:
         """Move a solution into the network's tables, as `n.optimize()` does."""
         n, model = self.island.n, self.model
         linopy_io.write(model, solution, objective)
-        for result in (result for rule in RULES.values() for result in rule.results):
-            c = n.components[result.component]
-            c.dynamic.pop(result.attribute, None)
-            if result.variable in model.variables:
+        for component, size in SIZES.items():
+            for variable in (own for own in (size.variable, vintage_variable(component)) if own in model.variables):
+                sizes = model[variable].solution
+                model[variable].solution = sizes.where(abs(sizes) > ROUNDING * max(1.0, float(abs(sizes).max())), 0.0)
+        results = [result for rule in RULES.values() for result in rule.results]
+        for result in results:
+            n.components[result.component].dynamic.pop(result.attribute, None)
+        with ExitStack() as stack:
+            merged = stack.enter_context(self.shared.merged()) if self.shared else {}
+            for result in (result for result in results if result.variable in model.variables):
+                c = n.components[result.component]
                 c.dynamic[result.attribute] = pd.DataFrame(index=n.snapshots, columns=c.static.index[:0])
-        for variable in (size.variable for size in SIZES.values() if size.variable in model.variables):
-            size = model[variable].solution
-            model[variable].solution = size.where(abs(size) > ROUNDING * max(1.0, float(abs(size).max())), 0.0)
-        n.optimize.assign_solution()
-        n.optimize.assign_duals()
-        n.optimize.post_processing()
+            n.optimize.assign_solution()
+            n.optimize.assign_duals()
+            n.optimize.post_processing()
+        if self.shared:
+            self.shared.share_out(merged)
         self.island.reread()
 
 
-def _has_dead_buses(view: View) -> bool:
+def _has_dead_buses(n: pypsa.Network) -> bool:
     """Whether some bus has only inactive components, as a plant's own have in the base case."""
+    tables = [n.components[kind].static for kind in NOMINAL]
 
-    def buses(table_of: Callable[[str], pd.DataFrame]) -> set[str]:
-        return {bus for kind in NOMINAL for bus in table_of(kind).filter(regex=r"^bus\d*$").to_numpy().ravel() if bus}
+    def buses(rows: Iterable[pd.DataFrame]) -> set[str]:
+        return {bus for table in rows for bus in table.filter(regex=r"^bus\d*$").to_numpy().ravel() if bus}
 
-    return bool(buses(view.all_rows) - buses(view.static))
+    return bool(buses(tables) - buses(table[table["active"].astype(bool)] for table in tables))
 
 
-def _create_model(island: Island, losses: Losses = False) -> None:
+def _create_model(island: Island, losses: Losses = False, shared: SharedDispatch | None = None) -> None:
+    n = island.n
     if losses and not isinstance(losses, bool | dict):
         losses = {"mode": "tangents", "segments": int(losses)}
     try:
-        island.n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
-        island.n.optimize.create_model(
-            include_objective_constant=False,
-            consistency_check=False,
-            transmission_losses=losses or False,
-            # PyPSA writes its balances in groups of buses, and fails on a group that has only dead ones.
-            meshed_thresholds=[] if _has_dead_buses(island.view) else None,
-        )
+        with shared.merged() if shared else nullcontext():
+            n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+            n.optimize.create_model(
+                multi_investment_periods=n.has_investment_periods,
+                include_objective_constant=False,
+                consistency_check=False,
+                transmission_losses=losses or False,
+                # PyPSA writes its balances in groups of buses, and fails on a group that has only dead ones.
+                meshed_thresholds=[] if _has_dead_buses(n) else None,
+            )
     except (ValueError, RuntimeError) as error:
         raise InputError(f"PyPSA cannot build a model of this network: {error}") from error
     island.reread()  # PyPSA fills in what it derives, such as the lines' reactances
+    if shared:
+        shared.add_sizes()
 
 
 def prepare(island: Island) -> None:
     """Make PyPSA's own model ahead. No rule bears on it, so a copy of the network can be solved under any rules."""
-    _create_model(island)
+    _create_model(island, shared=SharedDispatch.of(island))
     island.n.model.parameters = island.n.model.parameters.assign({MADE_FROM: fingerprint(island, with_rules=False)})
 
 
@@ -215,13 +219,15 @@ def build(
     extra: ExtraFunctionality | None = None,
     bonus: float = priority.RELATIVE_BONUS,
     losses: Losses = False,
+    own_rows: ExtraFunctionality | None = None,
 ) -> PlanningModel:
-    n = island.n
-    if losses or not _is_prepared(island):
-        _create_model(island, losses)
+    """`extra` is the user's, who expects PyPSA's variables for each vintage. `own_rows` can do without them."""
+    n, shared = island.n, SharedDispatch.of(island) if extra is None else None
+    if losses or not _is_prepared(island) or (n.has_investment_periods and extra is not None):
+        _create_model(island, losses, shared)
     scenarios = add_rules(island, n.snapshots)
-    if extra is not None:
-        extra(n, n.snapshots)
+    for function in filter(None, [own_rows, extra]):
+        function(n, n.snapshots)
     for scenario in scenarios:
         priority.add(scenario, bonus)
-    return PlanningModel(island, n.model, bonus)
+    return PlanningModel(island, n.model, bonus, scenarios, shared)

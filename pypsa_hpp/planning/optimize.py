@@ -34,21 +34,23 @@ def bonus_of(options: Options) -> float:
 
 
 def settings_of(island: Island, options: Options, limits: Limits, stopwatch: Stopwatch) -> Settings:
-    fixed = sum(fleet.view.probability * costs.fixed_costs(fleet.view).sum() for fleet in island.fleets)
+    fixed = sum(island.share(fleet.view) * costs.fixed_costs(fleet.view).sum() for fleet in island.fleets)
     return Settings(
         units_of(island),
         options.gap,
-        block_length=options.block_length or min(BLOCK_LENGTH, -(-len(island.n.snapshots) // 2)),
+        block_length=options.block_length or min(BLOCK_LENGTH, -(-len(island.view.snapshots) // 2)),
         limits=limits,
-        constant=fixed * island.view.years,
+        periods=len(island.by_period),
+        constant=fixed * island.years,
         stopwatch=stopwatch,
     )
 
 
-def _proof(solution: Solution, gap: float, options: Options) -> dict[str, object]:
+def _proof(island: Island, solution: Solution, gap: float, options: Options) -> dict[str, object]:
     """Only a solver that gives neither duals nor a bound is taken at its word."""
     optimal = gap <= options.gap or (solution.finished and np.isnan(gap))
-    return {"status": "optimal" if optimal else "stopped early", "gap": None if np.isnan(gap) else gap}
+    otherwise = "best found" if island.rules.commitment == "whole" else "stopped early"
+    return {"status": "optimal" if optimal else otherwise, "gap": None if np.isnan(gap) else gap}
 
 
 def solve_network(n: pypsa.Network, options: Options) -> Solved:
@@ -61,7 +63,7 @@ def solve_network(n: pypsa.Network, options: Options) -> Solved:
         with stopwatch("building"):
             island = understand(n)
             check(island, custom=custom is not None or bool(options.transmission_losses))
-            planning = build(island, custom, bonus, options.transmission_losses)
+            planning = build(island, custom, bonus, options.transmission_losses, options.own_rows)
             settings = replace(
                 settings_of(island, options, limits, stopwatch),
                 progress=lambda gap: bar.set_description_str(
@@ -77,11 +79,11 @@ def solve_network(n: pypsa.Network, options: Options) -> Solved:
             if broken := breaches(checks := verify(island)):
                 raise SolverError(f"The solver's answer fails verification, and is not kept: {'; '.join(broken)}.")
             store_rules(n, island.rules)
-            facts = _proof(solution, certificate.gap, options) | {"values": rule_values.from_duals(island)}
+            facts = _proof(island, solution, certificate.gap, options) | {"values": rule_values.from_duals(island)}
             facts["options"] = options.saved()
-            facts["total_cost"] = (objective + settings.constant) / island.view.years
+            facts["total_cost"] = (objective + settings.constant) / island.years
         kept = record.write(island, method=method, **facts, custom=custom is not None, timings=dict(stopwatch.seconds))
-    if kept["status"] != "optimal":
+    if kept["status"] == "stopped early":
         warnings.warn(
             f"The solver stopped early, as at a time limit. The plan is feasible, but not proven optimal: "
             f"its gap is {certificate.gap:.2e}, not {options.gap:g}.",

@@ -37,6 +37,8 @@ class Options:
     transmission_losses: Losses = False
     explains: bool = True
     """Whether to seek the causes where there is no plan, which takes longer than a solve."""
+    own_rows: ExtraFunctionality | None = None
+    """The package's own additions to the model."""
 
     def faults(self) -> Iterator[str]:
         if self.method not in METHODS:

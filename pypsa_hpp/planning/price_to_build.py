@@ -1,6 +1,7 @@
 """How far the price of each unbuilt technology must fall before it is built."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,15 @@ import pypsa
 
 from pypsa_hpp.errors import InfeasibleError, InputError
 from pypsa_hpp.island import state, terms
+from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.planning import warm_starts
 from pypsa_hpp.planning.base_case import UNKNOWN_LOSSES
-from pypsa_hpp.planning.model import SIZES, ExtraFunctionality
+from pypsa_hpp.planning.columns import size_variable
+from pypsa_hpp.planning.model import ExtraFunctionality
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.planning.plans import options_of
+from pypsa_hpp.planning.plans import options_of, refuse_whole_units
 from pypsa_hpp.results import costs
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.solved import Solved
@@ -32,8 +35,23 @@ def _solved_copy(n: pypsa.Network, options: Options) -> Solved:
 
 
 def _spending(trial: Solved, technology: str) -> float:
-    parts = costs.part_costs(trial.island.view)
-    return float(parts["yearly_cost"][(parts["technology"] == technology) & ~parts["existing"]].sum())
+    total = 0.0
+    for fleet in trial.island.fleets:
+        parts = costs.part_costs(fleet.view)[lambda rows: (rows["technology"] == technology) & ~rows["existing"]]
+        total += trial.island.share(fleet.view) * parts["yearly_cost"].sum()
+    return total
+
+
+def _force(island: Island, offered: pd.DataFrame, budget: float, trial: pypsa.Network, _: pd.Index) -> None:
+    """Spend the budget on these parts."""
+    spent = []
+    for component, parts in offered.groupby("component"):
+        if (size := size_variable(trial.model, component, parts["name"])) is not None:
+            price = costs.objective_prices(island, component)[size.indexes["name"]] / island.years / budget
+            spent.append((size * price.to_numpy()).sum())
+    if not spent:
+        raise InfeasibleError("None of its sizes is extendable.")
+    trial.model.add_constraints(sum(spent[1:], spent[0]) >= 1, name="forced spending")
 
 
 def price_falls(n: pypsa.Network, plan: Plan, own: ExtraFunctionality | None = None) -> pd.Series:
@@ -41,36 +59,24 @@ def price_falls(n: pypsa.Network, plan: Plan, own: ExtraFunctionality | None = N
 
     Forcing a sum of money, not a size, leaves the solver free to find the technology's best shape.
     """
-    view = plan.solved.island.view
-    existing = terms.existing_plants(view)
-    offered = view.parts[~view.parts["plant"].isin(existing)]
-    sizes = plan.capacities.drop(existing, level="plant").groupby("technology").sum()
+    refuse_whole_units(n, "price_to_build")
+    island = plan.solved.island
+    existing = terms.existing_plants(island.view)
+    offered = pd.concat([fleet.view.vintages.parts for fleet in island.by_period]).drop_duplicates()
+    offered = offered[~offered["plant"].isin(existing)]
+    sizes = (plan.capacities + plan.stages.sum(axis=1)).drop(existing, level="plant").groupby("technology").sum()
     solved_with = options_of(n, plan.solved)
     own, losses = own or solved_with.extra_functionality, solved_with.transmission_losses
-    if not losses and has_losses(view):
+    if not losses and has_losses(island.view):
         raise InputError(UNKNOWN_LOSSES)
     options = Options(gap=GAP, extra_functionality=own, transmission_losses=losses)
     budget, falls = FORCED * abs(plan.total_cost), {}
     unbuilt = sizes.index[sizes == 0]
     best = plan.total_cost if plan.gap <= GAP or unbuilt.empty else _solved_copy(n, options).record["total_cost"]
     for technology in unbuilt:
-
-        def force(trial: pypsa.Network, snapshots: pd.Index, technology: str = technology) -> None:
-            if options.extra_functionality is not None:
-                options.extra_functionality(trial, snapshots)
-            terms = []
-            for component, parts in offered[offered["technology"] == technology].groupby("component"):
-                name = SIZES[component].variable
-                chosen = trial.model[name].indexes["name"] if name in trial.model.variables else pd.Index([])
-                price = costs.unit_prices(view, component)[chosen[chosen.isin(parts["name"])]] / view.years / budget
-                if len(price):
-                    terms.append((trial.model[name].sel(name=price.index) * price).sum())
-            if not terms:
-                raise InfeasibleError(f"No size of {technology} is extendable.")
-            trial.model.add_constraints(sum(terms[1:], terms[0]) >= 1, name="forced spending")
-
+        force = partial(_force, island, offered[offered["technology"] == technology], budget)
         try:
-            trial = _solved_copy(n, replace(options, extra_functionality=force))
+            trial = _solved_copy(n, replace(options, own_rows=force))
         except InfeasibleError:
             falls[technology] = np.nan
         else:

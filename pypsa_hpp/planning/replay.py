@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -16,31 +16,31 @@ from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import ConstraintName, Quantity
 from pypsa_hpp.island.ports import has_losses
 from pypsa_hpp.island.view import LEVELS, View
+from pypsa_hpp.island.views import views
 from pypsa_hpp.planning import replay_setup
 from pypsa_hpp.planning.base_case import UNKNOWN_LOSSES
 from pypsa_hpp.planning.model import Losses, PlanningModel, build
+from pypsa_hpp.planning.one_year import one_year
 from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.planning.plans import options_of, plan_of
+from pypsa_hpp.planning.switches import SHORT_STORE_FACTOR, counted, switches_of, window_steps
 from pypsa_hpp.progress import progress_bar
-from pypsa_hpp.results import costs, energy
-from pypsa_hpp.results.amounts import Scale
+from pypsa_hpp.results import costs, energy, operation
+from pypsa_hpp.results.amounts import scale_of
+from pypsa_hpp.results.staged_plan import in_period
 from pypsa_hpp.results.verify import RULE_CHECKS, findings, physics, verify
 from pypsa_hpp.rules import cycle_life, lost_load, rule_behind
 from pypsa_hpp.rules.core.rule import LIMIT_BREACH
 from pypsa_hpp.rules.stored import change_rules, understand
-from pypsa_hpp.solve import rolling
+from pypsa_hpp.solve.commitment.rolling import NoDispatch, Roll, Schedule, through_scenarios
+from pypsa_hpp.solve.commitment.timeline import RowTimes
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.model.problem import Solution
 from pypsa_hpp.solve.outcomes import OutOfTime
 from pypsa_hpp.solve.settings import Limits
 
-WINDOW_HOURS, LOOK_AHEAD_HOURS = 24, 12
-# Like units make a tighter proof ten times as slow.
-WINDOW_GAP = 5e-3
 # Without a value_of_lost_load, unserved load costs this many times the dearest unit, taken as no cheaper than oil.
 LOST_LOAD_FACTOR, OIL_EUR_PER_MWH = 20, 150.0
-# A store that ends below the plan pays more than its energy would save, so that later windows find it there.
-SHORT_STORE_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -59,32 +59,60 @@ class Replay:
     gap: float
     """The largest gap at which a window's search was left."""
     network: pypsa.Network = field(repr=False)
+    period: int | None = None
+    """With investment periods, the one that was replayed."""
 
     @property
     def assumptions(self) -> list[str]:
         return state.assumptions(self.network)
 
+    @cached_property
+    def _fleet(self) -> Fleet:
+        return understand(self.network).fleet
+
+    @property
+    def running_hours(self) -> pd.Series:
+        """For each thermal unit, over the replayed snapshots."""
+        return operation.running_hours(self._fleet)
+
+    @property
+    def hours_off(self) -> float:
+        """Of the replayed hours, those in which no thermal unit runs."""
+        return operation.hours_off(self._fleet)
+
     def __repr__(self) -> str:
-        money = Scale(finance_of(self.network).currency).money
+        money, hours = scale_of(self._fleet).money, self._fleet.view.hours.sum()
+        more = f" ({self.true_cost / self.planned_cost - 1:+.2%})" if self.planned_cost else ""
         lines = [
+            *[f"Period        from {self.period}"] * (self.period is not None),
             f"Planned cost  {money(self.planned_cost)} a year",
-            f"True cost     {money(self.true_cost)} a year ({self.true_cost / self.planned_cost - 1:+.2%})",
+            f"True cost     {money(self.true_cost)} a year{more}",
             f"Starts        {self.starts.sum():,} in {len(self.network.snapshots):,} snapshots",
+            f"Running       {self.running_hours.sum():,.0f} h, and none in {self.hours_off:,.0f} of {hours:,.0f} h",
+            *([f"Short         {text}" for text in _in_words(self)] or ["No load is unserved and no rule is broken."]),
+            f"Each day is within {self.gap:.2%} of its own optimum.",
         ]
-        for name, amounts in self.shortfalls.items():
-            if (short := amounts[amounts > 0]).size:
-                lines.append(
-                    f"Short         {name}: {len(short)} snapshots, up to {short.max():.3g} at {short.idxmax()}"
-                )
-        lines += [
-            f"Short         {name}, over the whole replay"
-            for name in self.checks.index[~self.checks["holds"]]
-            if name not in self.shortfalls
-        ]
-        if not any(line.startswith("Short") for line in lines):
-            lines.append("No load is unserved and no rule is broken.")
-        lines.append(f"Each day is within {self.gap:.2%} of its own optimum.")
         return "\n".join([*lines, *(f"Assumed: {note}" for note in self.assumptions)])
+
+
+def _in_words(replay: Replay) -> list[str]:
+    """What fell short, and by how much."""
+    scale, checks = scale_of(replay._fleet), replay.checks
+
+    def amount(name: str, value: float) -> str:
+        unit = checks["unit"].get(name, "MW")
+        return scale.size(value, "store" if unit == "MWh" else "") if unit in ("MW", "MWh") else f"{value:.3g} {unit}"
+
+    hourly = [
+        f"{name}: {len(short)} snapshots, up to {amount(name, short.max())} at {short.idxmax()}"
+        for name, amounts in replay.shortfalls.items()
+        if len(short := amounts[amounts > 0])
+    ]
+    return hourly + [
+        f"{name}: {amount(name, size)}, over the whole replay"
+        for name, size in checks["worst_violation"][~checks["holds"]].items()
+        if name not in replay.shortfalls
+    ]
 
 
 def _stored_worth(fleet: Fleet, component: str) -> pd.Series:
@@ -112,11 +140,13 @@ def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: boo
     view, model, lost = planned.view, planning.model, planning.island.rules.value_of_lost_load
     if reason := linopy_io.obstacle(model):
         raise InputError(f"This network cannot be replayed, since {reason}. Make its costs linear.")
-    problem, long_rows = planning.problem, linopy_io.row_values(model, _spans_horizon)
-    hours = view.n.snapshot_weightings["objective"].mean()
+    units = counted(planning)
+    problem, long_rows = units.problem, linopy_io.row_values(model, _spans_horizon)
+    hours = view.weightings["objective"].mean()
     breach_prices = linopy_io.row_values(model, partial(_breach_price, view))
     soft, rows = problem.softened(breach_prices * lost * np.where(long_rows, 1, hours))
-    soft = replace(soft, step=np.where(np.r_[np.zeros(len(problem.cost), bool), long_rows[rows]], -1, soft.step))
+    step = np.where(np.r_[np.zeros(len(problem.cost), bool), long_rows[rows]], -1, soft.step)
+    soft = through_scenarios(replace(soft, step=step))
 
     dispatch = {
         Quantity("Generator", "p"): view.series("Generator", "p"),
@@ -129,20 +159,25 @@ def _roll(planning: PlanningModel, planned: Fleet, limits: Limits, progress: boo
     }
     reference = planning.values({level: view.series(*level) for level in LEVELS} | dispatch)
     prices = planning.values({level: SHORT_STORE_FACTOR * _stored_worth(planned, level.component) for level in LEVELS})
-    reference, prices = (np.nan_to_num(np.r_[values, np.zeros(len(rows))]) for values in (reference, prices))
-    unserved = planning.values({lost_load.UNSERVED: planned.bus_load * 0})
-    breach = np.r_[np.isfinite(unserved), np.ones(len(rows), dtype=bool)]
-    future = rolling.TerminalConditions(reference, prices, long_rows, breach)
-    step = view.n.snapshot_weightings["stores"].mean()
-    keep, ahead = (max(1, round(length / step)) for length in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
-    with progress_bar(progress, total=len(view.snapshots), desc="Replaying", unit=" snapshots", leave=False) as bar:
+    reference, prices = (np.pad(units.summed(np.nan_to_num(values)), (0, len(rows))) for values in (reference, prices))
+    # Load that has a price of the user's own may be shed to save money. A yearly target gives way at its price.
+    sheds = np.isfinite(planning.values({lost_load.UNSERVED: planned.bus_load * 0}))
+    breach = np.r_[sheds & (planned.rules.value_of_lost_load is None), ~long_rows[rows] | (breach_prices[rows] > 1)]
+    is_level, steps = np.isfinite(planning.values(dict.fromkeys(LEVELS))), len(view.snapshots)
+    times = RowTimes.of(soft, steps, long_rows, np.pad(is_level, (0, len(rows))))
+    switches = switches_of(planning, problem, keeps_reserve=False)
+    schedule = Schedule(switches, soft.matrix, times, steps, *window_steps(view), prices, breach)
+
+    with progress_bar(progress, total=steps, desc="Replaying", unit=" snapshots", leave=False) as bar:
         try:
-            x, worst = rolling.solve(soft, future, keep, ahead, WINDOW_GAP, limits, bar.update)
+            x = (roll := Roll(soft, schedule, reference, limits, is_rough=False)).values(bar.update)
+        except NoDispatch as reason:
+            raise SolverError(f"The replay failed, since {reason}. Check the units' limits and ramps there.") from None
         except OutOfTime:
             raise SolverError(
                 "The time limit came before the replay's end. Allow more time, or replay fewer days."
             ) from None
-    return x[: len(problem.cost)], worst
+    return units.named(Solution(x[: len(problem.cost)], np.zeros(0))).x, max(roll.gaps)
 
 
 def _shortfalls(island: Island) -> pd.DataFrame:
@@ -156,18 +191,16 @@ def _shortfalls(island: Island) -> pd.DataFrame:
     return table[(table > 0).any(axis=1)]
 
 
-def _starts(fleet: Fleet) -> pd.Series:
-    units = fleet.thermal[fleet.units.table["committable"][fleet.thermal]]
-    status = fleet.units.by_snapshot(units, lambda component: fleet.view.series(component, "status")).round()
-    before = fleet.units.by_snapshot(units, lambda component: fleet.view.series(component, "up_time_before")) > 0
-    return status.diff().fillna(status - before).clip(lower=0).sum().astype(int).rename("starts")
-
-
 def _faults(fleet: Fleet, losses: Losses) -> Iterator[str]:
     if not losses and has_losses(fleet.view):
         yield UNKNOWN_LOSSES
     if len(delayed := fleet.ledger.ports[lambda rows: rows["delayed"]]["name"].unique()):
         yield f"{listing(delayed)} has a delay, which a replay day by day cannot follow. Set it to 0, and plan again."
+
+
+def _for_sizes(view: View) -> float:
+    """What the plants and their sites cost a year. As one component, a part has its newest vintage's price."""
+    return sum(amount for kind, _, amount, _ in costs.breakdown_items(view, running=False) if kind == "plants")
 
 
 def replay(
@@ -176,19 +209,26 @@ def replay(
     series: pd.DataFrame | None,
     scenario: str | None,
     options: Options,
+    period: int | None = None,
 ) -> Replay:
     raise_faults(options.faults())
     limits = limits_of(options)
     plan = plan_of(n)
     losses = options_of(n, plan.solved).transmission_losses
-    raise_faults(_faults(plan.solved.island.fleet, losses))
-    planned_network = replay_setup.one_scenario(n, scenario or plan.worst_scenario)
+    year = in_period(plan, period)
+    raise_faults(_faults(year.solved.island.fleet, losses))
+    planned_network = replay_setup.one_scenario(n, scenario or year.worst_scenario)
+    apart = 0.0
+    if (chosen := year.solved.island.view.period) is not None:
+        staged = understand(planned_network)
+        planned_network = one_year(staged, chosen)
+        apart = _for_sizes(staged.in_period(chosen).view) - _for_sizes(views(planned_network)[0])
     state.write(planned_network, "solve", None)
     whole_year = understand(planned_network).fleet.ledger
-    planned_network.optimize.fix_optimal_capacities()
+    replay_setup.fix_sizes(planned_network)
     replay_setup.keep_maintenance(planned_network)
-    sized = costs.breakdown_items(plan.solved.island.view, running=False)
-    expansion = sum(amount for kind, _, amount, _ in sized if kind == "expansion")
+    sized = costs.breakdown_items(year.solved.island.view, running=False)
+    expansion = apart + sum(amount for kind, _, amount, _ in sized if kind == "expansion")
     run = state.bare_copy(planned_network)
     for network in (planned_network, run):
         replay_setup.cut(network, snapshots)
@@ -214,12 +254,24 @@ def replay(
     for level in LEVELS:
         below_plan = planned.view.series(*level).iloc[-1] - fleet.view.series(*level).iloc[-1]
         drawn += below_plan.clip(lower=0) @ _stored_worth(planned, level.component) / fleet.view.years
-    return Replay(
+    result = Replay(
         planned_cost=float(costs.breakdown(planned).sum() + expansion),
         true_cost=float(costs.breakdown(fleet).sum() + expansion + drawn),
-        starts=_starts(fleet),
+        starts=operation.starts(fleet),
         shortfalls=_shortfalls(island),
         checks=verify(island),
         gap=worst_gap,
         network=run,
+        period=chosen,
     )
+    place = "".join(f", {own}" for own in (scenario or year.worst_scenario, chosen) if own is not None)
+    part = f", {run.snapshots[0]} to {run.snapshots[-1]}" * (
+        len(run.snapshots) < len(year.solved.island.view.snapshots)
+    )
+    facts: operation.Run = {
+        "what": f"The replay{place}{part}" + ", on other series" * (series is not None),
+        "short": _in_words(result),
+    }
+    facts |= {"planned_cost": result.planned_cost, "true_cost": result.true_cost} | operation.in_a_year({fleet: 1.0})
+    operation.remember(understand(n), {place: facts})
+    return result

@@ -8,10 +8,10 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs.series.alignment import aligned
-from pypsa_hpp.island import limits, state
+from pypsa_hpp.island import gensets, limits, state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ports import CONVERTERS, curves, rate_attribute
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.views import views
 from pypsa_hpp.island.weightings import spans
 from pypsa_hpp.rules.stored import understand
 
@@ -21,7 +21,10 @@ def use_series(n: pypsa.Network, series: pd.DataFrame, grid_buses: pd.Index) -> 
     view, series = views(n)[0], pd.DataFrame(series)
     if isinstance(series.index, pd.DatetimeIndex) and isinstance(n.snapshots, pd.DatetimeIndex):
         series = pd.DataFrame(
-            {name: aligned(values, n.snapshots, f"series {name!r}", spans=spans(n)) for name, values in series.items()}
+            {
+                name: aligned(values, n.snapshots, f"series {name!r}", spans=spans(n.snapshot_weightings))
+                for name, values in series.items()
+            }
         )
     if len(series) != len(n.snapshots) or series.isna().any(axis=None):
         raise InputError("The series do not cover the plan's snapshots. Give a value for each, without gaps.")
@@ -77,7 +80,7 @@ def _energy_used(n: pypsa.Network) -> tuple[pd.Series, pd.Series]:
     """What the results use of each Generator's limits on energy, and of each GlobalConstraint's."""
     fleet, view = understand(n).fleet, views(n)[0]
     used = {name: limits.use_of(fleet, limit) for name, limit in limits.energy_limits(view).iterrows()}
-    return view.n.snapshot_weightings["generators"] @ view.series("Generator", "p"), pd.Series(used, dtype=float)
+    return view.weightings["generators"] @ view.series("Generator", "p"), pd.Series(used, dtype=float)
 
 
 def _share_limits(n: pypsa.Network, whole: tuple[pd.Series, pd.Series], share: float) -> None:
@@ -92,6 +95,13 @@ def _set_series(n: pypsa.Network, component: str, attribute: str, values: pd.Dat
     dynamic = n.components[component].dynamic
     dynamic[attribute] = pd.concat([dynamic[attribute].drop(columns=values.columns, errors="ignore"), values], axis=1)
     dynamic[attribute].columns.name = "name"
+
+
+def fix_sizes(n: pypsa.Network) -> None:
+    for static in (n.components[component].static for component in ("Generator", *CONVERTERS)):
+        if (is_bought := static["p_nom_extendable"] & (static["p_nom_mod"] > 0)).any():
+            static[gensets.BOUGHT] = is_bought.astype(float)
+    n.optimize.fix_optimal_capacities()
 
 
 def keep_maintenance(n: pypsa.Network) -> None:
@@ -128,7 +138,8 @@ def commit(n: pypsa.Network, fleet: Fleet) -> None:
         new = names[~static["committable"][names].to_numpy(dtype=bool)].to_numpy()
         # Online long enough to stop at once, so that the first day pays for no start.
         static.loc[new, "up_time_before"] = static["min_up_time"][new].clip(lower=1)
-        static.loc[new, "p_nom_mod"], static.loc[new, "committable"] = 0.0, True
+        static.loc[new, "p_nom_mod"] *= fleet.view.extra(component, gensets.BOUGHT)[new].fillna(0)
+        static.loc[new, "committable"] = True
         for bound, sign, own in [("p_min_pu", 1, names[forwards]), ("p_max_pu", -1, names[~forwards])]:
             least = level[own.index].set_axis(own.to_numpy(), axis=1)
             _set_series(

@@ -30,10 +30,9 @@ def units_of(island: Island) -> Units:
     sizes = [
         price
         for component, size in SIZES.items()
-        if (extendable := view.static(component)[f"{size.attribute}_extendable"].astype(bool)).any()
-        for price in unit_prices(view, component)[extendable]
+        if (extendable := view.vintages.static(component)[f"{size.attribute}_extendable"].astype(bool)).any()
+        for price in unit_prices(view.vintages, component)[extendable]
     ]
-    hours = view.years * HOURS_A_YEAR
-    price = max(fuel, _median(sizes) / hours) or USUAL_EUR_PER_MWH
-    steps = len(view.snapshots) * len(island.fleets)
+    price = max(fuel, _median(sizes) / (view.years * HOURS_A_YEAR)) or USUAL_EUR_PER_MWH
+    hours, steps = island.years * HOURS_A_YEAR, sum(len(own.view.snapshots) for own in island.fleets)
     return Units(power, price * hours / steps, least_cost=LEAST_COST * price * hours * max(float(loads.sum()), power))

@@ -4,10 +4,12 @@ import weakref
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import pypsa
 
+from pypsa_hpp.island.view import PART_KEY
 from pypsa_hpp.planning.model import PlanningModel
-from pypsa_hpp.solve.benders.start import SavedCuts
+from pypsa_hpp.solve.pools.stages import Trail
 
 
 @dataclass(frozen=True)
@@ -15,13 +17,15 @@ class WarmStart:
     columns: bytes
     """A digest of the model's variables and their names. The rest means nothing in a model with other columns."""
     values: np.ndarray
-    cuts: dict[str, SavedCuts] = field(default_factory=dict)
+    trail: Trail = field(default_factory=Trail)
 
 
-_kept: dict[int, WarmStart] = {}  # by id, since a network cannot be hashed. Losing one costs time only.
+# By id, since a network cannot be hashed. Losing one costs time only.
+_kept: dict[int, WarmStart | pd.Series] = {}
 
 
-def keep(n: pypsa.Network, start: WarmStart | None) -> None:
+def keep(n: pypsa.Network, start: WarmStart | pd.Series | None) -> None:
+    """A Series is a plan's `capacities`, where no more of it is left."""
     if start is not None:
         if id(n) not in _kept:
             weakref.finalize(n, _kept.pop, id(n), None)
@@ -29,7 +33,14 @@ def keep(n: pypsa.Network, start: WarmStart | None) -> None:
 
 
 def of(n: pypsa.Network) -> WarmStart | None:
-    return _kept.get(id(n))
+    return kept if isinstance(kept := _kept.get(id(n)), WarmStart) else None
+
+
+def _sized(planning: PlanningModel, capacities: pd.Series) -> np.ndarray:
+    parts, values = planning.sizes.added(), np.full(len(planning.problem.cost), np.nan)
+    sizes = capacities.reindex(pd.MultiIndex.from_frame(parts[PART_KEY])).to_numpy()
+    values[parts["column"]] = sizes / parts["rating"]
+    return values
 
 
 def for_model(planning: PlanningModel) -> WarmStart | None:
@@ -37,4 +48,6 @@ def for_model(planning: PlanningModel) -> WarmStart | None:
     n = planning.island.n
     if (kept := of(n)) is not None and kept.columns == planning.columns:
         return kept
+    if isinstance(capacities := _kept.get(id(n)), pd.Series) and not n.has_investment_periods:
+        return WarmStart(planning.columns, _sized(planning, capacities))
     return WarmStart(planning.columns, planning.stored_plan()) if n.is_solved else None

@@ -5,13 +5,45 @@ import numpy as np
 from pypsa_hpp.island.terms import existing_plants
 from pypsa_hpp.results import wording
 from pypsa_hpp.results.amounts import Scale, litres, megawatt_hours, number, per_cent
-from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.plan import Plan, level_load
 
 Tile = tuple[str, str, str]
 """A name, a figure, and a detail below it."""
 
 
+def _against_today(plan: Plan, scale: Scale) -> str:
+    if not np.isfinite(plan.saving):
+        return ""
+    return f" That is {scale.money(abs(plan.saving))} a year {'less' if plan.saving >= 0 else 'more'} than today."
+
+
+def _stage(plan: Plan, period: int, scale: Scale) -> str:
+    """What is built in it; "" if nothing is."""
+    sizes, added, steps = plan.stages[period], plan.expansions[period], []
+    if sizes.any():
+        steps.append(f"{wording.what_to_build(sizes, scale)}, for {scale.money(plan.periods.at[period, 'investment'])}")
+    if added.any():
+        steps.append(wording.what_to_add(added, scale))
+    return ", and ".join(steps)
+
+
+def _staged_lead(plan: Plan, scale: Scale) -> list[str]:
+    first, *later = plan.periods.index
+    now, steps = _stage(plan, first, scale), [period for period in later if _stage(plan, period, scale)]
+    then = f"The next step is in {steps[0]}: {_stage(plan, steps[0], scale)}." if steps else "Nothing is added later."
+    last, saving = first + int(plan.periods["years"].sum()) - 1, plan.base.get("net_present_cost", np.nan)
+    saving -= plan.net_present_cost
+    against = f", which is {scale.money(abs(saving))} {'less' if saving >= 0 else 'more'} than with today's island"
+    return [
+        f"Now, in {first}, build {now or 'nothing'}.",
+        f"{then} From {first} to {last}, the island's power has a present cost of {scale.money(plan.net_present_cost)}"
+        + f"{against * bool(plan.investment and np.isfinite(saving))}.",
+    ]
+
+
 def lead(plan: Plan, scale: Scale) -> list[str]:
+    if len(plan.periods):
+        return _staged_lead(plan, scale)
     view, cost = plan.solved.island.view, scale.money(plan.total_cost)
     existing = existing_plants(view)
     if (offered := plan.capacities.drop(existing, level="plant")).empty:
@@ -22,14 +54,9 @@ def lead(plan: Plan, scale: Scale) -> list[str]:
     if not offered.any():
         why = "" if "given" in plan.solved.record else ": no candidate plant would lower the island's cost"
         return [f"Nothing {'new ' * bool(existing)}is built{why}.", f"The island's power costs {cost} a year."]
-    against = ""
-    if np.isfinite(plan.saving):
-        against = (
-            f" That is {scale.money(abs(plan.saving))} a year {'less' if plan.saving >= 0 else 'more'} than today."
-        )
     return [
         f"Build {wording.what_to_build(offered, scale)}, for {scale.money(plan.investment)}.",
-        f"With that paid off over its life, the island's power costs {cost} a year.{against}",
+        f"With that paid off over its life, the island's power costs {cost} a year.{_against_today(plan, scale)}",
     ]
 
 
@@ -66,13 +93,18 @@ def tiles(plan: Plan, scale: Scale) -> list[Tile]:
     could = lost + plan.energy.reindex(plan.curtailment.index).sum()
 
     def was(figure: str) -> str:
-        return f"today {figure}" if today else ""
+        return f"{'without the plants' if len(plan.periods) else 'today'} {figure}" if today else ""
 
-    found = [("Investment", scale.money(plan.investment), "")] * bool(plan.investment)
-    found += [("Yearly cost", scale.money(plan.total_cost), was(scale.money(then["total_cost"])))]
+    is_staged, invested = bool(len(plan.periods)), scale.money(plan.investment)
+    found = [("Investment", invested, "")] * bool(plan.investment)
+    if is_staged and found:
+        found = [("Investment now", scale.money(plan.periods["investment"].iloc[0]), f"of {invested} in all")]
+    found += [
+        ("Yearly cost" + ", levelled" * is_staged, scale.money(plan.total_cost), was(scale.money(then["total_cost"])))
+    ]
     if plan.load:
-        price = f"{scale.price(plan.total_cost / plan.load)} {scale.price_unit}"
-        found += [("Cost of power", price, was(scale.price(then["total_cost"] / plan.load)))]
+        price = f"{scale.price(plan.cost_of_power)} {scale.price_unit}"
+        found += [("Cost of power", price, was(scale.price(then["total_cost"] / level_load(plan))))]
     found += [
         (
             "Net present cost",
@@ -80,7 +112,11 @@ def tiles(plan: Plan, scale: Scale) -> list[Tile]:
             f"{terms['years']:g} years at {per_cent(terms['discount_rate'])}",
         ),
         *_investment(plan, scale),
-        ("Renewable share", per_cent(plan.renewable_share), was(per_cent(then["renewable_share"]))),
+        (
+            "Renewable share" + ", on average" * is_staged,
+            per_cent(plan.renewable_share),
+            was(per_cent(then["renewable_share"])),
+        ),
         *_fuel(plan, today),
     ]
     if could > 0:

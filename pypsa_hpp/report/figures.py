@@ -6,12 +6,13 @@ import plotly.graph_objects as go
 
 from pypsa_hpp.errors import InputError, unknown
 from pypsa_hpp.island.terms import FOOTPRINT, LAND
-from pypsa_hpp.report import grid_map, ranges, sankey, style, year
+from pypsa_hpp.report import grid_map, path, ranges, sankey, style, year
 from pypsa_hpp.report.style import colours, compact, text, wrapped
-from pypsa_hpp.results import energy
+from pypsa_hpp.results import economics, energy
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.amounts import scale_of
 from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.staged_plan import in_period
 from pypsa_hpp.results.verify.margins import Results
 from pypsa_hpp.results.wording import label
 
@@ -29,11 +30,15 @@ def _stacked_bars(table: pd.DataFrame, title: str) -> go.Figure:
 
 
 class Figures:
-    """Plotly figures of a solved network. With scenarios, they show the dearest unless one is named."""
+    """Plotly figures of a solved network.
 
-    def __init__(self, plan: Plan, scenario: str | None = None) -> None:
-        self._n, self._plan = plan.solved.island.n, plan
-        by_name = {fleet.view.scenario: fleet for fleet in plan.solved.island.fleets}
+    With scenarios, they show the dearest unless one is named. With periods, the sizes and hours are the first's.
+    """
+
+    def __init__(self, plan: Plan, scenario: str | None = None, period: int | None = None) -> None:
+        self._n, self._plan, self._year = plan.solved.island.n, plan, in_period(plan, period)
+        self._scenario, self._period = scenario, period
+        by_name = {fleet.view.scenario: fleet for fleet in self._year.solved.island.fleets}
         if (chosen := scenario or plan.worst_scenario) not in by_name:
             raise InputError(unknown("scenario", scenario, self._n.scenarios))
         self._fleet, self._view = by_name[chosen], by_name[chosen].view
@@ -41,15 +46,27 @@ class Figures:
 
     def scenario(self, name: str) -> "Figures":
         """The same figures for another scenario."""
-        return Figures(self._plan, name)
+        return Figures(self._plan, name, self._period)
+
+    def period(self, year: int) -> "Figures":
+        """The same figures for the investment period that starts in this year."""
+        return Figures(self._plan, self._scenario, year)
+
+    def path(self, of: str = "capacity") -> go.Figure:
+        """From period to period: the "capacity" that stands, the renewable "share", the "fuel" or the "cost"."""
+        if of not in path.CHARTS:
+            raise InputError(unknown("path", of, path.CHARTS))
+        if self._plan.periods.empty:
+            return style.empty("The plan has no investment periods.")
+        return path.CHARTS[of](self._plan, self._scale)
 
     def grid(self) -> go.Figure:
         """The buses, sized by what is built there, and each line's peak loading."""
-        return grid_map.figure(self._fleet, self._plan.capacities)
+        return grid_map.figure(self._fleet, self._year.capacities)
 
     def sizes(self) -> go.Figure:
         """The power of wind, solar and dischargers at each site."""
-        built = self._plan.capacities[lambda sizes: sizes > 0].reset_index()
+        built = self._year.capacities[lambda sizes: sizes > 0].reset_index()
         built = built[built["part"].isin(["direct", "storage_coupled", "discharger"])]
         if built.empty:
             return style.empty(NOTHING_BUILT)
@@ -148,8 +165,8 @@ class Figures:
         return figure.update_xaxes(type="category")
 
     def costs(self) -> go.Figure:
-        """The yearly cost, item by item."""
-        costs = self._plan.costs
+        """The yearly cost, item by item: the level one, unless a period is chosen."""
+        costs = (self._plan if self._period is None else self._year).costs
         figure, items = style.figure(height=70 + 32 * len(costs)), costs.index.get_level_values("item")
         names = [wrapped(label(item) + KINDS.get(kind, f" ({kind})")) for kind, item in costs.index]
         figure.add_bar(y=names, x=costs.to_numpy(), orientation="h", marker_color=items.map(colours(items.unique())))
@@ -161,7 +178,7 @@ class Figures:
         """Each year's net cash against the base case, and the discounted balance."""
         if (flows := self._plan.cash_flows).empty:
             return style.empty("There is no investment to compare with a base case.")
-        balance = (flows["net"] / (1 + self._plan.economics["discount_rate"]) ** flows.index.to_numpy()).cumsum()
+        balance = economics.discounted_balance(flows, self._plan.economics["discount_rate"])
         figure = style.figure(self._scale.currency, 300).add_bar(
             x=flows.index, y=flows["net"], name="net cash", marker_color="#8cc0ea"
         )

@@ -1,6 +1,7 @@
 """The files of one run."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp import files
-from pypsa_hpp.island import sizes
+from pypsa_hpp.island import sizes, state
 from pypsa_hpp.island.finance import finance_of
+from pypsa_hpp.island.horizon import assumed
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.ports import CONVERTERS
 from pypsa_hpp.planning.plans import keep_base
@@ -18,9 +20,9 @@ from pypsa_hpp.planning.replay import Replay
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_report
 from pypsa_hpp.report.workbook import write_workbook
-from pypsa_hpp.results import energy
+from pypsa_hpp.results import energy, operation
 from pypsa_hpp.results.alternatives import alternatives_of
-from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.plan import Plan, whole_runs
 from pypsa_hpp.rules.stored import described, understand
 
 FORMAT = 1
@@ -38,6 +40,8 @@ FIGURES = (
     "fuel",
     "litres",
 )
+STAGE_FILES = ("stages.csv", "periods.csv", "expansions.csv")
+FOR_REPORT = "for_report"
 RANGE_FILES = ("alternatives.csv", "alternative_plans.csv")
 
 
@@ -70,8 +74,12 @@ def _dispatch(island: Island) -> pd.DataFrame:
         ]
         if fleet.rules.value_of_lost_load is not None:
             columns.append(energy.lost_load(fleet).sum(axis=1).rename(energy.UNSERVED))
-        tables[view.scenario] = pd.concat(columns, axis=1).round(7) + 0.0
-    return tables[None] if None in tables else pd.concat(tables, names=["scenario"])
+        tables[view.scenario, view.period] = pd.concat(columns, axis=1).round(7) + 0.0
+    # A unit gives nothing in a period in which it does not stand.
+    keys = [(scenario or "", period or 0) for scenario, period in tables]
+    table = pd.concat(tables.values(), keys=keys, names=["scenario", "period"]).fillna(0.0)
+    unused = ["scenario"] * (island.view.scenario is None) + ["period"] * (island.view.period is None)
+    return table.droplevel(unused)
 
 
 def _with_units(table: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +96,11 @@ def _summary(plan: Plan) -> dict[str, Any]:
     summary |= {"rules": described(plan.solved.island), "remarks": plan.remarks}
     if plan.worst_scenario:
         summary |= {"scenarios": plan.scenarios.to_dict("index"), "worst_scenario": plan.worst_scenario}
+    if len(plan.periods):
+        summary |= {"periods": plan.periods.rename(str).to_dict("index"), "years": assumed(plan.solved.island.n)}
+    if runs := whole_runs(plan):
+        figures = ("planned_cost", "true_cost", "starts", "running_hours", "hours_off", "short")
+        summary["whole_units"] = {run["what"]: {name: run[name] for name in figures} for run in runs}
     if given := plan.solved.record.get("given"):
         summary["given"] = given
     return summary | {"versions": versions()}
@@ -98,14 +111,20 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
     keep_base(n, plan)
     summary, dispatch = _summary(plan), _dispatch(plan.solved.island)
     tables = {"capacities": _with_units(plan.capacities.to_frame()), "dispatch": dispatch}
+    if len(plan.periods):
+        tables["stages"] = _with_units(plan.stages.rename_axis(columns=None))
+    if len(plan.expansions):
+        is_store = plan.expansions.index.isin(["Store"], level="component")
+        tables["expansions"] = plan.expansions.rename_axis(columns=None).assign(unit=np.where(is_store, "MWh", "MW"))
     if alternatives := alternatives_of(plan):
         proven = alternatives.ends["proven"].groupby(sizes.TOTAL_KEY).all()
         tables["alternatives"] = _with_units(alternatives.table).assign(slack=alternatives.slack, proven=proven)
         tables["alternative_plans"] = _with_units(alternatives.plans)
-    with (staging := files.Staging(folder, (*RANGE_FILES, *stale))) as scratch:
+    in_workbook = {"costs": plan.costs} | ({"periods": plan.periods} if len(plan.periods) else {})
+    with (staging := files.Staging(folder, (*STAGE_FILES, *RANGE_FILES, *stale))) as scratch:
         n.export_to_netcdf(scratch / "network.nc")
         _write_json(summary, scratch / "summary.json")
-        for name, table in (tables | {"costs": plan.costs}).items():
+        for name, table in (tables | in_workbook).items():
             files.write_csv(table, scratch / f"{name}.csv")
         # The parts that are never used would be most of its cells.
         write_workbook(plan, summary, tables | {"dispatch": dispatch.loc[:, dispatch.any()]}, scratch / "results.xlsx")
@@ -113,8 +132,10 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
     return staging.folder
 
 
-def write_replay(replay: Replay, folder: Path) -> Path:
-    summary = {name: getattr(replay, name) for name in ("planned_cost", "true_cost", "gap")}
+def write_replay(n: pypsa.Network, replay: Replay, folder: Path) -> Path:
+    summary = {name: getattr(replay, name) for name in ("planned_cost", "true_cost", "gap", "hours_off")}
+    summary |= {"running_hours": replay.running_hours.to_dict(), FOR_REPORT: state.read(n, operation.ENTRY)}
+    summary |= {} if replay.period is None else {"period": replay.period}
     summary |= {"starts": replay.starts.to_dict(), "short_snapshots": (replay.shortfalls > 0).sum().to_dict()}
     with (staging := files.Staging(folder)) as scratch:
         _write_json(
@@ -124,3 +145,9 @@ def write_replay(replay: Replay, folder: Path) -> Path:
         files.write_csv(replay.shortfalls, scratch / "replay_shortfalls.csv")
         files.write_csv(_dispatch(understand(replay.network)), scratch / "replay_dispatch.csv")
     return staging.folder
+
+
+def recall_replays(n: pypsa.Network, folder: Path) -> None:
+    """Take in those of a replay.json, if they are of this very plan."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        operation.recall(understand(n), json.loads((folder / "replay.json").read_text("utf-8"))[FOR_REPORT])

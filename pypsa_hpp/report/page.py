@@ -1,7 +1,8 @@
 """The report on one plan, and the comparison of several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,21 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, listing
 from pypsa_hpp.island import state
+from pypsa_hpp.island.horizon import assumed, periods_of
 from pypsa_hpp.island.plants import plant_table
 from pypsa_hpp.island.terms import existing_plants
 from pypsa_hpp.report import answer, ranges, sankey, year
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
-from pypsa_hpp.results import costs, equipment, roles, rule_values, wording
+from pypsa_hpp.report.path import TODAY
+from pypsa_hpp.results import costs, equipment, last_years, printing, roles, rule_values, wording
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.amounts import scale_of
-from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.plan import Plan, level_load, whole_runs
+from pypsa_hpp.results.staged_plan import in_period
 from pypsa_hpp.rules.constraints import doubts
 from pypsa_hpp.rules.stored import acting, described
 
-TODAY = "today's island"
 # Two base cases are the same one if their costs differ by less than this share.
 SAME_COST = 1e-4
 
@@ -30,11 +33,33 @@ def _name(n: pypsa.Network) -> str:
     return "" if n.name == "Unnamed Network" else n.name
 
 
+def _year(plan: Plan, period: int | None, rules: Collection[str]) -> dict[str, Any]:
+    """What the page shows of one period, or of the single year."""
+    own = in_period(plan, period)
+    fleet = next(fleet for fleet in own.solved.island.fleets if fleet.view.scenario == plan.worst_scenario)
+    land = plant_table(fleet.view)["land_km2"].reindex(own.plants.index)
+    return {
+        "period": period,
+        "plan": own,
+        "plot": Figures(plan, period=period),
+        "still": year.still_stores(fleet),
+        "flows": sankey.flows(fleet),
+        "host": equipment.host_units(fleet)[lambda units: (units["size"] > 0) | (period is None)],
+        "has": {
+            "grid": len(fleet.grid_buses) > 1,
+            "sites": len(own.plants) > 1,
+            "land": np.isfinite(land.astype(float)).any(),
+            "cap": "direct_penetration" in rules and fleet.rules.direct_penetration is not None,
+            "days": year.has_days(fleet),
+            "hours": equipment.pays_by_the_hour(fleet) or fleet.rules.commitment != "relaxed",
+        },
+    }
+
+
 def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -> Path:
     island, n, alternatives = plan.solved.island, plan.solved.island.n, alternatives_of(plan)
-    fleet = next(own for own in island.fleets if own.view.scenario == plan.worst_scenario)
     existing, scale, candidates = existing_plants(island.view), scale_of(island.fleet), plant_table(island.view)
-    rules = acting(island)
+    rules, is_staged = acting(island), len(plan.periods) > 0
     return write_page(
         "report.html",
         path,
@@ -43,34 +68,28 @@ def write_report(plan: Plan, path: Path, price_falls: pd.Series | None = None) -
         plan=plan,
         lead=answer.lead(plan, scale),
         tiles=answer.tiles(plan, scale),
-        built=wording.build_table(plan.capacities, scale, existing),
+        built=printing.build_table(plan, scale),
+        periods=printing.period_table(plan.periods, scale) if is_staged else None,
+        shortfalls=list(last_years.shortfalls(island)),
+        changes=wording.of_changes(assumed(n)),
+        years=[_year(plan, period, rules) for period in (periods_of(n) if is_staged else [None])],
         existing=existing,
         proof=wording.proof(plan.solved.record),
         given=plan.solved.record.get("given"),
         alternatives=alternatives,
         ranges=alternatives and ranges.figure(alternatives),
         plot=Figures(plan),
-        still=year.still_stores(fleet),
-        flows=sankey.flows(fleet),
-        has={
-            "grid": len(fleet.grid_buses) > 1,
-            "sites": len(plan.plants) > 1,
-            "land": np.isfinite(candidates["land_km2"].reindex(plan.plants.index).astype(float)).any(),
-            "cap": "direct_penetration" in rules,
-            "days": year.has_days(fleet),
-            "hours": equipment.pays_by_the_hour(fleet) or fleet.rules.commitment is None,
-        },
         checks=plan.solved.checks.drop(described(island).keys() - rules.keys(), errors="ignore"),
         candidates=candidates,
-        host=equipment.host_units(fleet),
-        prices=costs.prices(island.view),
+        prices=costs.prices(island),
         rules=rules,
         worths=rule_values.over_fair_steps(plan.rule_values, plan.total_cost),
         roles=roles.summary(island),
         doubts=doubts(island),
         base_notes=wording.base_notes(plan.base),
-        snapshots=n.snapshots,
+        snapshots=island.view.snapshots,
         price_falls=price_falls,
+        runs=whole_runs(plan),
     )
 
 
@@ -97,7 +116,7 @@ def _todays(plans: Mapping[str, Plan]) -> dict[str, dict]:
         if "failure" not in plan.base:
             alike = (own for base, own in groups if np.isclose(base["total_cost"], plan.base["total_cost"], SAME_COST))
             if (names := next(alike, None)) is None:
-                groups.append((plan.base | {"load": plan.load}, names := []))
+                groups.append((plan.base | {"load": level_load(plan)}, names := []))
             names.append(name)
     return {TODAY + f", for {', '.join(names)}" * (len(groups) > 1): base for base, names in groups}
 

@@ -18,7 +18,7 @@ from pypsa_hpp.rules.stored import described
 MOST_ROWS, MOST_COLUMNS, MOST_WIDTH = 1_048_575, 16_384, 60
 # {} is the currency.
 UNITS = {
-    "{} a year": "total_cost saving cost yearly_cost worth fom_cost",
+    "{} a year": "total_cost planned_cost true_cost saving cost yearly_cost worth fom_cost",
     "{}/MWh": "levelised_cost break_even_tariff running_cost",
     "{}/l": "fuel_price",
     "{}/h": "stand_by_cost",
@@ -26,7 +26,7 @@ UNITS = {
     "MW": "size",
     "MWh a year": "load fuel energy curtailment unserved thermal stored passed_through",
     "t a year": "co2",
-    "a year": "litres cycles running_hours hours_binding",
+    "a year": "litres cycles running_hours hours_off hours_binding",
     "years": "payback lifetime",
 }
 UNIT_OF = {name: unit for unit, names in UNITS.items() for name in names.split()}
@@ -43,22 +43,24 @@ def _flat(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def _tables(plan: Plan, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     island = plan.solved.island
-    own_sheets = ("units", "stores", "rules", "scenarios")
+    own_sheets = ("units", "stores", "rules", "scenarios", "periods")
     facts = [*_flat({name: value for name, value in summary.items() if name not in own_sheets})]
     offers = plant_table(island.view)
+    units = pd.concat([equipment.host_units(fleet) for fleet in island.by_period])
     tables = {
+        "periods": plan.periods,
         "costs": plan.costs,
         "cash flows": plan.cash_flows,
         "plants": plan.plants,
         "energy": pd.concat([plan.energy, plan.curtailment], axis=1, sort=False).rename_axis("source"),
         "unserved": plan.unserved[plan.unserved > 0],
         "stores": plan.stores,
-        "units": equipment.host_units(island.fleet).join(plan.units),
+        "units": units[~units.index.duplicated()].join(plan.units),
         "weather years": plan.scenarios if plan.worst_scenario else plan.scenarios.iloc[:0],
         "rules": pd.Series(described(island), name="value", dtype=object).rename_axis("rule"),
         "rule values": rule_values.over_fair_steps(plan.rule_values, plan.total_cost),
         "candidates": offers.assign(**{name: offers[name].map(", ".join) for name in ("sources", "storage")}),
-        "prices": costs.prices(island.view).set_index("part"),
+        "prices": costs.prices(island).set_index("part"),
         "checks": plan.solved.checks,
     }
     titled = {
@@ -88,7 +90,8 @@ def write_workbook(plan: Plan, summary: Mapping[str, Any], others: Mapping[str, 
     """`others` are the run's CSV tables. Empty tables get no sheet."""
     own = _tables(plan, summary)
     given = {name: table.reset_index(allow_duplicates=True) for name, table in others.items()}
-    tables = {"summary": own["summary"], "capacities": given["capacities"]} | own | given
+    first = {name: given[name] for name in ("stages", "expansions", "capacities") if name in given}
+    tables = {"summary": own["summary"]} | first | own | given
     with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
         styles = {"title": {"bold": True}, "large": {"num_format": "#,##0"}, "time": {"num_format": "yyyy-mm-dd hh:mm"}}
         formats = {name: book.add_format(style) for name, style in styles.items()}

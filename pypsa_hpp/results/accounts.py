@@ -6,24 +6,23 @@ import pandas as pd
 from pypsa_hpp.island import ports
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import DUMPED, INSIDE, LOAD, OTHER_DEMAND, SOURCE
-from pypsa_hpp.island.origins import LEVEL_RULES
-from pypsa_hpp.island.view import LEVELS
+from pypsa_hpp.island.view import LEVEL_RULES, LEVELS
 from pypsa_hpp.results import energy
 
 
 def _stores(fleet: Fleet, component: str) -> tuple[pd.Series, pd.Series]:
     """MW by which the stores inside the accounts fill, and MW that they lose. An inflow counts as a gain."""
-    view, (cyclic, initial) = fleet.view, LEVEL_RULES[component]
+    view, (_, initial) = fleet.view, LEVEL_RULES[component]
     names = fleet.ledger.of(INSIDE, component)["name"].unique()
-    static, hours = view.static(component).loc[names], view.n.snapshot_weightings["stores"].to_numpy()[:, None]
+    static, hours = view.static(component).loc[names], view.weightings["stores"].to_numpy()[:, None]
 
     def series(attribute: str) -> np.ndarray:
         return view.series(component, attribute)[names].to_numpy()
 
-    level, is_cyclic = series(dict(LEVELS)[component]), static[cyclic].to_numpy(dtype=bool)
-    before = np.vstack([np.where(is_cyclic, level[-1], static[initial]), level[:-1]])
+    level, carried = series(dict(LEVELS)[component]), view.carried(component)[names]
+    before = np.vstack([carried.fillna(static[initial]), level[:-1]])
     leaked = before * (1 - (1 - series("standing_loss")) ** hours)
-    leaked[0] *= is_cyclic
+    leaked[0] *= carried.notna().to_numpy()
     lost = leaked / hours
     if component == "StorageUnit":
         lost += series("p_store") * (1 - series("efficiency_store")) + np.nan_to_num(series("spill")) - series("inflow")

@@ -98,7 +98,8 @@ class Alternatives:
             "free": f"Each of these alone is a free choice, which a plan {within} can have or do without: {{}}.",
             "never": f"No plan {within} has any of these: {{}}.",
         }
-        return [frames[kind].format("; ".join(items)) for kind, items in kinds.items() if items]
+        when = [f"These are the sizes that stand from {self.stored['period']}."] if "period" in self.stored else []
+        return [frames[kind].format("; ".join(items)) for kind, items in kinds.items() if items] + when
 
 
 def alternatives_of(plan: Plan) -> Alternatives | None:

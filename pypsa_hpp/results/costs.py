@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from pypsa.costs import annuity
 
-from pypsa_hpp.island import gensets, terms
+from pypsa_hpp.island import gensets, lumps, terms
 from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import tags
 from pypsa_hpp.island.ports import curves
 from pypsa_hpp.island.terms import FOM
 from pypsa_hpp.island.view import NOMINAL, SIZED_PARTS, View
+from pypsa_hpp.island.views import PeriodView
 
 DISPATCH = {"Generator": "p", "Link": "p0", "Store": "p", "StorageUnit": "p_dispatch", "Process": "p"}
 # What else PyPSA charges by the hour: (component, price, quantity).
@@ -30,8 +32,17 @@ def unit_prices(view: View, component: str) -> pd.Series:
     return price.to_series()[view.static(component).index]
 
 
+def objective_prices(island: Island, component: str) -> pd.Series:
+    """What a unit of each size adds to the objective, over all scenarios and the periods in which it stands."""
+    views = [fleet.view.vintages for fleet in island.fleets]
+    return pd.concat([unit_prices(view, component) * view.probability * view.weight for view in views], axis=1).sum(
+        axis=1
+    )
+
+
 def part_costs(view: View) -> pd.DataFrame:
-    """Each sized part of each plant: its size, investment, upkeep and yearly cost, and whether a solve `chose` it."""
+    """Each sized part or vintage: its size, investment, upkeep and yearly cost, and whether a solve `chose` it."""
+    view = view.vintages
     tables, existing = [], terms.existing_plants(view)
     for component in ("Generator", "Link", "Store"):
         parts = view.named(*SIZED_PARTS)
@@ -60,19 +71,35 @@ def part_costs(view: View) -> pd.DataFrame:
 
 def site_costs(view: View, parts: pd.DataFrame) -> pd.DataFrame:
     """The lump costs of the plants where any of these parts is built, in the form of the parts."""
-    sites = terms.lump_costs(view).rename(columns={"is_open": "chose"}).rename_axis("plant").reset_index()
-    sites = sites[sites.pop("is_sure") | (sites["chose"] & sites["plant"].isin(parts["plant"][parts["size"] > 0]))]
+    sites = lumps.lump_costs(view).rename(columns={"is_open": "chose"}).rename_axis("plant").reset_index()
+    is_sure, built = sites.pop("is_sure"), parts["plant"][parts["size"] > 0]
+    if isinstance(view, PeriodView) and len(sites):
+        opened = sites["plant"].map(lumps.openings(view)).mask(is_sure, view.n.periods[0])
+        paid = [
+            year <= view.period and lumps.paid_share(view, year, sites.loc[row])[view.period]
+            for row, year in opened.items()
+        ]
+        sites, built = sites.assign(yearly_cost=sites["yearly_cost"] * paid), sites["plant"][opened <= view.period]
+    sites = sites[is_sure | (sites["chose"] & sites["plant"].isin(built))]
     return sites.assign(technology="site", part="lump cost", component="", size=1.0, upkeep=0.0, existing=False)
 
 
-def prices(view: View) -> pd.DataFrame:
-    """The distinct prices of the plants' parts, in the terms of the cost table."""
+def prices(island: Island) -> pd.DataFrame:
+    """The distinct prices of the plants' parts, in the terms of the cost table. A later one says from when."""
+    tables = [_prices(fleet.view).assign(since=fleet.view.period) for fleet in island.by_period]
+    table = pd.concat(tables, ignore_index=True).drop_duplicates(tables[0].columns.drop("since"))
+    since = table.pop("since")
+    is_later = since.notna() & (since != island.view.period)
+    return table.assign(part=table["part"].mask(is_later, table["part"] + " from " + since.astype(str)))
+
+
+def _prices(view: View) -> pd.DataFrame:
     rows = []
     for _, part in terms.unit_prices(view).iterrows():
         item = f"{part['plant']} {_item(part)}" if part[terms.EXISTING] > 0 else _item(part)
         per = "MWh" if part["part"] == "store" else "MW"
         rows.append((item, per, *part[["overnight_cost", "fom_cost", "lifetime", "discount_rate"]]))
-    for plant, site in terms.lump_costs(view).iterrows():
+    for plant, site in lumps.lump_costs(view).iterrows():
         rows.append((f"{plant} site", "", site["investment"], 0.0, site["lifetime"], site["discount_rate"]))
     columns = ["part", "per", "overnight_cost", "fom_cost", "lifetime", "discount_rate"]
     return pd.DataFrame(rows, columns=columns).round(4).drop_duplicates()
@@ -88,7 +115,7 @@ def _by_carrier(view: View, component: str, amounts: pd.Series) -> Iterator[tupl
 
 
 def _running(view: View) -> Iterator[tuple[str, float]]:
-    hours = view.n.snapshot_weightings["objective"]
+    hours = view.weightings["objective"]
     for component, attribute in DISPATCH.items():
         if (static := view.static(component)).empty:
             continue
@@ -118,6 +145,8 @@ def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str
     """Yield each cost's kind, item and EUR a year, and whether the objective holds it."""
     if running:
         yield from (("running", carrier, amount, True) for carrier, amount in _running(view))
+    parts = part_costs(view)
+    view, sites = view.vintages, site_costs(view, parts)
     for component, nominal in NOMINAL.items():
         if (static := view.static(component)).empty:
             continue
@@ -131,8 +160,7 @@ def breakdown_items(view: View, running: bool = True) -> Iterator[tuple[str, str
         expansion = (host * price)[extendable] / view.years
         for carrier, amount in _by_carrier(view, component, expansion):
             yield "expansion", carrier, amount, True
-    parts = part_costs(view)
-    for _, part in [*parts.iterrows(), *site_costs(view, parts).iterrows()]:
+    for _, part in [*parts.iterrows(), *sites.iterrows()]:
         kind, item = ("existing", f"{part['plant']} {_item(part)}") if part["existing"] else ("plants", _item(part))
         yield kind, item, part["yearly_cost"], bool(part["chose"])
 
@@ -141,12 +169,17 @@ def breakdown(fleet: Fleet) -> pd.Series:
     """EUR a year in one scenario, by (kind, item)."""
     view = fleet.view
     items = [item[:3] for item in breakdown_items(view)]
-    for component, names in fleet.units.by_component(gensets.relaxed_units(fleet)):
+    for component, names in fleet.units.by_component(gensets.tracked_units(fleet)):
         hourly = gensets.running(fleet, component) * view.series(component, "stand_by_cost")
-        cost = view.n.snapshot_weightings["objective"] @ hourly[names.to_numpy()].fillna(0) / view.years
+        cost = view.weightings["objective"] @ hourly[names.to_numpy()].fillna(0) / view.years
+        if fleet.rules.commitment == "whole":
+            change = gensets.changes(fleet, names.index).round()
+            for attribute, events in [("start_up_cost", change), ("shut_down_cost", -change)]:
+                paid = (events.clip(lower=0) * gensets.by_step(fleet, names.index, attribute)).sum()
+                cost += paid.to_numpy() / view.years
         items += [("running", *item) for item in _by_carrier(view, component, cost)]
     if (price := fleet.rules.value_of_lost_load) is not None:
-        unserved = view.n.snapshot_weightings["objective"] @ view.series("Bus", "p_unserved").sum(axis=1)
+        unserved = view.weightings["objective"] @ view.series("Bus", "p_unserved").sum(axis=1)
         items.append(("running", "unserved load", price * unserved / view.years))
     table = pd.DataFrame(items, columns=["kind", "item", "cost"]).astype({"cost": float})
     return table.groupby(["kind", "item"], sort=False)["cost"].sum()

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from pypsa.costs import annuity
 from scipy.optimize import brentq
 
 DEFAULT_YEARS = 20
+FLOWS = ["investment", "replacements", "upkeep", "avoided_cost", "residual_value"]
+PLANT_FIGURES = ["investment", "yearly_cost", "energy", "levelised_cost", "break_even_tariff"]
+CALENDAR_YEAR = "calendar year"
 
 
 def project_years(parts: pd.DataFrame) -> int:
@@ -25,8 +29,7 @@ def cash_flows(parts: pd.DataFrame, years: int, avoided: float) -> pd.DataFrame:
     A part is bought again at the end of each life, and what is left of its last life at the
     project's end is credited in a straight line.
     """
-    columns = ["investment", "replacements", "upkeep", "avoided_cost", "residual_value"]
-    flows = pd.DataFrame(0.0, pd.RangeIndex(years + 1, name="year"), columns)
+    flows = pd.DataFrame(0.0, pd.RangeIndex(years + 1, name="year"), FLOWS)
     flows.loc[0, "investment"] = -parts["investment"].sum()
     flows.loc[1:, "upkeep"], flows.loc[1:, "avoided_cost"] = -parts["upkeep"].sum(), avoided
     for price, lifetime in zip(parts["investment"], parts["lifetime"], strict=True):
@@ -35,6 +38,42 @@ def cash_flows(parts: pd.DataFrame, years: int, avoided: float) -> pd.DataFrame:
             flows.loc[int(np.ceil(life * lifetime - 1e-9)), "replacements"] -= price
         flows.loc[years, "residual_value"] += price * (lives - years / lifetime)
     return flows.assign(net=flows.sum(axis=1))
+
+
+def staged_cash_flows(built: pd.DataFrame, by_year: pd.DataFrame) -> pd.DataFrame:
+    """Money by calendar year. `by_year` has upkeep and avoided_cost, and `built` each part's `first` and `last` year.
+
+    The plan pays a part's annuity for as long as it stands. What that comes to beyond its price is a replacement,
+    at the end of its life; what is still unpaid after its last year is its residual value.
+    """
+    flows = by_year.reindex(columns=FLOWS, fill_value=0.0)
+    for part in built.itertuples():
+        used, growth = part.last + 1 - part.first, 1 + part.discount_rate
+        paid = part.investment * annuity(part.discount_rate, part.lifetime) / annuity(part.discount_rate, used)
+        flows.loc[part.first, "investment"] -= part.investment
+        if used > part.lifetime:
+            age = int(part.lifetime)
+            flows.loc[part.first + age, "replacements"] -= (paid - part.investment) * growth**age
+        else:
+            flows.loc[part.last, "residual_value"] += (part.investment - paid) * growth**used
+    return flows.assign(net=flows.sum(axis=1))
+
+
+def from_the_start(flows: pd.DataFrame) -> pd.DataFrame:
+    """Flows by calendar year, as those of `cash_flows`: what is bought as a year starts is paid the day before."""
+    if flows.index.name != CALENDAR_YEAR or flows.empty:
+        return flows
+    timed = flows[FLOWS].set_axis(range(1, len(flows) + 1)).reindex(range(len(flows) + 1), fill_value=0.0)
+    timed[FLOWS[:2]] = timed[FLOWS[:2]].shift(-1, fill_value=0.0)
+    return timed.assign(net=timed.sum(axis=1))
+
+
+def discounted_balance(flows: pd.DataFrame, rate: float) -> pd.Series:
+    """At the end of each year."""
+    if flows.index.name != CALENDAR_YEAR:
+        return (flows["net"] / (1 + rate) ** flows.index.to_numpy()).cumsum()
+    bought = flows[FLOWS[:2]].sum(axis=1)
+    return ((flows["net"] + rate * bought) / (1 + rate) ** np.arange(1, len(flows) + 1)).cumsum()
 
 
 def present_value(flows: pd.Series, rate: float) -> float:
@@ -80,5 +119,4 @@ def plant_table(parts: pd.DataFrame, delivered: pd.Series, years: int) -> pd.Dat
             "levelised_cost": own["yearly_cost"].sum() * per_mwh,
             "break_even_tariff": -present_value(cash_flows(own, years, 0)["net"], rate) / one_a_year * per_mwh,
         }
-    columns = ["investment", "yearly_cost", "energy", "levelised_cost", "break_even_tariff"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("plant")
+    return pd.DataFrame.from_dict(rows, orient="index", columns=PLANT_FIGURES).rename_axis("plant")

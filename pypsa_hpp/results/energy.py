@@ -7,9 +7,8 @@ from pypsa_hpp.island import limits, ports, terms, weightings
 from pypsa_hpp.island.carriers import DEMAND, DUMP, FUEL, RENEWABLE, SHEDDING, SOURCE_ROLES, TRANSPORT
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import LOAD, SOURCE
-from pypsa_hpp.island.origins import LEVEL_RULES
 from pypsa_hpp.island.units import grouped
-from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL, View
+from pypsa_hpp.island.view import HOURS_A_YEAR, LEVEL_RULES, NOMINAL, View
 
 UNSERVED, GRID_CHARGING, HOST_STORAGE = "unserved", "grid charging", "other storage"
 USES = {TRANSPORT: "grid losses", DUMP: "dumped", DEMAND: "other demand"}
@@ -168,7 +167,7 @@ def fuel_burnt(fleet: Fleet) -> float:
 def co2(fleet: Fleet) -> float:
     """Tonnes a year, as PyPSA's limit on primary energy counts them."""
     view = fleet.view
-    hours = view.n.snapshot_weightings[weightings.energy_column(view.n)]
+    hours = view.weightings[weightings.energy_column(view.weightings)]
     factor = view.static("Carrier")["co2_emissions"]
     return limits.counted(view, limits.primary_power(fleet), factor, hours) * HOURS_A_YEAR / hours.sum()
 

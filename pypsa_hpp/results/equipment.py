@@ -75,5 +75,5 @@ def large_units(fleet: Fleet) -> list[str]:
 
 def pays_by_the_hour(fleet: Fleet) -> bool:
     """Only then does a plan keep its units' running hours low."""
-    costs = fleet.units.by_snapshot(fleet.thermal, lambda component: fleet.view.series(component, "stand_by_cost"))
+    costs = gensets.by_step(fleet, fleet.thermal, "stand_by_cost")
     return fleet.rules.commitment is not None and bool(costs.any(axis=None))

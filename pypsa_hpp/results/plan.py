@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -13,24 +12,24 @@ import pypsa
 from pypsa_hpp.island import price_origins, state
 from pypsa_hpp.island.finance import finance_of
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.view import PART_KEY
-from pypsa_hpp.results import costs, economics, energy, equipment, rule_values, solved, wording
-from pypsa_hpp.results.amounts import megawatt_hours, number, scale_of
+from pypsa_hpp.island.view import PART_KEY, View
+from pypsa_hpp.results import costs, economics, energy, equipment, operation, printing, rule_values, solved, wording
 from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.results.verify import security
 from pypsa_hpp.results.verify.margins import Results
-from pypsa_hpp.results.wording import build_table, proof
-from pypsa_hpp.rules.stored import summary
 
 BaseCase = dict[str, Any]
 BASE_FIGURES = ("total_cost", "fuel", "co2", "renewable_share")
+PERIOD_FIGURES = ("total_cost", "load", "renewable_share", "fuel", "co2", "unserved", "investment", "years", "weight")
+EXPANSION_KEY = ["component", "name", "carrier"]
 
 
 class Plan:
     """The results of one solve, in MW, MWh, tonnes and its currency; what is yearly is scaled to 8,760 hours.
 
-    With scenarios, yearly figures are expected values and `scenarios` has each one's own. A plan keeps
-    its own copy of the results, so later changes to the network leave it as it is.
+    With scenarios, yearly figures are expected values and `scenarios` has each one's own. With investment
+    periods, yearly money is level, other yearly figures are means over the years, and `periods` has each
+    one's own. A plan keeps its own copy of the results, so later changes to the network leave it as it is.
 
     Attributes
     ----------
@@ -39,7 +38,7 @@ class Plan:
     method : str
         "whole" or "blocks"; "external" if the results are not from `n.hpp.optimize` on today's inputs.
     status : str
-        "optimal", "stopped early" or "unproven".
+        "optimal", "stopped early" or "unproven"; with whole units, "best found" in place of the second.
     timings : dict
         Seconds in each stage of the solve.
     assumptions : list of str
@@ -52,7 +51,10 @@ class Plan:
         self, n: pypsa.Network, solve_base: Callable[[pypsa.Network], BaseCase], *, just_solved: Solved | None = None
     ) -> None:
         found = just_solved or solved.read(n)
-        self.solved = replace(found, island=found.island.copy())
+        self._take(replace(found, island=found.island.copy()), solve_base)
+
+    def _take(self, found: Solved, solve_base: Callable[[pypsa.Network], BaseCase]) -> None:
+        self.solved, n = found, found.island.n
         """For the package's own pages and files; not a promised name."""
         self._fleets, self._record, self._solve_base = self.solved.island.fleets, found.record, solve_base
         gap = self._record.get("gap")
@@ -64,8 +66,13 @@ class Plan:
         self._finance = finance_of(n)
         self.currency: str = self._finance.currency
 
-    def _expected(self, of: Callable[[Fleet], pd.Series]) -> pd.Series:
-        weighted = [of(fleet) * fleet.view.probability for fleet in self._fleets]
+    def _weight(self, view: View) -> float:
+        """Of a view's year, in the mean one."""
+        return view.probability
+
+    def _expected(self, of: Callable[[Fleet], pd.Series], is_money: bool = False) -> pd.Series:
+        weight = self.solved.island.share if is_money else self._weight
+        weighted = [of(fleet) * weight(fleet.view) for fleet in self._fleets]
         return pd.concat(weighted, axis=1, sort=False).sum(axis=1)
 
     @cached_property
@@ -89,7 +96,7 @@ class Plan:
     @cached_property
     def costs(self) -> pd.Series:
         """The yearly cost by (kind, item); it sums to `total_cost`."""
-        items = self._expected(self._breakdowns.__getitem__)
+        items = self._expected(self._breakdowns.__getitem__, is_money=True)
         # Terms that only the objective knows: a user's own, a risk premium, piecewise investment.
         other = self._record.get("total_cost", items.sum()) - items.sum()
         if abs(other) > 1e-7 * items.abs().sum():
@@ -101,10 +108,37 @@ class Plan:
         """The cost of a year, with the plants' annuities."""
         return float(self.costs.sum())
 
+    @property
+    def cost_of_power(self) -> float:
+        """For a MWh of the load; with periods, the present cost over the discounted load."""
+        return self.total_cost / load if (load := level_load(self)) else np.nan
+
     @cached_property
     def capacities(self) -> pd.Series:
-        """MW (MWh for a store) by (plant, technology, part). A discharger is rated on its AC output."""
-        return self._parts.set_index(PART_KEY)["size"].sort_index().rename("capacity")
+        """MW (MWh for a store) by (plant, technology, part); with periods, what stands in the last.
+
+        A discharger is rated on its AC output.
+        """
+        return self._parts.groupby(PART_KEY)["size"].sum(skipna=False).rename("capacity")
+
+    @cached_property
+    def stages(self) -> pd.DataFrame:
+        """What to build when: rows as in `capacities`, and a column for each investment period."""
+        return pd.DataFrame(index=self.capacities.index, columns=pd.Index([], name="period"), dtype=float)
+
+    @cached_property
+    def expansions(self) -> pd.DataFrame:
+        """The same for the host's own extendable components, such as new gensets, by (component, name, carrier)."""
+        rows = pd.MultiIndex.from_tuples([], names=EXPANSION_KEY)
+        return pd.DataFrame(index=rows, columns=self.stages.columns, dtype=float)
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """By investment period: a year's total_cost, load, renewable_share, fuel, co2 and unserved load.
+
+        Also the `investment` at its start, its `years`, and its `weight` in the net present cost.
+        """
+        return pd.DataFrame(index=pd.Index([], name="period"), columns=list(PERIOD_FIGURES), dtype=float)
 
     @property
     def investment(self) -> float:
@@ -128,17 +162,21 @@ class Plan:
         return self._expected(lambda f: f.view.yearly(energy.unserved(f))).rename("unserved").rename_axis("bus")
 
     @cached_property
+    def _totals(self) -> pd.DataFrame:
+        """A row for each fleet."""
+        return pd.DataFrame([{"total_cost": self._breakdowns[own].sum(), **energy.totals(own)} for own in self._fleets])
+
+    @cached_property
     def scenarios(self) -> pd.DataFrame:
         """Each scenario's weight, total_cost, load, unserved, thermal, renewable_share, fuel and co2."""
-        rows = {
-            fleet.view.scenario or "": {
-                "weight": fleet.view.probability,
-                "total_cost": self._breakdowns[fleet].sum(),
-                **energy.totals(fleet),
-            }
-            for fleet in self._fleets
-        }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
+        views, island = [fleet.view for fleet in self._fleets], self.solved.island
+        # Each period's part in its scenario's year
+        parts = pd.DataFrame({name: [self._weight(view) for view in views] for name in self._totals})
+        parts["total_cost"] = [island.share(view) for view in views]
+        parts = (parts / parts.groupby(names := [view.scenario or "" for view in views]).transform("sum")).fillna(1.0)
+        table = (self._totals * parts).groupby(names, sort=False).sum(skipna=False)
+        weights = pd.Series({view.scenario or "": view.probability for view in views}, name="weight")
+        return pd.concat([weights, table], axis=1).rename_axis("scenario")
 
     @property
     def worst_scenario(self) -> str | None:
@@ -169,8 +207,8 @@ class Plan:
         return self._mean("co2")
 
     def _expected_table(self, of: Callable[[Fleet], pd.DataFrame]) -> pd.DataFrame:
-        first, *others = (of(fleet) * fleet.view.probability for fleet in self._fleets)
-        return sum(others, first).reindex(first.index)
+        table = pd.concat([of(fleet) * self._weight(fleet.view) for fleet in self._fleets])
+        return table.groupby(table.index.names, sort=False).sum(skipna=False)
 
     @cached_property
     def stores(self) -> pd.DataFrame:
@@ -265,63 +303,38 @@ class Plan:
     @cached_property
     def economics(self) -> pd.Series:
         """npv, irr, payback (years), with the years and discount_rate used. NaN where undefined."""
-        flows, rate = self.cash_flows, self._rate
+        flows, rate = economics.from_the_start(self.cash_flows), self._rate
         found = {"years": self._years, "discount_rate": rate}
         if len(flows):
             found["npv"] = economics.present_value(flows["net"], rate)
             found |= {"irr": economics.internal_rate(flows["net"]), "payback": economics.payback(flows)}
         return pd.Series(found, ["npv", "irr", "payback", "years", "discount_rate"], dtype=float)
 
-    def _headline(self) -> dict[str, str]:
-        scale = scale_of(self._fleets[0])
-        per_mwh = f" ({scale.price(self.total_cost / self.load)} {scale.price_unit})" if self.load else ""
-        facts = {
-            "Total cost": f"{scale.money(self.total_cost)} a year{per_mwh}",
-            "Investment": scale.money(self.investment),
-            "Renewable share": f"{self.renewable_share:.1%}",
-            "Curtailed": f"{megawatt_hours(self.curtailment.sum())} a year",
-            "CO2": f"{number(self.co2)} t a year, from the fuel burnt",
-        }
-        if (missing := self.unserved.sum()) > 1e-6:
-            facts["Unserved"] = f"{megawatt_hours(missing)} a year, most at {self.unserved.idxmax()}"
-        if worst := self.worst_scenario:
-            each = ", ".join(f"{name} {scale.money(cost)}" for name, cost in self.scenarios["total_cost"].items())
-            facts["Scenarios"] = f"{each}; the worst is {worst}"
-        if self.unsecurable_lines:
-            facts["Not securable"] = ", ".join(self.unsecurable_lines)
-        if len(cycles := self.stores["cycles"]):
-            counts = (f"{number(count, 2)} at {plant} {wording.label(own)}" for (plant, own), count in cycles.items())
-            facts["Cycles a year"] = ", ".join(counts)
-        if equipment.pays_by_the_hour(self._fleets[0]):
-            hours, litres = self.units["running_hours"].sum(), self.litres
-            facts["Thermal units"] = (
-                f"{number(hours)} running hours" + f" and {number(litres)} litres" * bool(litres >= 0) + " a year"
-            )
-        if self.price_tables:
-            facts["Prices"] = "; ".join(self.price_tables)
-        if given := self._record.get("given"):
-            facts["Sizes"] = given
-        return facts | {"Rules": summary(self.solved.island), "Proof": proof(self.solved.record)}
-
-    def _sizes_and_notes(self) -> tuple[pd.DataFrame, list[str]]:
-        table = build_table(
-            self.capacities, scale_of(self._fleets[0]), set(self._parts["plant"][self._parts["existing"]])
-        )
-        return table, [*self.remarks, *(f"Assumed: {note}" for note in self.assumptions)]
-
     def __repr__(self) -> str:
-        table, notes = self._sizes_and_notes()
-        built = table.to_string(index=False) if len(table) else "Nothing is built."
-        facts = [f"{label:<17}{value}" for label, value in self._headline().items()]
-        return "\n".join([built, "", *facts, *notes])
+        return printing.as_text(self)
 
     def _repr_html_(self) -> str:
-        table, notes = self._sizes_and_notes()
-        built = table.to_html(index=False, border=0) if len(table) else "<p>Nothing is built.</p>"
-        facts = pd.Series(self._headline()).to_frame().to_html(header=False, border=0)
-        return facts + built + "".join(f"<p><i>{escape(note)}</i></p>" for note in notes)
+        return printing.as_html(self)
+
+
+def level_load(plan: Plan) -> float:
+    """MWh a year, with the periods weighted as their money is."""
+    return float(plan._expected(lambda fleet: fleet.view.yearly(fleet.bus_load), is_money=True).sum())
+
+
+def whole_runs(plan: Plan) -> list[operation.Run]:
+    """The plan's own dispatch if its units are whole, and its replays."""
+    runs, island = list(operation.replays(plan.solved.island).values()), plan.solved.island
+    if island.rules.commitment != "whole" or all(fleet.thermal.empty for fleet in island.fleets):
+        return runs
+    bound = plan.total_cost - plan.gap * abs(plan.total_cost)
+    own = {"what": "The plan", "planned_cost": bound, "true_cost": plan.total_cost, "short": [], "is_own": True}
+    return [own | operation.in_a_year({fleet: plan._weight(fleet.view) for fleet in island.fleets}), *runs]
 
 
 def as_base(plan: Plan) -> BaseCase:
     figures = {name: getattr(plan, name) for name in BASE_FIGURES}
+    if len(plan.periods):
+        figures["net_present_cost"] = plan.net_present_cost
+        figures["periods"] = plan.periods[list(BASE_FIGURES)].rename(str).to_dict("index")
     return figures | ({"litres": plan.litres} if np.isfinite(plan.litres) else {})

@@ -17,8 +17,11 @@ def _rows(fleet: Fleet) -> pd.DataFrame:
 
 
 def table(island: Island) -> pd.DataFrame:
-    """By (component, name, port), and first by scenario if the scenarios differ."""
-    tables = {fleet.view.scenario: _rows(fleet).set_index(KEY)[COLUMNS] for fleet in island.fleets}
+    """By (component, name, port), and first by scenario if the scenarios differ. Each is as it first stands."""
+    by_scenario: dict[str | None, list[pd.DataFrame]] = {}
+    for fleet in island.fleets:
+        by_scenario.setdefault(fleet.view.scenario, []).append(_rows(fleet))
+    tables = {name: pd.concat(own).drop_duplicates(KEY).set_index(KEY)[COLUMNS] for name, own in by_scenario.items()}
     first, *others = tables.values()
     alike = all(other.sort_index().equals(first.sort_index()) for other in others)
     return first if alike else pd.concat(tables, names=["scenario"])

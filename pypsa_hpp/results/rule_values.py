@@ -28,7 +28,7 @@ def from_duals(island: Island) -> list[tuple[str, str, float]] | None:
     if any("dual" not in constraint for _, constraint in model.constraints.items()):
         return None
     return [
-        (rule.name, where, saving / island.view.years)
+        (rule.name, where, saving / island.years)
         for duals in map(Duals, island.fleets)
         for rule in RULES.values()
         if rule.worth and rule.worth.savings
@@ -45,13 +45,15 @@ def table(island: Island, values: list | None, rules: Iterable[Rule] = RULES.val
         for where, when in tight.items() if asked[finding.check].by_place else [("", tight.any(axis=1))]:
             seen = binding.setdefault((finding.check, where), {})
             seen[finding.view] = seen.get(finding.view, False) | when.to_numpy()
-    weights = island.n.snapshot_weightings["objective"]
     worth = pd.DataFrame(values or [], columns=["rule", "where", "worth"]).groupby(["rule", "where"])["worth"].sum()
     rows = [
         {
             "rule": rule,
             "where": where,
-            "hours_binding": sum(view.probability * (weights * when).sum() / view.years for view, when in seen.items()),
+            "hours_binding": sum(
+                island.share(view) * (view.weightings["objective"] * when).sum() / view.years
+                for view, when in seen.items()
+            ),
             "change": asked[rule].change,
             "worth": np.nan if values is None or not asked[rule].savings else worth.get((rule, where), 0.0) + 0.0,
         }

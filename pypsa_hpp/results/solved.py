@@ -30,8 +30,8 @@ def verified(n: pypsa.Network) -> tuple[Island | None, pd.DataFrame]:
     try:
         island = understand(n)
     except InputError as error:
-        return None, verify(None if n.has_investment_periods else Island(n, Rules()), error.faults)
-    return island, verify(island, unknown_names(island.fleet))
+        return None, verify(Island(n, Rules()), error.faults)
+    return island, verify(island, island.sentences(unknown_names))
 
 
 def has_users_rows(n: pypsa.Network) -> bool:

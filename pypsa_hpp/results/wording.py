@@ -33,7 +33,28 @@ def what_to_build(capacities: pd.Series, scale: Scale) -> str:
             )
         else:
             items.append(f"{scale.size(max(own['discharger'], own['charger']))} of {label(name)} converters")
+    return _joined(items)
+
+
+def _joined(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def what_to_add(expansions: pd.Series, scale: Scale) -> str:
+    """To the host's own components."""
+    items = [
+        f"{scale.size(size, 'store' if kind == 'Store' else 'unit')} of {name}" + f" ({label(carrier)})" * bool(carrier)
+        for (kind, name, carrier), size in expansions[expansions > 0].items()
+    ]
+    return _joined(items)
+
+
+def of_changes(assumed: dict[str, Any]) -> str:
+    """What `over_years` was told to change from year to year."""
+    rates = {"the load": assumed.get("load_growth"), "thermal running costs": assumed.get("thermal_cost_growth")}
+    rates |= {f"the price of {label(name)}": rate for name, rate in assumed.get("price_change", {}).items()}
+    rates |= {f"a {label(name)} farm's output": -rate for name, rate in assumed.get("degradation", {}).items()}
+    return ", ".join(f"{name} {100 * rate:+.3g} %" for name, rate in rates.items() if rate)
 
 
 def build_table(capacities: pd.Series, scale: Scale, existing: Collection[str] = ()) -> pd.DataFrame:
@@ -54,13 +75,35 @@ def build_table(capacities: pd.Series, scale: Scale, existing: Collection[str] =
     return table.sort_values(["plant", "order"], kind="stable").drop(columns="order")
 
 
+def stage_table(stages: pd.DataFrame, expansions: pd.DataFrame, scale: Scale) -> pd.DataFrame:
+    """For each period, a row for each technology added at each plant, and for each of the host's own additions."""
+    tables = []
+    for period, sizes in stages.items():
+        own = [
+            {
+                "plant": name,
+                "technology": label(carrier),
+                part_title("store" if kind == "Store" else "unit", scale): scale.sized(size),
+            }
+            for (kind, name, carrier), size in expansions[period][expansions[period] > 0].items()
+        ]
+        tables.append(pd.concat([build_table(sizes, scale), pd.DataFrame(own)]).assign(year=str(period)))
+    table, farm, direct = pd.concat(tables, ignore_index=True), f"farm {scale.power}", part_title("direct", scale)
+    if farm in table and part_title("storage_coupled", scale) in table:
+        table[direct] = table.pop(farm).combine_first(table.reindex(columns=[direct])[direct])
+    titles = ["year", "plant", "technology", farm, *(part_title(part, scale) for part in (*PARTS, "unit"))]
+    return table[[title for title in titles if title in table]].fillna("")
+
+
 def proof(record: dict[str, Any]) -> str:
     status, gap = record.get("status"), np.nan if record.get("gap") is None else record["gap"]
     if status == "optimal":
         within = "" if np.isnan(gap) else f" within {gap:.1e}"
         return f"optimal{' for the given sizes' * ('given' in record)}{within}, by the method '{record['method']}'"
+    how_far = f"up to {gap:.2%} above the optimum" if np.isfinite(gap) else "at an unknown gap"
+    if status == "best found":
+        return f"the best found with whole units{' for the given sizes' * ('given' in record)}, {how_far}"
     if status == "stopped early":
-        how_far = f"up to {gap:.2%} above the optimum" if np.isfinite(gap) else "at an unknown gap"
         return f"NOT proven optimal: the solver stopped early, {how_far}"
     return "none: these results are not from n.hpp.optimize() on today's inputs"
 
@@ -78,6 +121,8 @@ def saving(base: dict[str, Any], total_cost: float, scale: Scale) -> str:
 
 def base_notes(base: dict[str, Any]) -> list[str]:
     notes = [f"The base case leaves out {'; and '.join(base['left_out'])}."] if "left_out" in base else []
+    if base.get("status") == "best found":
+        return [*notes, f"The base case is the best found, and its optimum may be up to {base['gap']:.2%} cheaper."]
     return notes + ["The base case is NOT proven optimal, so the saving may be too high."] * ("status" in base)
 
 
@@ -109,6 +154,6 @@ def of_large_units(names: list[str]) -> list[str]:
     sentence = (
         f"Whole units matter here: {listing(names, most=4)} {'are' if len(names) > 1 else 'is'} large beside the load, "
         "and this plan lets a share of a unit be online. The true cost can be higher, and a larger store may pay. "
-        "The replay runs it with whole units."
+        "The replay runs it with whole units, and commitment='whole' sizes it for them."
     )
     return [sentence] * bool(names)

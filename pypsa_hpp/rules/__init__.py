@@ -34,6 +34,8 @@ FILES = (
     "cycle_life",
     "lump_cost",
     "usual_prices",
+    "periods",
+    "whole_units",
 )
 RULES: dict[str, Rule] = {rule.name: rule for rule in (import_module(f"{__name__}.{file}").RULE for file in FILES)}
 

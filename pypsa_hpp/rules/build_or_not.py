@@ -3,7 +3,10 @@
 minimum × built ≤ store ≤ maximum × built,  charger, discharger ≤ ceiling × built,  built ∈ {0, 1}
 """
 
+from typing import cast
+
 import pandas as pd
+from linopy import LinearExpression
 
 from pypsa_hpp.island.terms import SMALLEST
 from pypsa_hpp.rules.core.model import ScenarioModel, renamed
@@ -19,8 +22,7 @@ def constrain(s: ScenarioModel) -> None:
     if smallest.empty:
         return
     names = smallest.index
-    built = s.model.add_variables(binary=True, coords=[s.data(smallest).indexes["name"]], name="hpp_built")
-    size = s.variable("Store-e_nom", names)
+    built, size = s.switches("hpp_built", names), cast(LinearExpression, s.size("Store", names))
     s.add("optional", size - built * s.data(smallest) >= 0, "minimum")
     s.add("optional", size - built * s.data(stores["e_nom_max"][names]) <= 0, "maximum")
 
@@ -30,8 +32,9 @@ def constrain(s: ScenarioModel) -> None:
     if len(store):
         peak = s.view.series("Load", "p_set").abs().sum(axis=1).max()
         ceiling = links["p_nom_max"][store.index].replace(float("inf"), CEILING_IN_PEAKS * peak)
-        allowed = renamed(built.sel(name=pd.Index(store, name="name")).to_linexpr(), store.index)
-        s.add("optional", s.variable("Link-p_nom", store.index) - allowed * s.data(ceiling) <= 0, "power")
+        allowed = renamed(built.sel(name=pd.Index(store, name="name")), store.index)
+        power = cast(LinearExpression, s.size("Link", store.index))
+        s.add("optional", power - allowed * s.data(ceiling) <= 0, "power")
 
 
 RULE = Rule("optional", constrain=constrain, on_sizes=True)

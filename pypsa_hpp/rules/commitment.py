@@ -2,7 +2,7 @@
 
 objective += stand_by_cost × share online,  fuel burnt += idle fuel × share online
 
-PyPSA's own committable units keep their status, which may then lie between whole numbers.
+PyPSA's own committable units keep their status. If it is "relaxed", that may lie between whole numbers.
 """
 
 from collections.abc import Iterator
@@ -27,9 +27,7 @@ COMMITTED = ("Generator", *CONVERTERS)
 
 
 class Commitment(Settings):
-    commitment: Literal["relaxed"] | None = Field(
-        default=None, description="'relaxed' or None; the replay runs a plan with whole units"
-    )
+    commitment: Literal["relaxed", "whole"] | None = Field(default=None, description="'relaxed', 'whole' or None")
 
     @property
     def tracks_online(self) -> bool:
@@ -37,8 +35,7 @@ class Commitment(Settings):
 
 
 def _hourly_cost(fleet: Fleet, units: pd.Index) -> pd.DataFrame:
-    costs = fleet.units.by_snapshot(units, lambda component: fleet.view.series(component, "stand_by_cost"))
-    return costs.fillna(0)
+    return gensets.by_step(fleet, units, "stand_by_cost")
 
 
 def faults(fleet: Fleet) -> Iterator[str]:
@@ -46,11 +43,8 @@ def faults(fleet: Fleet) -> Iterator[str]:
         return
     table = fleet.units.table.loc[fleet.thermal]
     has_size = table["p_nom_extendable"] | (table["p_nom"] > 0)
-    unsized = list(
-        table.index[
-            gensets.mw_of_one(fleet, fleet.thermal).isna() & has_size & _hourly_cost(fleet, fleet.thermal).any()
-        ]
-    )
+    needs_size = _hourly_cost(fleet, fleet.thermal).any() | (fleet.rules.commitment == "whole")
+    unsized = list(table.index[gensets.mw_of_one(fleet, fleet.thermal).isna() & has_size & needs_size])
     for component in COMMITTED:
         static = fleet.view.static(component)
         unsized += list(static.index[static["committable"] & static["p_nom_extendable"] & (static["p_nom_mod"] == 0)])
@@ -82,7 +76,7 @@ def _idle_fuel(s: ScenarioModel) -> Iterator[LinearExpression]:
     rate = s.view.extra("Generator", gensets.IDLE_FUEL)[lambda rate: rate > 0]
     if len(names := rate.index[s.view.static("Generator")["committable"][rate.index]]):
         yield s.variable("Generator-status", names) * s.data(rate[names])
-    table = s.units.table.loc[gensets.relaxed_units(s.fleet)]
+    table = s.units.table.loc[gensets.tracked_units(s.fleet)]
     if len(table := table[(table["component"] == "Generator") & table["name"].isin(rate.index)]):
         yield renamed(_shares(s, table.index), pd.Index(table["name"])) * s.data(rate[table["name"]])
 
@@ -96,7 +90,7 @@ def _count_in_limits(s: ScenarioModel) -> None:
         for fuel in _idle_fuel(s) if global_constraint_name(name) in s.model.constraints else ():
             row = cast(Constraint, s.model.constraints[global_constraint_name(name)])
             amount = s.over_horizon(
-                fuel * s.data(factor[fuel.indexes["name"]]), view.n.snapshot_weightings["generators"]
+                fuel * s.data(factor[fuel.indexes["name"]]), view.weightings["generators"] * view.limit_weight
             ).sum()
             if "scenario" in row.lhs.dims:
                 scenarios = row.lhs.indexes["scenario"]
@@ -110,7 +104,7 @@ def declare(s: ScenarioModel) -> None:
             for attribute in ("status", "start_up", "shut_down"):
                 if (name := Quantity(component, attribute).variable) in s.model.variables:
                     s.model.variables[name].relax()
-    cost = _hourly_cost(s.fleet, gensets.relaxed_units(s.fleet))
+    cost = _hourly_cost(s.fleet, gensets.tracked_units(s.fleet))
     if len(paying := cost.columns[cost.any()]):
         s.add_cost(_shares(s, paying) * s.data(cost[paying]))
     _count_in_limits(s)

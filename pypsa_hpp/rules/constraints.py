@@ -6,19 +6,20 @@ from collections.abc import Sequence
 import pandas as pd
 import pypsa
 
-from pypsa_hpp.errors import raise_faults
+from pypsa_hpp.errors import InputError, raise_faults
+from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import HAS_RULES
 from pypsa_hpp.island.view import PASSIVE_BRANCHES
 from pypsa_hpp.rules import RULES, carriers, priority
 from pypsa_hpp.rules.core.model import ScenarioModel
+from pypsa_hpp.rules.core.period_model import PeriodModel
 from pypsa_hpp.rules.stored import faults, understand
 
 
 def doubts(island: Island) -> list[str]:
     """Where the network may mean something else than it is taken to."""
-    found = [text for rule in RULES.values() for fleet in island.fleets for text in rule.doubts(fleet)]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(text for rule in RULES.values() for text in island.sentences(rule.doubts)))
 
 
 def check_rules(island: Island) -> None:
@@ -29,17 +30,33 @@ def check_rules(island: Island) -> None:
         warnings.warn(text, stacklevel=2)
 
 
+def _models(island: Island, snapshots: Sequence) -> list[ScenarioModel]:
+    n = island.n
+    if not n.has_investment_periods:
+        return [ScenarioModel(fleet, pd.Index(snapshots)) for fleet in island.fleets]
+    if not state.is_multi_invest(n) or len(snapshots) != len(n.snapshots):
+        raise InputError(
+            "The network has investment periods, so its model needs them all. "
+            "Pass multi_investment_periods=True, and no snapshots."
+        )
+    return [PeriodModel(fleet, island.fleets) for fleet in island.fleets]
+
+
 def add_rules(island: Island, snapshots: Sequence) -> list[ScenarioModel]:
-    models = [ScenarioModel(fleet, pd.Index(snapshots)) for fleet in island.fleets]
-    for model in models:
+    models = _models(island, snapshots)
+    with warnings.catch_warnings():
+        # With periods, our variables must take the snapshots in PyPSA's form, which linopy warns of.
+        warnings.filterwarnings("ignore", ".*MultiIndex", FutureWarning)
+        for model in models:
+            for rule in RULES.values():
+                rule.declare(model)
+            for rule in RULES.values():
+                if not rule.on_sizes:
+                    rule.constrain(model)
+    for model in (model for model in models if model.fleet in island.by_period):
         for rule in RULES.values():
-            rule.declare(model)
-        for rule in RULES.values():
-            if not rule.on_sizes:
+            if rule.on_sizes:
                 rule.constrain(model)
-    for rule in RULES.values():
-        if rule.on_sizes:
-            rule.constrain(models[0])
     for component in PASSIVE_BRANCHES:  # PyPSA would keep the losses of an earlier solve
         if f"{component}-loss" not in island.n.model.variables:
             island.n.components[component].dynamic.pop("loss", None)

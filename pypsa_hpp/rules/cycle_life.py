@@ -11,7 +11,7 @@ import pandas as pd
 
 from pypsa_hpp.island import terms
 from pypsa_hpp.island.names import Quantity
-from pypsa_hpp.island.terms import CYCLES
+from pypsa_hpp.island.terms import CYCLES, DEPTH
 from pypsa_hpp.island.view import View
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel
@@ -23,22 +23,21 @@ DRAW = Quantity("Store", "p_drawn")
 
 def _allowed(view: View) -> pd.Series:
     """MWh over the horizon, for a MWh of each store."""
-    stores = terms.stores(view).dropna(subset=CYCLES).set_index("store")
-    return stores[CYCLES] / stores["lifetime"] * (1 - stores["floor"]) * view.years
+    yearly = view.extra("Store", CYCLES) / view.static("Store")["lifetime"] * view.extra("Store", DEPTH).fillna(1)
+    return yearly.dropna() * view.years
 
 
 def constrain(s: ScenarioModel) -> None:
-    if (allowed := _allowed(s.view)).empty:
+    if (names := pd.Index(terms.stores(s.view).dropna(subset=CYCLES)["store"])).empty:
         return
-    names = allowed.index
     draw = s.new_variable(DRAW.variable, names)
     s.add("draw", draw - s.variable("Store-p", names) >= 0)
-    s.add(NAME, s.energy(draw) - s.size("Store", names) * s.data(allowed) <= 0)
+    s.add(NAME, s.energy(draw) - s.sized("Store", names, _allowed(s.view.vintages)) <= 0)
 
 
 def savings(duals: Duals) -> Iterator[tuple[str, float]]:
     if (dual := duals.of(NAME)) is not None:
-        yield from (-POINT * dual * _allowed(duals.view) * duals.view.size("Store")[dual.index]).items()
+        yield from (-POINT * dual * (_allowed(duals.view) * duals.view.size("Store"))[dual.index]).items()
 
 
 RULE = Rule(

@@ -3,40 +3,53 @@
 Σ fuel burnt × co2_emissions ≤ constant
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError, listing
+from pypsa_hpp.island import horizon
 from pypsa_hpp.island.names import global_constraint_name
-from pypsa_hpp.island.view import View, views
+from pypsa_hpp.island.view import View
+from pypsa_hpp.island.views import views
 from pypsa_hpp.rules.core.duals import Duals
 from pypsa_hpp.rules.core.rule import TARGET_BLAME, YEARLY_BREACH, Infeasibility, Rule, Worth
 
 DEFAULT_NAME = "co2_limit"
 
 
-def set_co2_limit(n: pypsa.Network, tonnes_a_year: float | None) -> None:
-    """Set the network's one CO2 limit, adding it if need be; None removes it."""
-    view = views(n)[0]
-    limits = view.all_rows("GlobalConstraint")
-    names = limits.index[(limits["type"] == "primary_energy") & (limits["carrier_attribute"] == "co2_emissions")]
-    if len(names) > 1:
-        raise InputError(f"The network has several CO2 limits, {listing(names)}. Keep one.")
-    if not (view.all_rows("Carrier")["co2_emissions"] > 0).any():
+def _co2_limits(n: pypsa.Network) -> list[str]:
+    """Those that `set_co2_limit` replaces: at most one for all periods, and one for each."""
+    limits = pd.concat([view.all_rows("GlobalConstraint") for view in views(n)])
+    limits = limits[(limits["type"] == "primary_energy") & (limits["carrier_attribute"] == "co2_emissions")]
+    limits = limits[~limits.index.duplicated()]
+    if len(twice := limits.index[limits["investment_period"].duplicated(keep=False)]):
+        raise InputError(f"The network has several CO2 limits, {listing(twice)}. Keep one.")
+    return list(limits.index)
+
+
+def set_co2_limit(n: pypsa.Network, tonnes_a_year: float | Mapping[int, float | None] | None) -> None:
+    """Set the network's one CO2 limit, adding it if need be; None removes it. With periods, it may be by year."""
+    names, by_period = _co2_limits(n), {view.period: view for view in views(n)}
+    if not (views(n)[0].all_rows("Carrier")["co2_emissions"] > 0).any():
         raise InputError("No carrier has co2_emissions, so a CO2 limit would hold nothing back. Set them first.")
-    if len(names):
-        n.remove("GlobalConstraint", names[0])
-    if tonnes_a_year is not None:
+    if isinstance(tonnes_a_year, Mapping):
+        if None in by_period:
+            raise InputError("co2_limit is given by year, but there are no periods. Add years, or give one number.")
+        horizon.check_years("co2_limit", list(tonnes_a_year), horizon.periods_of(n))
+    if names:
+        n.remove("GlobalConstraint", names)
+    for period, view in by_period.items():
         attributes: dict[str, Any] = {"type": "primary_energy", "carrier_attribute": "co2_emissions", "sense": "<="}
-        n.add(
-            "GlobalConstraint",
-            names[0] if len(names) else DEFAULT_NAME,
-            constant=tonnes_a_year * view.limit_years,
-            **attributes,
-        )
+        tonnes, name = tonnes_a_year, [*names, DEFAULT_NAME][0]
+        if period is not None:
+            name, attributes["investment_period"] = f"{DEFAULT_NAME} {period}", period
+        if isinstance(tonnes, Mapping):
+            tonnes = None if (year := horizon.in_force(tonnes, period or 0)) is None else tonnes[year]
+        if tonnes is not None:
+            n.add("GlobalConstraint", name, constant=tonnes * view.limit_years * view.limit_weight, **attributes)
 
 
 def limit_names(view: View) -> pd.Index:
@@ -49,7 +62,8 @@ def savings(duals: Duals) -> Iterator[tuple[str, float]]:
         if (label := global_constraint_name(name)) in duals.constraints:
             dual = duals.constraints[label].dual
             own = dual.sel(scenario=duals.view.scenario) if "scenario" in dual.dims else dual * duals.view.probability
-            yield name, -float(own.sum()) * duals.view.limit_years  # the tonnes over the horizon of one a year
+            # One tonne a year is so many over the horizon.
+            yield name, -float(own.sum()) * duals.view.limit_years * duals.view.limit_weight
 
 
 TOO_LOW = Infeasibility(

@@ -9,6 +9,7 @@ import pandas as pd
 from linopy import Constraint
 from pydantic import Field
 
+from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.names import ConstraintName, Quantity
 from pypsa_hpp.island.settings import Positive, Settings, measured
 from pypsa_hpp.rules.core.model import ScenarioModel
@@ -24,15 +25,19 @@ class LostLoad(Settings):
     )
 
 
+def _buses(fleet: Fleet) -> pd.Index:
+    return fleet.grid_buses[: 0 if fleet.rules.value_of_lost_load is None else None]
+
+
 def declare(s: ScenarioModel) -> None:
     if s.rules.value_of_lost_load is None:
         return
-    buses = s.fleet.grid_buses
     is_new = VARIABLE not in s.model.variables
-    unserved = s.new_variable(VARIABLE, buses)
+    s.declare_result(UNSERVED, _buses)
+    unserved = s.variable(VARIABLE, s.fleet.grid_buses)
     s.add("value_of_lost_load", unserved <= s.data(s.fleet.bus_load.clip(lower=0)))
     s.add_cost(unserved * s.rules.value_of_lost_load)
-    if is_new:  # PyPSA's balances span every scenario
+    if is_new:  # PyPSA's balances span every scenario and period
         for name, balance in s.model.constraints.items():
             if ConstraintName(name).is_balance:
                 names = pd.Index(balance.indexes["name"], name="name")

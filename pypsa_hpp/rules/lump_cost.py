@@ -1,37 +1,48 @@
 """A site's road or connection is paid once, if anything is built there.
 
 each size ≤ its ceiling × opened,  objective += the lump cost's annuity × opened,  opened ∈ {0, 1}
+
+With periods, a site is opened in one of them, and stays open.
 """
 
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island import terms
-from pypsa_hpp.island.view import NOMINAL
+from pypsa_hpp.island import lumps, terms
 from pypsa_hpp.rules.build_or_not import CEILING_IN_PEAKS
 from pypsa_hpp.rules.core.model import ScenarioModel, renamed
 from pypsa_hpp.rules.core.rule import Rule
 
-NAME = "lump_cost"
+NAME, OPENED = "lump_cost", "hpp_site_opened"
 # Where a store has no maximum, its ceiling is this many hours of the peak load.
 CEILING_IN_HOURS = 8760
 
 
-def declare(s: ScenarioModel) -> None:
-    sites = terms.lump_costs(s.view)[lambda rows: rows["is_open"]]
-    if sites.empty or "hpp_site_opened" in s.model.variables:  # sizes are the same in every scenario
+def _prices(s: ScenarioModel, sites: pd.DataFrame) -> pd.Series:
+    """What opening each site now adds to the objective."""
+    view, price = s.view, sites["yearly_cost"] * s.view.years
+    if view.period is None:
+        return price
+    weights = view.n.investment_period_weightings["objective"]
+    return price * [lumps.paid_share(view, view.period, site) @ weights for _, site in sites.iterrows()]
+
+
+def constrain(s: ScenarioModel) -> None:
+    if (sites := lumps.lump_costs(s.view)[lambda rows: rows["is_open"]]).empty:
         return
-    cost = s.data(sites["yearly_cost"] * s.view.years)
-    opened = s.model.add_variables(binary=True, coords=[cost.indexes["name"]], name="hpp_site_opened").to_linexpr()
-    s.model.add_objective(s.model.objective.expression + (opened * cost).sum(), overwrite=True)
-    parts = terms.sized_parts(s.view)[lambda rows: rows["plant"].isin(sites.index) & rows["extendable"]]
+    cost = s.switches(OPENED, sites.index) * s.data(_prices(s, sites))
+    s.model.add_objective(s.model.objective.expression + cost.sum(), overwrite=True)
+    # Periods are added in order, so these are this one's and the earlier ones'.
+    first, *others = (own.to_linexpr() for name, own in s.model.variables.items() if name.startswith(OPENED))
+    opened = sum(others, first)
+    parts = terms.sized_parts(s.view)[
+        lambda rows: rows["plant"].isin(sites.index) & (rows["extendable"] | (rows["low"] > 0))
+    ]
     peak = s.view.series("Load", "p_set").abs().sum(axis=1).max()
     for component, own in parts.set_index("name").groupby("component"):
         ceiling = own["high"].replace(np.inf, peak * (CEILING_IN_HOURS if component == "Store" else CEILING_IN_PEAKS))
-        allowed = renamed(opened.sel(name=pd.Index(own["plant"], name="name")), own.index) * s.data(
-            ceiling / own["rating"]
-        )
-        s.add(NAME, s.variable(f"{component}-{NOMINAL[component]}", own.index) - allowed <= 0, component)
+        allowed = renamed(opened.sel(name=pd.Index(own["plant"], name="name")), own.index)
+        s.add(NAME, -allowed * s.data(ceiling / own["rating"]) + s.size(component, own.index) <= 0, component)
 
 
-RULE = Rule(NAME, declare=declare)
+RULE = Rule(NAME, constrain=constrain, on_sizes=True)

@@ -6,6 +6,8 @@ technical_minimum × online ≤ output ≤ p_max_pu × online,  0 ≤ online ≤
 committable unit is online as its status says.
 """
 
+from functools import partial
+
 import pandas as pd
 import xarray as xr
 from linopy import LinearExpression
@@ -30,8 +32,12 @@ def _committed(s: ScenarioModel, steps: pd.Series) -> LinearExpression:
 
 
 def variable(s: ScenarioModel, units: pd.Index) -> LinearExpression:
-    """The first call must name every thermal unit."""
-    return s.by_unit(units, lambda component, names: s.new_variable(Quantity(component, ONLINE).variable, names))
+    return s.by_unit(units, lambda component, names: s.variable(Quantity(component, ONLINE).variable, names))
+
+
+def _tracked(component: str, fleet: Fleet) -> pd.Index:
+    units = fleet.units.table.loc[fleet.thermal]
+    return pd.Index(units["name"][(units["component"] == component) & fleet.rules.tracks_online])
 
 
 def power(s: ScenarioModel) -> LinearExpression | xr.DataArray:
@@ -50,6 +56,8 @@ def declare(s: ScenarioModel) -> None:
     thermal = s.fleet.thermal
     if not s.rules.tracks_online or thermal.empty:
         return
+    for component, _ in s.units.by_component(thermal):
+        s.declare_result(Quantity(component, ONLINE), partial(_tracked, component))
     online, output = variable(s, thermal), s.output(thermal)
     s.add("online", online - s.rating(thermal) <= 0, "size")
     s.add("online", output - online * s.rules.minimum >= 0, "minimum")

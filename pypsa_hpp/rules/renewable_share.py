@@ -13,9 +13,9 @@ from pypsa_hpp.island.carriers import RENEWABLE
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.ledger import SOURCE
 from pypsa_hpp.island.names import Quantity
-from pypsa_hpp.island.origins import LEVEL_RULES, stocked
+from pypsa_hpp.island.origins import stocked
 from pypsa_hpp.island.settings import Settings, Share, measured
-from pypsa_hpp.island.view import LEVELS
+from pypsa_hpp.island.view import LEVEL_RULES, LEVELS
 from pypsa_hpp.rules import lost_load, must_run, roles
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel
@@ -79,7 +79,7 @@ def shortfalls(fleet: Fleet) -> Iterator[str]:
     forced = view.hours @ must_run.forced_output(fleet).filter(counted).sum(axis=1)
     load = view.hours @ fleet.bus_load.sum(axis=1)
     if 0 < (1 - share + 1e-6) * load < forced <= load:
-        where = f" in {view.scenario!r}" if view.scenario else ""
+        where = f" in {view.place!r}" if view.place else ""
         yield (
             f"renewable_share{where}: the must-run units alone make {forced / load:.2%} of the load, so a share of "
             f"{share:g} is out of reach. Lower renewable_share, must_run or technical_minimum."

@@ -19,9 +19,10 @@ from pypsa_hpp.island.carriers import (
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.grid import CABLE_RATIO
 from pypsa_hpp.island.ledger import LOAD, MIXED, SOURCE
-from pypsa_hpp.island.origins import GIVEN, LEVEL_RULES, UNRECOGNISED, stocked
+from pypsa_hpp.island.origins import GIVEN, UNRECOGNISED, stocked
 from pypsa_hpp.island.ports import COMPONENTS
 from pypsa_hpp.island.settings import Settings
+from pypsa_hpp.island.view import LEVEL_RULES
 from pypsa_hpp.rules import carriers
 from pypsa_hpp.rules.core.rule import Rule, unknown_names
 
@@ -144,7 +145,7 @@ def doubts(fleet: Fleet) -> Iterator[str]:
     yield from _of_buses(fleet)
     stores = ports[ports["component"].isin(list(LEVEL_RULES))]
     has_stock = any(stocked(view, component).any() for component in LEVEL_RULES)
-    yield from weightings.doubts(view.n, has_stores=len(stores) > 0, has_stock=has_stock)
+    yield from weightings.doubts(view.weightings, has_stores=len(stores) > 0, has_stock=has_stock)
     yield from attributes.doubts(view)
 
 

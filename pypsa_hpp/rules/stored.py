@@ -1,5 +1,6 @@
 """Read the rules from a network, check them against it, and store them in it."""
 
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -9,12 +10,16 @@ import pandas as pd
 import pydantic
 import pypsa
 
-from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.island import state
+from pypsa_hpp.errors import InputError, listing, raise_faults, unknown
+from pypsa_hpp.island import horizon, state
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.views import views
 from pypsa_hpp.rules import RULES, Rules, presets
+from pypsa_hpp.rules.by_period import Schedules, has_years
+
+BY_PERIOD = "rules_by_period"
+"""In the stored state: the settings that change by period. Until their first year, those in "rules" hold."""
 
 
 def plain(value: Any) -> Any:
@@ -39,6 +44,7 @@ def parse(values: Mapping[str, Any]) -> tuple[Rules, list[str]]:
             wanted = Rules.model_fields[name].description or ""
             per_cent = "share" in wanted and isinstance(value, int | float) and 1 < value <= 100
             hint = f" For {value:g} %, write {value / 100:g}." if per_cent else ""
+            hint += " Values by year need periods: call over_years first, or add years to the study." * has_years(value)
             invalid.append(f"{name} is {value!r}. Give {wanted}.{hint}")
         else:
             given[name] = value
@@ -58,6 +64,27 @@ def stored_rules(n: pypsa.Network) -> Rules:
     return rules
 
 
+def shown_rules(n: pypsa.Network) -> Rules:
+    """The same for users, with a dictionary by period for each setting that changes."""
+    island, changing = understand(n), state.read(n, BY_PERIOD) or {}
+    values = {name: {own.view.period: getattr(own.rules, name) for own in island.by_period} for name in changing}
+    return island.rules.model_copy(update=values)
+
+
+def _by_period(n: pypsa.Network, rules: Rules, changing: Mapping[str, Any]) -> tuple[dict[int, Rules], list[str]]:
+    """The rules of each period, and their faults."""
+    schedules, before, found, invalid = Schedules(n), rules.model_dump(), {}, []
+    if changing and not schedules.periods:
+        invalid.append(f"{listing(changing)} changes by period, but the network has no periods any more. Set it again.")
+    for period in schedules.periods if changing else ():
+        own = {name: schedules.at(value, period, before[name]) for name, value in changing.items()}
+        found[period], wrong = parse(before | own)
+        invalid += wrong
+    if len({own.commitment for own in found.values()}) > 1:
+        invalid.append("commitment cannot change by period, since it is no number. Give one for all.")
+    return found, invalid
+
+
 def store_rules(n: pypsa.Network, rules: Rules) -> None:
     state.write(n, "rules", rules.model_dump())
 
@@ -68,30 +95,33 @@ def keeping_rules(n: pypsa.Network) -> Iterator[None]:
     rules, chosen = stored_rules(n), origins(n)
     with state.restored_on_failure(n):
         yield
-        raise_faults(_conflicts(Island(n, rules).fleet, chosen))
         store_rules(n, rules)
+        raise_faults(_conflicts(understand(n), chosen))
 
 
 def understand(n: pypsa.Network) -> Island:
-    return Island(n, stored_rules(n))
+    rules = stored_rules(n)
+    by_period, invalid = _by_period(n, rules, state.read(n, BY_PERIOD) or {})
+    raise_faults(invalid)
+    return Island(n, rules, by_period)
 
 
 def unknown_names(fleet: Fleet) -> list[str]:
     return [fault for rule in RULES.values() for fault in rule.unknown_names(fleet)]
 
 
-def _conflicts(fleet: Fleet, chosen: Collection[str]) -> Iterator[str]:
-    for rule in RULES.values():
-        if rule.settings is not None and any(name in chosen for name in rule.settings.model_fields):
-            yield from rule.conflicts(fleet)
+def _conflicts(island: Island, chosen: Collection[str]) -> list[str]:
+    rules = [
+        rule for rule in RULES.values() if rule.settings and any(name in chosen for name in rule.settings.model_fields)
+    ]
+    return island.sentences(lambda fleet: [fault for rule in rules for fault in rule.conflicts(fleet)])
 
 
 def faults(island: Island, chosen: Collection[str] = tuple(Rules.model_fields)) -> Iterator[str]:
     """Say where the rules ask for something that this network cannot mean. `chosen` are the settings that stand."""
-    yield from _conflicts(island.fleet, chosen)
-    for fleet in island.fleets:
-        yield from unknown_names(fleet)
-        yield from (fault for rule in RULES.values() for fault in rule.faults(fleet))
+    yield from _conflicts(island, chosen)
+    yield from island.sentences(unknown_names)
+    yield from island.sentences(lambda fleet: [fault for rule in RULES.values() for fault in rule.faults(fleet)])
 
 
 def origins(n: pypsa.Network) -> dict[str, str]:
@@ -100,15 +130,32 @@ def origins(n: pypsa.Network) -> dict[str, str]:
     return dict.fromkeys(changed, "") | (state.read(n, "chosen") or {})
 
 
+def _late_years(schedules: Schedules, changing: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    found = [
+        horizon.late_years(name, years, schedules.periods)
+        for name, value in changing.items()
+        for years in schedules.years(value)
+    ]
+    return [fault for own, _ in found for fault in own], [doubt for _, own in found for doubt in own]
+
+
 def change_rules(n: pypsa.Network, changes: Mapping[str, Any]) -> Island:
     """Store the changed rules, or raise every fault in them and store nothing."""
     values, wrong_preset = presets.expanded(changes)
-    rules, invalid = parse({**(state.read(n, "rules") or {}), **values})
-    island = Island(n, rules)
+    values, schedules, earlier = plain(values), Schedules(n), state.read(n, BY_PERIOD) or {}
+    new = {name: value for name, value in values.items() if name in Rules.model_fields and any(schedules.years(value))}
+    changing = {name: value for name, value in earlier.items() if name not in values} | new
+    rules, invalid = parse((state.read(n, "rules") or {}) | {name: values[name] for name in values if name not in new})
+    (by_period, wrong), (too_late, doubts) = _by_period(n, rules, changing), _late_years(schedules, new)
+    island = Island(n, rules, by_period)
     chosen = origins(n) | {name: "" if name in changes else changes[presets.KEY] for name in values}
-    raise_faults([*wrong_preset, *invalid, *faults(island, chosen)])
+    raise_faults([*wrong_preset, *invalid, *wrong, *too_late, *faults(island, chosen)])
     store_rules(n, rules)
     state.write(n, "chosen", chosen)
+    if changing != earlier:
+        state.write(n, BY_PERIOD, changing)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
     return island
 
 
@@ -129,17 +176,27 @@ def _words(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def _in_words(island: Island) -> dict[str, str]:
+    by_period = {fleet.view.period: in_force(fleet.rules) for fleet in island.by_period}
+    found = {}
+    for name in dict.fromkeys(name for settings in by_period.values() for name in settings):
+        words = pd.Series({period: _words(own.get(name, "off")) for period, own in by_period.items()})
+        steps = words[words != words.shift()]
+        later = (f"{own} from {year}" for year, own in steps.iloc[1:].items())
+        found[name] = ", then ".join([steps.iloc[0], *later])
+    return found
+
+
 def described(island: Island) -> dict[str, str]:
     """The settings in force in words. Those that nobody chose, or that came with a preset, say so."""
-    chosen = origins(island.n)
-    marks = {name: f" ({preset} preset)" if preset else "" for name, preset in chosen.items()}
-    return {name: _words(value) + marks.get(name, " (default)") for name, value in in_force(island.rules).items()}
+    marks = {name: f" ({preset} preset)" if preset else "" for name, preset in origins(island.n).items()}
+    return {name: words + marks.get(name, " (default)") for name, words in _in_words(island).items()}
 
 
 def acting(island: Island) -> dict[str, str]:
     """Those of `described` that have something to act on."""
-    idle = {name for rule in RULES.values() for name in rule.idle(island.fleet)}
-    return {name: words for name, words in described(island).items() if name not in idle}
+    idle = [{name for rule in RULES.values() for name in rule.idle(fleet)} for fleet in island.by_period]
+    return {name: words for name, words in described(island).items() if name not in set.intersection(*idle)}
 
 
 def summary(island: Island) -> str:

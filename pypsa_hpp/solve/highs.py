@@ -81,8 +81,25 @@ def run_within(h: highspy.Highs, limits: Limits) -> highspy.HighsModelStatus:
     return h.getModelStatus()
 
 
+def keep_to_this_thread() -> None:
+    """The first solve in a thread fixes the number of HiGHS's workers for all later ones."""
+    new(sp.csr_array((0, 1)), (np.zeros(0), np.zeros(0)), np.ones(1), (np.zeros(1), np.ones(1)), threads=1).run()
+
+
 def has_point(h: highspy.Highs) -> bool:
     return h.getInfo().primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+
+
+def conflict(h: highspy.Highs) -> np.ndarray:
+    """A mask of rows that an infeasible problem cannot keep together, even with its whole numbers relaxed."""
+    columns = np.arange(h.getNumCol(), dtype=np.int32)
+    h.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), dtype=np.uint8))
+    h.setOptionValue("presolve", "off")
+    h.clearSolver()
+    if run(h) != Status.kInfeasible:
+        return np.zeros(h.getNumRow(), dtype=bool)
+    _, found, ray = h.getDualRay()  # type: ignore[attr-defined]
+    return found & (np.abs(ray) > PRIMAL_TOLERANCE * np.abs(ray).max(initial=0))
 
 
 def knows(option: str) -> bool:
@@ -95,16 +112,12 @@ def basis(h: highspy.Highs) -> np.ndarray | None:
     return basic if status == highspy.HighsStatus.kOk else None
 
 
-def set_basis(h: highspy.Highs, basic: np.ndarray) -> None:
-    def statuses(count: int, members: np.ndarray) -> list[highspy.HighsBasisStatus]:
-        found = np.full(count, highspy.HighsBasisStatus.kNonbasic, dtype=object)  # HiGHS picks the bound
-        found[members] = highspy.HighsBasisStatus.kBasic
-        return found.tolist()
-
+def set_basis(h: highspy.Highs, columns: np.ndarray, rows: np.ndarray) -> None:
+    """From masks of what is basic. HiGHS mends a basis that has too many or too few."""
+    choices = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], dtype=object)
     start = highspy.HighsBasis()
-    start.col_status = statuses(h.getNumCol(), basic[basic >= 0])
-    start.row_status = statuses(h.getNumRow(), -1 - basic[basic < 0])
-    start.valid, start.alien = True, False
+    start.col_status, start.row_status = (choices[mask.astype(int)].tolist() for mask in (columns, rows))
+    start.valid, start.alien = True, bool(columns.sum() != (~rows).sum())
     h.setBasis(start)
 
 

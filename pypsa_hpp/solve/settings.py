@@ -42,12 +42,18 @@ class Settings:
     """What the cost that the gap refers to holds beyond the objective."""
     limits: Limits = field(default_factory=Limits)
     block_length: int = 168
+    periods: int = 1
+    """Each has sizes of its own, so a sample of the blocks must meet them all."""
     groups: Tiers = ()
     counts: Sequence[np.ndarray] = ()
     """Groups of whole-number columns that count the same thing in different places."""
+    store_kinds: Sequence[np.ndarray] = ()
+    """The sizes of each storage technology, at all sites. Without them, no candidate is left out."""
     rough: bool = False
     """Stop at the proof. The point is not polished, and may use slack that is worth about as much as the gap."""
     progress: Callable[[float], None] = lambda gap: None
+    seek_causes: Callable[[], None] = lambda: None
+    """Called where a search ends with no feasible point. If it can show that there is none, it raises."""
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
 
     def gap_unit(self, objective: float) -> float:

@@ -43,9 +43,13 @@ def _refuse_what_highs_cannot_solve(model: linopy.Model, p: Problem, options: Ma
     raise SolverError(f"HiGHS cannot solve {what}, or choose another solver with solver_name.")
 
 
+class Stopped(SolverError):
+    """At one of the solver's own limits, before any feasible point."""
+
+
 def _stopped(condition: str) -> SolverError:
     if "limit" in condition:
-        return SolverError(f"The solver stopped ({condition}) before it had a feasible plan. Raise that limit.")
+        return Stopped(f"The solver stopped ({condition}) before it had a feasible plan. Raise that limit.")
     return SolverError(
         f"The solver cannot solve this model ({condition}). Check that any quadratic cost is convex, and that no "
         "input is extremely large or small, or choose another solver with solver_name."
@@ -73,6 +77,16 @@ def _on_highs(p: Problem, options: Mapping[str, Any], limits: Limits) -> Solutio
     if p.integer.any():
         return Solution(x, np.zeros(0), h.getInfo().mip_dual_bound, finished)
     return Solution(x, highs.values(h.getSolution().row_dual), finished=finished)
+
+
+def _highs_options(p: Problem, settings: Settings) -> dict[str, Any]:
+    gaps = {"mip_rel_gap": AIM * settings.gap, "mip_abs_gap": AIM * settings.gap * settings.units.least_cost}
+    return gaps | highs.for_switches(p)
+
+
+def on_arrays(p: Problem, settings: Settings, options: Mapping[str, Any] = {}, is_priced: bool = True) -> Solution:
+    solution = _on_highs(p, _highs_options(p, settings) | dict(options), settings.limits)
+    return _priced(p, solution, settings.limits) if is_priced and p.integer.any() else solution
 
 
 def _through_linopy(model: linopy.Model, solver_name: str, options: Mapping[str, Any]) -> Solution:
@@ -119,9 +133,7 @@ def solve(
         )
     if solver_name == "highs":
         _refuse_what_highs_cannot_solve(model, p, options)
-        least_gap = AIM * settings.gap * settings.units.least_cost
-        chosen |= {"output_flag": False, "mip_abs_gap": least_gap, "qp_regularization_value": REGULARISATION}
-        chosen |= highs.for_switches(p)
+        chosen |= {"output_flag": False, "qp_regularization_value": REGULARISATION} | _highs_options(p, settings)
     # linopy's direct way to HiGHS prints a banner before any option can silence it.
     if solver_name == "highs" and linear and all(map(highs.knows, options)):
         solution = _on_highs(p, chosen | dict(options), limits)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -11,12 +12,14 @@ import pypsa
 from pypsa.costs import annuity
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
-from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.gensets import IDLE_FUEL
-from pypsa_hpp.island.ports import curves
+from pypsa_hpp.island.horizon import horizon_of
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.scaling import scale, scale_loads, scale_thermal_costs
 from pypsa_hpp.island.terms import FOM, existing_plants
-from pypsa_hpp.island.view import SIZED_PARTS, views
+from pypsa_hpp.island.view import SIZED_PARTS
+from pypsa_hpp.island.views import views
 from pypsa_hpp.rules import Rules, presets
+from pypsa_hpp.rules.by_period import Schedules
 from pypsa_hpp.rules.emission_limits import set_co2_limit
 from pypsa_hpp.rules.stored import change_rules, parse, plain
 
@@ -31,12 +34,15 @@ def _names(n: pypsa.Network) -> list[str]:
     return [*RULE_AXES, "discount_rate", "load_scale", "thermal_cost_scale", "co2_limit", *prices]
 
 
-def _faults(name: str, values: list) -> Iterator[str]:
+def _faults(name: str, values: list, schedules: Schedules) -> Iterator[str]:
     if not values:
         yield f"The axis {name} has no values. Give it a list."
     for position, value in enumerate(values):
         if value in values[:position]:
             yield f"The axis {name} has {value!r} twice. Keep one."
+        elif name in (*RULE_AXES, "co2_limit") and any(schedules.years(value)):
+            each = [schedules.at(value, period, None) for period in schedules.periods]
+            yield from (fault for own in each if own is not None for fault in _faults(name, [own], schedules))
         elif name in RULE_AXES:
             yield from parse({name: value})[1]
         elif not (value is None and name == "co2_limit"):
@@ -53,7 +59,7 @@ def checked(n: pypsa.Network, axes: Mapping[str, Any]) -> dict[str, list]:
     raise_faults(
         fault
         for name, values in listed.items()
-        for fault in (_faults(name, values) if name in known else [unknown("axis", name, known)])
+        for fault in (_faults(name, values, Schedules(n)) if name in known else [unknown("axis", name, known)])
     )
     if np.prod([float(len(values)) for values in listed.values()]) > MOST_CASES:
         raise InputError(f"The axes make more than {MOST_CASES:,} cases. Use fewer axes or values.")
@@ -71,30 +77,19 @@ def network_changes(point: Point) -> Point:
     return {name: value for name, value in point.items() if name not in RULE_AXES}
 
 
-def _scale(n: pypsa.Network, component: str, attribute: str, names: pd.Index, factor: float) -> None:
-    c = n.components[component]
-    c.static[attribute] = c.static[attribute] * np.where(c.static.index.get_level_values(-1).isin(names), factor, 1)
-    if attribute in c.dynamic:
-        varying = c.dynamic[attribute]
-        c.dynamic[attribute] = varying * np.where(varying.columns.get_level_values(-1).isin(names), factor, 1)
+def _parts(island: Island) -> pd.DataFrame:
+    """The plants' sized parts, with a row for each vintage."""
+    tables = [fleet.view.vintages.named(*SIZED_PARTS) for fleet in island.by_period]
+    existing = [plant for fleet in island.by_period for plant in existing_plants(fleet.view)]
+    parts = pd.concat(tables).reset_index().drop_duplicates(["component", "name"]).set_index("name")
+    return parts.assign(existing=parts["plant"].isin(existing))
 
 
-def _scale_thermal_costs(fleet: Fleet, factor: float) -> None:
-    """The units' own running costs, and the price of the fuel that is piped to them."""
-    n, inlets = fleet.view.n, fleet.units.fuel_ports
-    fuels = [row for bus in inlets["bus"][inlets["unit"].isin(fleet.thermal)] for row in fleet.ledger.feeds(bus)]
-    rows = pd.concat([fleet.units.table.loc[fleet.thermal], fleet.ledger.ports.loc[fuels]])
-    for component, own in rows[rows["component"] != "Load"].groupby("component"):
-        for attribute in ("marginal_cost", "marginal_cost_quadratic"):
-            _scale(n, component, attribute, pd.Index(own["name"]), factor)
-        if component == "Generator":  # units with a fuel curve pay for fuel by the hour too
-            _scale(n, component, "stand_by_cost", fleet.view.extra(component, IDLE_FUEL).dropna().index, factor)
-        for name in set(own["name"]).intersection(curves(fleet.view, component, "marginal_cost")):
-            n.components[component].piecewise["marginal_cost"][name, "marginal_cost"] *= factor
-
-
-def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
-    for component, parts in views(n)[0].named(*SIZED_PARTS).groupby("component"):
+def _set_discount_rate(island: Island, rate: float) -> None:
+    n = island.n
+    if n.has_investment_periods:
+        replace(horizon_of(n), rate=float(rate)).weigh(n)
+    for component, parts in _parts(island).groupby("component"):
         static = n.components[component].static
         own = static[static.index.get_level_values(-1).isin(parts.index)]
         # The upkeep sits in overnight_cost at its present value, which depends on the rate.
@@ -107,21 +102,20 @@ def _set_discount_rate(n: pypsa.Network, rate: float) -> None:
 
 
 def apply(n: pypsa.Network, point: Point) -> None:
-    fleet = change_rules(n, {name: value for name, value in point.items() if name in RULE_AXES}).fleet
-    view, loads = fleet.view, fleet.view.static("Load")
+    island = change_rules(n, {name: value for name, value in point.items() if name in RULE_AXES})
     for name, value in point.items():
         if name == "discount_rate":
-            _set_discount_rate(n, value)
+            _set_discount_rate(island, value)
         elif name == "co2_limit":
-            set_co2_limit(n, value)
+            set_co2_limit(n, {int(year): own for year, own in value.items()} if isinstance(value, dict) else value)
         elif name == "load_scale":
-            _scale(n, "Load", "p_set", loads.index[loads["bus"].isin(fleet.grid_buses)], value)
+            scale_loads(n, island.fleet, value)
         elif name == "thermal_cost_scale":
-            if fleet.thermal.empty:
+            if all(fleet.thermal.empty for fleet in island.fleets):
                 raise InputError("thermal_cost_scale has no thermal unit to act on. Set thermal_carriers.")
-            _scale_thermal_costs(fleet, value)
+            scale_thermal_costs(n, island.by_period, value)
         elif name.endswith(PRICE):
-            parts = view.named(*SIZED_PARTS)[lambda rows: ~rows["plant"].isin(existing_plants(view))]
+            parts = _parts(island)[lambda rows: ~rows["existing"]]
             for component, own in parts[parts["technology"] == name.removesuffix(PRICE)].groupby("component"):
                 for attribute in ("overnight_cost", FOM):
-                    _scale(n, component, attribute, own.index, value)
+                    scale(n, component, attribute, own.index, value)

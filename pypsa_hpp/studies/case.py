@@ -7,6 +7,7 @@ import warnings
 from functools import lru_cache
 from typing import Any
 
+import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError
@@ -28,6 +29,11 @@ def failed(status: str, reason: object) -> dict[str, Any]:
     return {"status": status, "reason": " ".join(str(reason).split())}
 
 
+def _level_load(plan: Plan) -> float:
+    periods = plan.periods
+    return float(periods["load"] @ periods["weight"] / periods["weight"].sum()) if len(periods) else plan.load
+
+
 def _result(plan: Plan) -> dict[str, Any]:
     row = {name: getattr(plan, name) for name in FIGURES} | {
         "unserved": float(plan.unserved.sum()),
@@ -37,10 +43,17 @@ def _result(plan: Plan) -> dict[str, Any]:
     values = rule_values.table(plan.solved.island, plan.solved.record["values"], targets)
     worth = values["worth"].groupby("rule").sum(min_count=1)
     if "renewable_share" in worth:
-        row["marginal_eur_per_mwh"] = worth["renewable_share"] / (POINT * plan.load)
+        row["marginal_eur_per_mwh"] = worth["renewable_share"] / (POINT * _level_load(plan))
     if "emission_limits" in worth:
         row["marginal_eur_per_t"] = worth["emission_limits"]
+    if len(plan.periods):
+        row["net_present_cost"] = plan.net_present_cost
     return row | {"capacities": [[*key, size] for key, size in plan.capacities.items()]}
+
+
+def start_from(result: dict[str, Any]) -> bytes:
+    """What a neighbour can start from, where only the case's saved result is left."""
+    return pickle.dumps(pd.Series({tuple(key): size for *key, size in result["capacities"]}, dtype=float))
 
 
 @lru_cache(maxsize=1)

@@ -11,7 +11,7 @@ from pypsa_hpp.studies.axes import Point
 
 FORMAT = 1
 # A case that failed or ran out of time may do better at the next try.
-FINAL = ("optimal", "infeasible")
+FINAL = ("optimal", "best found", "infeasible")
 
 
 def _canonical(value: Any) -> Any:

@@ -10,7 +10,7 @@ import pypsa
 
 from pypsa_hpp.island import price_origins, state
 from pypsa_hpp.island.finance import finance_of
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.views import views
 from pypsa_hpp.report import style
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.style import text

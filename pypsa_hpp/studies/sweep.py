@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -64,12 +65,19 @@ def _next(
     return min(pairs)[-2:]
 
 
+def _saved_start(point: Point, saved: list[tuple[Point, dict]], axes: Mapping[str, list]) -> bytes | None:
+    """From the nearest plan of an earlier run."""
+    plans = [(_distance(point, near, axes), result) for near, result in saved if result.get("capacities")]
+    return case.start_from(min(plans, key=itemgetter(0))[1]) if plans else None
+
+
 def _run(
     client: Any,
     network: bytes,
     options: Options,
     axes: Mapping[str, list],
     todo: dict[int, Point],
+    saved: list[tuple[Point, dict]],
     done: Callable[[int, dict], None],
 ) -> None:
     """Hand Dask a case whenever one finishes, so that each can start from its nearest solved neighbour."""
@@ -83,14 +91,14 @@ def _run(
             while todo and len(running) < max(1, sum(client.nthreads().values())):
                 if starts:
                     number, neighbour = _next(todo, {old: points[old] for old in starts}, last, axes)
+                    start: bytes | None = starts[neighbour]
                 else:
-                    number, neighbour = list(todo)[-1 if running else 0], -1
+                    number = list(todo)[-1 if running else 0]
+                    start = _saved_start(points[number], saved, axes)
                 with warnings.catch_warnings():
                     # Dask advises scattering large arguments, but what is scattered dies with its worker.
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    future = client.submit(
-                        case.run, network, todo.pop(number), options, starts.get(neighbour), own_version, pure=False
-                    )
+                    future = client.submit(case.run, network, todo.pop(number), options, start, own_version, pure=False)
                 running[future] = number
                 finished.add(future)
             future = next(finished)
@@ -170,6 +178,7 @@ def sweep(
     points, folder = axis_kinds.points(values), CaseFolder(out, inputs, gap)
     results = [folder.read(point) for point in points]
     if todo := {number: point for number, point in enumerate(points) if results[number] is None}:
+        saved = [(point, result) for point, result in zip(points, results, strict=True) if result is not None]
         workers = min(cores(), len(todo))
         options = options if client is not None else replace(options, threads=cores() // workers)
         bar = progress_bar(progress, total=len(points), initial=len(points) - len(todo), desc="Cases")
@@ -181,7 +190,7 @@ def sweep(
 
         with bar, cluster.connected(client, workers) as connection:
             cluster.check_workers(connection)
-            _run(connection, pickle.dumps(state.bare_copy(n)), options, values, todo, done)
+            _run(connection, pickle.dumps(state.bare_copy(n)), options, values, todo, saved, done)
     table = _table(points, [result for result in results if result is not None])
     currency = finance_of(n).currency.lower()
     table = table.rename(columns=lambda name: name.replace("marginal_eur_", f"marginal_{currency}_"))

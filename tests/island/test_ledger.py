@@ -36,7 +36,7 @@ def said(n):
 
 
 def test_every_input_of_every_pypsa_component_is_read_left_to_pypsa_refused_or_irrelevant():
-    tables = (attributes.READ, attributes.LEFT_TO_PYPSA, attributes.REFUSED, attributes.IRRELEVANT)
+    tables = (attributes.READ, attributes.LEFT_TO_PYPSA, attributes.WITH_PERIODS, attributes.IRRELEVANT)
     for c in pypsa.Network().components.values():
         inputs = c.defaults.index[c.defaults["status"].str.startswith("Input")]
         listed = [name for table in tables for name in table.get(c.name, "").split()]

@@ -48,7 +48,9 @@ def test_a_finer_profile_on_segments_is_refused_by_hand_and_averaged_from_a_file
     n = host([0, 1, 6, 12, 18], **{column: [1.0, 5, 6, 6, 6] for column in columns})
     with pytest.raises(InputError, match="finer steps"):
         add(n, solar=SUN)
-    assert aligned(SUN, n.snapshots, "sun", spans=spans(n)).tolist() == approx([0, 0, 4 / 6, 4 / 6, 0])
+    assert aligned(SUN, n.snapshots, "sun", spans=spans(n.snapshot_weightings)).tolist() == approx(
+        [0, 0, 4 / 6, 4 / 6, 0]
+    )
 
 
 @pytest.mark.parametrize("stores", [1.0, 180.0])

@@ -8,7 +8,7 @@ from pytest import approx
 
 import pypsa_hpp
 from pypsa_hpp.inputs.sizes import read_sizes
-from pypsa_hpp.planning.given_sizes import understood
+from pypsa_hpp.planning import given_stages
 from pypsa_hpp.rules.stored import understand
 
 FUEL = 200 * YEAR
@@ -99,8 +99,9 @@ def test_the_optimum_as_it_is_printed_costs_what_the_optimum_does(rounded, metho
     assert plan.total_cost == approx(best.total_cost, rel=2 * GAP if rounded is float else 2e-3)
 
 
-def given(sizes):
-    return understood(understand(two_sites()).view, sizes)
+def given(sizes, n=None):
+    view = understand(n or two_sites()).view
+    return given_stages.understood([view], sizes)[view]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_a_file_from_a_spreadsheet(tmp_path):
     rows = ["Plant;Technology;Part;Capacity;Unit", "'=A  1;wind;direct;1,5;MW", "Total;Wind;Direct;800;kW", ";;;;"]
     rows += ["Ρόδος;wind;storage coupled;2;", ";battery;store;2500,5;kWh", "Sum;;;12;"]
     (path := tmp_path / "sizes.csv").write_text("\r\n".join(rows), "utf-8-sig")
-    assert {own.key: own.size for own in understood(understand(n).view, path)} == approx(
+    assert {own.key: own.size for own in given(path, n)} == approx(
         {
             ("=A  1", "wind", "direct"): 1.5,
             ("Total", "wind", "direct"): 0.8,

@@ -23,10 +23,6 @@ def test_other_refusals():
         pypsa_hpp.costs(2025)
     with pytest.raises(InputError, match="gaps in p_set"):
         tiny(load=(1, np.nan)).hpp.optimize()
-    n = tiny()
-    n.investment_periods = [2030, 2040]
-    with pytest.raises(InputError, match="investment periods"):
-        n.hpp.optimize()
 
 
 @pytest.mark.parametrize(

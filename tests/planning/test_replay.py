@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from islands import (
     YEAR,
+    add,
     failing,
     slow,
     solved_whole,
@@ -92,3 +93,67 @@ def test_the_replay_keeps_the_plans_maintenance_and_its_cap():
     power = n.hpp.replay(n.snapshots[:3]).network.generators_t.p
     assert power["river"].tolist() == approx([6, 0, 0])
     assert power["farm"].tolist() == approx([2, 1.25, 1.25])
+
+
+def test_no_load_is_shed_while_a_unit_could_serve_it():
+    """An hour online costs more than 1.2 kW of lost load would."""
+    n = tiny(load=[0.0012, 0.2], units=[(0.25, 300)] * 2, technical_minimum=0, commitment="relaxed")
+    n.generators["stand_by_cost"] = 15.0
+    n.hpp.optimize()
+    replay = n.hpp.replay()
+    assert replay.shortfalls.empty
+    assert replay.true_cost == approx((0.2012 * 300 + 2 * 15) * YEAR / 2)
+
+    short = n.hpp.replay(series=pd.DataFrame({"load": [0.0012, 0.6]}, n.snapshots))
+    assert short.shortfalls["unserved"].to_dict() == approx({n.snapshots[1]: 0.1})
+    assert "up to 100 kW" in repr(short)
+
+
+def test_stretches_are_joined_alike_on_any_number_of_cores(monkeypatch):
+    """Two like units, with a peak late in each day that keeps one of them on into the next."""
+    monkeypatch.setattr("pypsa_hpp.solve.commitment.rolling.WINDOWS_IN_STRETCH", 1)
+    n = tiny(load=([9] * 23 + [12]) * 4, units=[(10, 100), (10, 200), (10, 200)])
+    n.generators.loc[["unit 1", "unit 2"], ["min_up_time", "start_up_cost"]] = 30, 10.0
+    n.hpp.optimize()
+    one, two = (n.hpp.replay(threads=threads) for threads in (1, 2))
+    status = two.network.generators_t.status
+    assert status.equals(one.network.generators_t.status)
+    assert two.checks["holds"].all()
+    for _, on in status[["unit 1", "unit 2"]].round().items():
+        runs = on.groupby((on != on.shift()).cumsum()).agg(["first", "size"]).iloc[1:-1]
+        assert (runs["size"][runs["first"] == 1] >= 30).all()
+
+
+def test_the_report_shows_the_replay_of_todays_plan_only(tmp_path):
+    n = tiny(load=[8, 0, 11, 0], units=[(10, 100), (10, 200)])
+    n.hpp.optimize()
+    replay = n.hpp.replay()
+    assert (replay.hours_off, replay.running_hours.to_dict()) == (2, {"unit 0": 2, "unit 1": 1})
+    assert "Hours with the diesel off" in n.hpp.report(tmp_path / "a.html").read_text("utf-8")
+    n.generators["marginal_cost"] *= 2
+    n.hpp.optimize()
+    assert "Hours with the diesel off" not in n.hpp.report(tmp_path / "a.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:autonomy_hours takes all")
+def test_a_store_that_was_emptied_in_need_is_filled_again_at_a_cost():
+    """Its autonomy keeps it full, but for the last hour of the first day, when the unit is too small."""
+    n = tiny(load=[5] * 72, units=[(10, 100)], autonomy_hours=4, technical_minimum=0)
+    add(n, storage={"battery": {"store": 4, "charger": 5, "discharger": 1}}, coupling="ac", existing=True)
+    n.hpp.optimize()
+    load = pd.DataFrame({"load": [5] * 23 + [11] + [5] * 48}, n.snapshots, dtype=float)
+    replay = n.hpp.replay(series=load)
+    assert replay.shortfalls["autonomy_hours"].to_dict() == approx({n.snapshots[23]: 2})
+    assert replay.true_cost == approx((71 * 5 + 10 + 2 / 0.8) * 100 * YEAR / 72)
+
+
+@pytest.mark.parametrize("commitment", [None, "relaxed"])
+def test_each_of_two_like_must_run_units_runs(commitment):
+    """One alone could give both minima, with less stand-by cost."""
+    n = tiny(load=[9, 8, 9], units=[(10, 100)] * 2, must_run=2, commitment=commitment)
+    n.generators["stand_by_cost"] = 30.0 if commitment else 0.0
+    n.hpp.optimize()
+    replay = n.hpp.replay()
+    assert replay.shortfalls.empty
+    assert replay.network.generators_t.p.min().min() >= 4 - 1e-6
+    assert replay.running_hours.tolist() == approx([3, 3])

@@ -71,8 +71,8 @@ def test_many_small_units_need_no_remark():
 
 def test_what_a_commitment_cannot_count_is_named():
     n = gensets()
-    with pytest.raises(InputError, match="'relaxed' or None"):
-        n.hpp.set_rules(commitment="whole")
+    with pytest.raises(InputError, match="'relaxed', 'whole' or None"):
+        n.hpp.set_rules(commitment="integer")
     n.hpp.set_rules(commitment=None)
     with pytest.warns(UserWarning, match="hourly costs.*'unit 0' are not counted"):
         assert n.hpp.optimize().total_cost == approx(3000 * YEAR)

@@ -87,13 +87,14 @@ def test_a_spoilt_pool_is_caught_and_the_full_problem_answers(spoil, monkeypatch
         pool = aggregation.on_one_bus(symmetry)
         return replace(pool, problem=spoil(pool.problem))
 
-    monkeypatch.setattr(stages, "POOLS", {"spoilt": (spoilt, 1)})
+    monkeypatch.setattr(stages, "on_one_bus", spoilt)
+    monkeypatch.setattr(stages, "_pays", lambda *_: True)
     n = tiny(load=[10, 10, 10, 20], units=[(50, 50)])
     for name in "PQ":
         add(n, name, wind=0.5)
     with caplog.at_level("INFO"):
         plan = solve(n, "blocks")
-    assert "Going on from the pool 'spoilt' to a larger problem, since its duals prove" in caplog.text
+    assert "Going on from the pool 'one bus' to a larger problem, since its duals prove" in caplog.text
     # Wind for the peak would cost 200,000 a MW, and save 109,500.
     assert plan.total_cost == approx(20 * WIND + 10 * 50 * YEAR / 4, rel=GAP)
 

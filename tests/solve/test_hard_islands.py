@@ -39,7 +39,7 @@ def passes(monkeypatch):
 def test_a_pooled_plan_is_solved_again(step, tmp_path):
     n = like_sites(2, storage=["battery"])
     first = solve(n, "blocks").total_cost
-    assert list(warm_starts.of(n).cuts) == ["one bus"]
+    assert list(warm_starts.of(n).trail.memories) == ["one bus"]
     if step == "reload":
         n.export_to_netcdf(tmp_path / "n.nc")
         n = pypsa.Network(tmp_path / "n.nc")
@@ -100,7 +100,7 @@ def test_whole_turbines_at_seven_like_sites():
     # Seven turbines cover the load, and each site has land for two.
     assert plan.total_cost == approx(21 * WIND, rel=GAP)
     assert sorted(plan.capacities[lambda sizes: sizes > 0]) == approx([3, 6, 6, 6])
-    assert list(warm_starts.of(n).cuts) == ["one bus"]
+    assert list(warm_starts.of(n).trail.memories) == ["one bus"]
 
 
 def test_a_search_that_makes_no_progress_is_given_up_soon(passes, monkeypatch, caplog):
@@ -113,10 +113,14 @@ def test_a_search_that_makes_no_progress_is_given_up_soon(passes, monkeypatch, c
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("first", "count"), [(0, 4), (32, 1), (449, 1)], ids=["any", "a huge tank", "tiny slopes"])
-def test_a_few_seeds_of_the_campaign(first, count):
+@pytest.mark.parametrize(
+    ("first", "count", "flags"),
+    [(0, 4, []), (32, 1, []), (449, 1, []), (0, 1, ["--periods"])],
+    ids=["any", "a huge tank", "tiny slopes", "periods"],
+)
+def test_a_few_seeds_of_the_campaign(first, count, flags):
     run = subprocess.run(
-        [sys.executable, ROOT / "scripts" / "campaign.py", str(first), str(count), "--workers=1"],
+        [sys.executable, ROOT / "scripts" / "campaign.py", str(first), str(count), "--workers=1", *flags],
         capture_output=True,
         text=True,
     )

@@ -11,6 +11,7 @@ from islands import YEAR, add, solve, tiny
 
 import pypsa_hpp
 from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.commitment import windows
 from pypsa_hpp.solve.settings import Limits
 
 
@@ -32,7 +33,14 @@ def no_quick_checks(n, snapshots):
     pass
 
 
-def test_the_whole_solve_the_replay_and_the_diagnosis_get_the_limits(long_solves):
+def test_the_whole_solve_the_replay_and_the_diagnosis_get_the_limits(long_solves, monkeypatch):
+    search = windows.search
+
+    def watched(window, limits, *others):
+        long_solves.append((limits.seconds_left, limits.threads))
+        return search(window, limits, *others)
+
+    monkeypatch.setattr(windows, "search", watched)
     n, limits = tiny(), {"threads": 3, "time_limit": 500}
     n.hpp.optimize("whole", **limits)
     n.hpp.replay(**limits)

@@ -16,7 +16,7 @@ from pypsa_hpp.solve.pools import aggregation, disaggregation
 
 
 def stages(n):
-    return list(warm_starts.of(n).cuts)
+    return list(warm_starts.of(n).trail.memories)
 
 
 def like_sites(land=None, line=500.0):
@@ -71,7 +71,7 @@ def test_a_plant_goes_where_the_line_lets_it():
     assert stages(n) == ["one bus"]
 
 
-def test_a_line_that_holds_back_the_cheap_unit_needs_the_pool_with_the_grid():
+def test_a_line_that_holds_back_the_cheap_unit_joins_the_pool_as_one_limit(monkeypatch):
     def island():
         n = like_sites()
         n.add("Bus", "D", v_nom=66)
@@ -80,8 +80,9 @@ def test_a_line_that_holds_back_the_cheap_unit_needs_the_pool_with_the_grid():
         n.hpp.set_rules(must_run=None)
         return n
 
-    n = against_highs(island())
-    assert stages(n) == ["one bus", "grid"]
+    assert stages(against_highs(island())) == ["one bus", "limits"]
+    monkeypatch.setattr("pypsa_hpp.solve.pools.stages.LIMIT_ROUNDS", 0)
+    assert stages(against_highs(island())) == ["one bus", "grid"]
 
 
 def test_a_grid_that_decides_the_sites_needs_the_full_problem():

@@ -10,6 +10,7 @@ import threading
 import time
 from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -17,10 +18,12 @@ from islands import WIND, YEAR, add, random_island, tiny
 from pytest import approx
 
 import pypsa_hpp
-from pypsa_hpp.planning.model import prepare
+from pypsa_hpp.planning.model import build, prepare
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.rules.stored import understand
+from pypsa_hpp.solve.pools import stages
 from pypsa_hpp.studies import axes, case, cluster, plots
+from pypsa_hpp.studies.sweep import _saved_start
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +57,31 @@ def test_cases_that_share_a_model_leave_no_trace_in_it():
         point = {"direct_penetration": cap, "thermal_cost_scale": fuel, "value_of_lost_load": lost_load}
         result, _ = case.run(network, point, Options(), None, cluster.version())
         assert result["total_cost"] == approx(cost(cap, fuel if lost_load is None else lost_load / 200))
+
+
+def test_a_saved_case_gives_its_neighbour_the_sizes_to_start_from(monkeypatch):
+    n, guesses, real = random_island(2, snapshots=12), [], stages.solve
+    monkeypatch.setattr(stages, "solve", lambda p, *others: guesses.append(p.guess) or real(p, *others))
+    network, options = pickle.dumps(n), Options("blocks")
+    saved = json.loads(json.dumps(case.run(network, {"autonomy_hours": 1}, options, None, cluster.version())[0]))
+    result, _ = case.run(network, {"autonomy_hours": 2}, options, case.start_from(saved), cluster.version())
+    n.hpp.set_rules(autonomy_hours=1)
+    n.hpp.optimize("blocks")
+    planning = build(understand(n))
+    sizes = planning.sizes.added()["column"]
+    assert np.isnan(guesses[0]).all()
+    assert guesses[1][sizes] == approx(planning.stored_plan()[sizes])
+    assert guesses[1][sizes].sum() > 1
+    n.hpp.set_rules(autonomy_hours=2)
+    assert result["total_cost"] == approx(n.hpp.optimize("whole").total_cost, rel=1e-5)
+
+
+def test_a_rerun_starts_from_the_nearest_saved_case_that_has_a_plan():
+    values = {"load_scale": [1, 2, 3, 4]}
+    plans = [({"load_scale": size}, {"capacities": [["P", "wind", "direct", size]]}) for size in (1, 2)]
+    saved = [*plans, ({"load_scale": 3}, case.failed("infeasible", "no plan"))]
+    assert pickle.loads(_saved_start({"load_scale": 4}, saved, values)).to_dict() == {("P", "wind", "direct"): 2}
+    assert _saved_start({"load_scale": 4}, saved[2:], values) is None
 
 
 def test_a_model_made_ahead_is_used_only_while_it_is_true():

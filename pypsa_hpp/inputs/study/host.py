@@ -1,6 +1,7 @@
 """The island as it stands, from a study's tables: buses, lines and thermal units."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs import measures, numbers
-from pypsa_hpp.inputs.study import cost_tables, schema
+from pypsa_hpp.inputs.study import schema
 from pypsa_hpp.inputs.study.fields import Conversion, Layout, convert, per, times
 from pypsa_hpp.inputs.study.tables import read_table
 from pypsa_hpp.island import gensets, prices
@@ -77,6 +78,15 @@ UNITS = Layout(
         "ramp_limit_down": RAMP,
     },
 )
+DATES = ("built", "retires")
+DATED_UNITS = replace(UNITS, units={**UNITS.units, **dict.fromkeys(DATES, ("years",))})
+NEW_UNITS = replace(
+    UNITS,
+    units={**UNITS.units, "overnight_cost": ("EUR/MW",), "lifetime": ("years",), "p_nom_max": ("MW",)},
+    required=("name", "overnight_cost", "lifetime"),
+    other_units={**UNITS.other_units, "overnight_cost": {"EUR": per("p_nom")}},
+)
+UNIT_LAYOUTS = (UNITS, DATED_UNITS, NEW_UNITS)
 COSTS = Layout(
     tuple(prices.KEY),
     {
@@ -96,6 +106,7 @@ FOLLOWS_FROM = {
     "efficiency": "fuel_slope",
     "stand_by_cost": "fuel_intercept or hourly_cost",
 }
+CALENDAR = range(1800, 2500)
 SIGNED = ("marginal_cost", "x", "y")
 
 
@@ -129,6 +140,15 @@ def _inline(rows: list[dict], layout: Layout) -> tuple[pd.DataFrame, pd.DataFram
     return table, units
 
 
+def date_faults(built: float, retires: float) -> Iterator[str]:
+    """NaN is for a year that is not given."""
+    for name, year in zip(DATES, (built, retires), strict=True):
+        if not np.isnan(year) and year not in CALENDAR:
+            yield f"{name} is {year:g}. Give a year, such as 2035."
+    if retires <= built and retires in CALENDAR:
+        yield f"it retires in {retires:g}, which is not after it is built, in {built:g}. Correct one of them."
+
+
 def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, str]]:
     for name in layout.required:
         yield from (
@@ -142,8 +162,12 @@ def _value_faults(table: pd.DataFrame, layout: Layout) -> Iterator[tuple[int, st
                 yield row, f"{name} is {value:g}. Give a share up to 1, as 0.4 for 40 %."
             elif name == "efficiency" and value < LEAST_EFFICIENCY:
                 yield row, f"efficiency is {value:.2%}. Under a title in %, write 40 for 0.4."
+            elif layout is NEW_UNITS and name in ("lifetime", "p_nom") and value == 0:
+                yield row, f"{name} is 0. Give a number above 0."
             elif layout is LINES and name == "x" and value <= 0:
                 yield row, f"x is {value:g}. Give the line's reactance in ohms, above 0."
+    for row, dates in table.reindex(columns=DATES).dropna(how="all").iterrows():
+        yield from ((row, fault) for fault in date_faults(*dates))
     if "name" in table:
         for row, name in table["name"][table["name"].duplicated() & table["name"].notna()].items():
             yield row, f"the name {name!r} is used twice. Give each row its own."
@@ -199,7 +223,7 @@ def table_of(
         path = folder / source.file.replace("\\", "/")
         table, units = read_table(path, layout, source.columns, tuple(defaults), source.only, **options)  # type: ignore[arg-type]
         where = f"{path.name}, line"
-    if layout is UNITS:
+    if layout in UNIT_LAYOUTS:
         defaults = (
             {"carrier": DEFAULT_FUEL} | ({"bus": buses[0]} if buses is not None and len(buses) == 1 else {}) | defaults
         )
@@ -212,7 +236,7 @@ def table_of(
     faults = list(convert(table, units, layout, hours, money or Finance(), None if money else source.file))
     faults += _price_faults(table, units, source.file is None) if layout is COSTS else ()
     faults = faults or list(_value_faults(table, layout))
-    if layout is UNITS and not faults:
+    if layout in UNIT_LAYOUTS and not faults:
         faults += _with_fuel_curves(table)
     for column in [name for name in layout.text if name.startswith("bus") and buses is not None]:
         for row, bus in table.reindex(columns=[column])[column].items():
@@ -238,28 +262,3 @@ def add_table(n: pypsa.Network, component: str, table: pd.DataFrame) -> None:
     values = table.drop(columns="name")
     values = values.fillna({name: c.defaults.at[name, "default"] for name in values if name in c.defaults.index})
     n.add(component, list(table["name"]), **values.to_dict("list"))
-
-
-def cost_table(costs: schema.Costs, folder: Path, money: Finance | None) -> pd.DataFrame:
-    source = costs.source if costs.source in prices.YEARS else folder / costs.source.replace("\\", "/")
-    table = cost_tables.costs(costs.year, source)
-    origin, table = table.attrs[prices.ORIGIN], prices.normalised(table)
-    own: list[tuple[str, ...]] = []
-    if costs.table is not None:
-        rows = prices.normalised(table_of(costs.table, COSTS, folder, money=money))
-        table = pd.concat([table.drop(rows.index, errors="ignore"), rows])
-        own += [(*key, column) for key in rows.index for column in prices.PRICES]
-    for technology, parts in costs.overrides.items():
-        for part, changes in parts.model_dump(exclude_none=True).items():
-            if (technology, part) not in table.index and not {"overnight_cost", "lifetime"} <= set(changes):
-                known = [" ".join(key) for key in table.index]
-                raise InputError(
-                    f"{unknown('row', f'{technology} {part}', known)} A new one needs overnight_cost and lifetime."
-                )
-            for column, value in changes.items():
-                table.loc[(technology, part), column] = value
-                own.append((technology, part, column))
-    # A price that the study gives is in its own currency, even if it equals the table's.
-    taken = {cell: price for cell, price in origin["prices"].items() if cell not in map(" ".join, own)}
-    table.attrs[prices.ORIGIN] = origin | {"prices": taken}
-    return table

@@ -1,15 +1,12 @@
 """The study file's keys. docs/study-file.md describes each."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from pypsa_hpp.errors import unknown
 from pypsa_hpp.inputs import measures
 from pypsa_hpp.inputs.study import quantities
-from pypsa_hpp.inputs.study.yaml_file import Place
 from pypsa_hpp.inputs.weather import DEFAULT_TURBINE
 from pypsa_hpp.island.finance import EUR, Finance, code
 
@@ -36,6 +33,9 @@ Factor = Annotated[Amount, _in("pu")]
 Power = Annotated[Positive, _in("MW")]
 Height = Annotated[Positive, _in("m")]
 Speed = Annotated[float, _in("m/s")]
+Tonnes = Annotated[Amount, _in("t/year", "t")]
+Year = Annotated[int, Field(ge=1)]
+Change = Annotated[float, _in("pu", "pu/year")]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
@@ -171,6 +171,8 @@ class Farm(Section):
     bus: str | None = None
     fom_cost: Annotated[Amount, _in("EUR/MW/year", "EUR/MW")] = 0
     marginal_cost: Annotated[float, _in("EUR/MWh")] = 0
+    built: Year | None = None
+    retires: Year | None = None
 
 
 def _pair(value: Any) -> Any:
@@ -246,12 +248,36 @@ class Parts(Section):
     store: StoreCostRow | None = None
 
 
-class Costs(Section):
+class Prices(Section):
     source: str = "paper"
     year: int = 2030
     table: Table | None = None
-    discount_rate: Annotated[float, Field(ge=0, lt=1), _in("pu")] = 0.05
     overrides: dict[str, Parts] = {}
+
+
+class Costs(Prices):
+    discount_rate: Annotated[float, Field(ge=0, lt=1), _in("pu")] = 0.05
+
+
+def _prices(value: Any) -> Any:
+    return {"table": value} if isinstance(value, str | list) else value
+
+
+class Years(Section):
+    periods: Annotated[list[Year], BeforeValidator(_listed)]
+    end: Year | None = None
+    discount_rate: Change | None = None
+    load_growth: Change = 0
+    thermal_cost_growth: Change = 0
+    price_change: dict[str, Change] = {}
+    degradation: dict[str, Change] = {}
+    costs: dict[Year, Annotated[Prices, BeforeValidator(_prices)]] = {}
+
+
+def _one_or_by_year(value: Any, info: pydantic.ValidationInfo) -> Any:
+    """Each form alone, since a union would word the faults of both."""
+    form = dict[Year, Tonnes | None] if isinstance(value, dict) else Tonnes
+    return pydantic.TypeAdapter(form).validate_python(value, context=info.context)
 
 
 class WeatherYear(Section):
@@ -290,8 +316,9 @@ class Study(Money):
     step: str = "1h"
     grid: Grid = Grid()
     units: Table | None = None
+    new_units: Table | None = None
     co2_emissions: dict[str, Annotated[Amount, _in("t/MWh")]] = {}
-    co2_limit: Annotated[Amount, _in("t/year", "t")] | None = None
+    co2_limit: Annotated[float | dict[int, float | None] | None, PlainValidator(_one_or_by_year)] = None
     loads: Annotated[list[Load], BeforeValidator(_listed)] = []
     profiles: dict[str, Profile] = {}
     renewables: list[Farm] = []
@@ -299,47 +326,5 @@ class Study(Money):
     costs: Costs = Costs()
     rules: dict[str, Any] = {}
     weather_years: Annotated[dict[str, WeatherYear], BeforeValidator(_weather_years)] = {}
+    years: Years | None = None
     sweep: dict[str, Annotated[list[Any], BeforeValidator(_listed)]] = {}
-
-
-def _sections(annotation: Any) -> list[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        return [annotation]
-    return [section for inner in get_args(annotation) for section in _sections(inner)]
-
-
-def _keys_at(place: Place) -> list[str]:
-    sections: list[type[Section]] = [Study]
-    for step in place:
-        inner = [
-            s
-            for section in sections
-            if step in section.model_fields
-            for s in _sections(section.model_fields[str(step)].annotation)
-        ]
-        sections = inner or sections
-    return list(dict.fromkeys(key for section in sections for key in section.model_fields))
-
-
-def faults(error: pydantic.ValidationError) -> Iterator[tuple[Place, str]]:
-    """Each of pydantic's findings as a place and a sentence."""
-    for found in error.errors():
-        if found["type"] == "bool_type" and isinstance(found["input"], str) and found["input"][:1].isdigit():
-            continue  # it is meant as the number that may stand there too
-        place = tuple(
-            step
-            for step in found["loc"]
-            if "[" not in str(step) and step not in ("bool", "str", "float", "constrained-float")
-        )
-        if found["type"] == "extra_forbidden":
-            yield place, unknown("key", place[-1], _keys_at(place[:-1]))
-        elif found["type"] == "missing":
-            yield place[:-1], f"The key {place[-1]!r} is missing. Add it."
-        elif found["type"] in ("model_type", "dict_type"):
-            yield (
-                place,
-                f"{found['input']!r:.60} stands where keys and values belong. Write them as 'key: value'.",
-            )
-        else:
-            wanted = found["msg"].removeprefix("Value error, ")
-            yield place, f"{wanted[0].upper()}{wanted[1:]}, not {found['input']!r:.60}."

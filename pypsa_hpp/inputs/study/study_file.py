@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pydantic
 import pypsa
@@ -14,17 +15,35 @@ from pypsa_hpp import files
 from pypsa_hpp.errors import InputError, raise_faults, unknown
 from pypsa_hpp.inputs.series import zones
 from pypsa_hpp.inputs.series.alignment import aligned, step_of
-from pypsa_hpp.inputs.study import carriers, host, loads, plausibility, profiles, quantities, schema, yaml_file
+from pypsa_hpp.inputs.study import (
+    carriers,
+    findings,
+    host,
+    loads,
+    own_costs,
+    plausibility,
+    profiles,
+    quantities,
+    schema,
+    yaml_file,
+    years,
+)
 from pypsa_hpp.inputs.study.profiles import Use
 from pypsa_hpp.inputs.study.reading import Reader, Reading
 from pypsa_hpp.inputs.study.yaml_file import Place
+from pypsa_hpp.inputs.years import network as staged
+from pypsa_hpp.inputs.years.arguments import Years
 from pypsa_hpp.island import finance, plants, price_origins, state
 from pypsa_hpp.island.carriers import weather_of
 from pypsa_hpp.island.finance import Finance
-from pypsa_hpp.island.view import views
+from pypsa_hpp.island.views import views
 from pypsa_hpp.island.weightings import spans
+from pypsa_hpp.rules.by_period import has_years
 from pypsa_hpp.rules.emission_limits import set_co2_limit
 from pypsa_hpp.rules.stored import change_rules, keeping_rules, parse, understand
+
+# What cannot be added to a network that has its own scenarios or periods
+OF_ONE_YEAR = {"units", "new_units", "loads", "renewables", "weather_years"}
 
 
 class StudyFile:
@@ -45,11 +64,12 @@ class StudyFile:
         try:
             self.study = schema.Study.model_validate(content, context=self._money)
         except pydantic.ValidationError as error:
-            for place, text in schema.faults(error):
+            for place, text in findings.faults(error):
                 self.note(place, text)
         given = content.get("rules") if isinstance(content, dict) else None
         for name, value in given.items() if isinstance(given, dict) else []:
-            self.note(("rules", name), *parse({name: value})[1])
+            if not has_years(value):  # only the network tells years from the names of buses
+                self.note(("rules", name), *parse({name: value})[1])
         raise_faults(self.faults)
 
     def _finance(self, content: dict) -> Finance | None:
@@ -57,7 +77,7 @@ class StudyFile:
         try:
             given = schema.Money.model_validate({key: content.get(key) for key in schema.Money.model_fields})
         except pydantic.ValidationError as error:
-            for place, text in schema.faults(error):
+            for place, text in findings.faults(error):
                 self.note(place, text)
         else:
             money = Finance(finance.code(given.currency), given.exchange_rate, given.project_years)
@@ -107,6 +127,9 @@ class StudyFile:
         self._unit_names: list[str] = []
         self._n, self._buses = pypsa.Network(name=study.name), None
         self._grid()
+        if self._n.has_investment_periods:
+            raise_faults(self.faults)
+        self._tables()
         with self.at("currency"):
             self._set_finance()
         self._loads()
@@ -115,11 +138,20 @@ class StudyFile:
             carriers.add_carriers(self._n, study, is_whole=not self.faults)
         if study.weather_years and not self.faults:
             self._scenarios()
-        self._plants()
+        costs = self._plants()
         self._check_profiles()
+        by_year = {name: value for name, value in study.rules.items() if study.years and has_years(value)}
         with self.at("rules"):
             if not self.faults:
-                change_rules(self._n, self._rules())
+                change_rules(self._n, {name: value for name, value in self._rules().items() if name not in by_year})
+        raise_faults(self.faults)
+        plausibility.warn_of_scale(fleet := understand(self._n).fleet)
+        plausibility.warn_of_prices(fleet, self._unit_names)
+        if study.years is not None and costs is not None:
+            self._over_years(study.years, costs)
+        with self.at("rules"):
+            if by_year and not self.faults:
+                change_rules(self._n, by_year)
         with self.at("co2_limit"):
             if study.co2_limit is not None and not self.faults:
                 set_co2_limit(self._n, study.co2_limit)
@@ -127,9 +159,20 @@ class StudyFile:
         if study.assumptions:
             state.write(self._n, "assumptions", [*state.assumptions(self._n), *study.assumptions])
         state.write(self._n, "study", self.path.stem)
-        plausibility.warn_of_scale(fleet := understand(self._n).fleet)
-        plausibility.warn_of_prices(fleet, self._unit_names)
         return self._n
+
+    def _over_years(self, given: schema.Years, costs: pd.DataFrame) -> None:
+        tables, source = {}, self.study.costs.source
+        for year, own in sorted(given.costs.items()):
+            with self.at("years", "costs", str(year)):
+                costs, tables[year] = own_costs.later_table(costs, own, source, self.folder, self._money)
+        arguments = Years(**given.model_dump(exclude={"costs"}), costs=tables)
+        for key, fault in staged.faults(understand(self._n), arguments):
+            self.note(("years", key), fault)
+        with self.at("years"):
+            if not self.faults:
+                years.warn_of_doubts(arguments, self.study.project_years)
+                self._n = staged.over_years(self._n, arguments)
 
     @property
     def readings(self) -> list[Reading]:
@@ -161,29 +204,36 @@ class StudyFile:
                     raise InputError(f"This network counts in {own}. Write 'currency: {own}' in the study too.")
                 if "name" in self.study.model_fields_set:
                     self._n.name = self.study.name
-                if self._n.has_scenarios and self.study.model_fields_set & {
-                    "units",
-                    "loads",
-                    "renewables",
-                    "weather_years",
-                }:
+                if self._n.has_scenarios and self.study.model_fields_set & OF_ONE_YEAR:
                     raise InputError("This network has scenarios, so the study can only add plants and rules to it.")
+                if self._n.has_investment_periods and self.study.model_fields_set & {*OF_ONE_YEAR, "profiles", "years"}:
+                    raise InputError("This network has investment periods. Give its single year, and them under years.")
             if grid.buses is not None:
                 host.add_table(self._n, "Bus", host.table_of(grid.buses, host.BUSES, self.folder))
             elif grid.network is None:
                 self._n.add("Bus", self.study.name)
             self._buses = views(self._n)[0].all_rows("Bus").index
+
+    def _tables(self) -> None:
+        study, units = self.study, self.study.units
+        # Without years, a file's columns of dates are not read, whatever they hold.
+        is_dated = study.years is not None or (units is not None and units.file is None)
+        if study.new_units is not None and study.years is None:
+            self.note(("new_units",), "New units need periods. Add years, such as 'years: {periods: [2027]}'.")
         for source, layout, component, place in [
-            (grid.lines, host.LINES, "Line", ("grid", "lines")),
-            (self.study.units, host.UNITS, "Generator", ("units",)),
+            (study.grid.lines, host.LINES, "Line", ("grid", "lines")),
+            (units, host.DATED_UNITS if is_dated else host.UNITS, "Generator", ("units",)),
+            (study.new_units, host.NEW_UNITS, "Generator", ("new_units",)),
         ]:
             with self.at(*place):
                 if source is not None:
                     table = host.table_of(
                         source, layout, self.folder, self._buses, self._step() / pd.Timedelta(hours=1), self._money
                     )
+                    if layout is host.NEW_UNITS:
+                        table = years.as_candidates(table, study.costs.discount_rate)
                     if self._buses is not None:
-                        host.add_table(self._n, component, table)
+                        host.add_table(self._n, component, years.with_lives(table, study.years))
                         self._unit_names += list(table["name"]) if component == "Generator" else []
 
     def _bus(self, given: str | None) -> str:
@@ -224,7 +274,7 @@ class StudyFile:
                 load = loads.load(self._reader, source)
                 if not self._dated:
                     self._set_snapshots(load, source.year)
-                load = aligned(load, self._n.snapshots, source.file[0], source.year, spans(self._n))
+                load = aligned(load, self._n.snapshots, source.file[0], source.year, spans(self._n.snapshot_weightings))
                 if source.shares is not None and (source.bus is not None or not sum(source.shares.values())):
                     raise InputError("Give either one bus, or shares that are not all zero.")
                 shares = {self._bus(bus): share for bus, share in (source.shares or {self._bus(source.bus): 1}).items()}
@@ -262,7 +312,7 @@ class StudyFile:
                 self._n.snapshots,
                 f"profile {name!r}",
                 years[scenario].year or source.year,
-                spans(self._n),
+                spans(self._n.snapshot_weightings),
             )
             for scenario, source in sources.items()
         }
@@ -288,7 +338,8 @@ class StudyFile:
             with self.at("renewables", position):
                 row = farm.model_dump(exclude={"profile"}) | {"bus": self._bus(farm.bus)}
                 profile = self._farm_profile(farm)
-                host.add_table(self._n, "Generator", pd.DataFrame([row]))
+                raise_faults(host.date_faults(farm.built or np.nan, farm.retires or np.nan))
+                host.add_table(self._n, "Generator", years.with_lives(pd.DataFrame([row]), self.study.years))
                 self._n.c.generators.dynamic["p_max_pu"][farm.name] = profile.iloc[:, 0]
 
     def _scenarios(self) -> None:
@@ -298,16 +349,17 @@ class StudyFile:
             for scenario, values in self._farm_profile(farm).items():
                 self._n.c.generators.dynamic["p_max_pu"][scenario, farm.name] = values
 
-    def _plants(self) -> None:
+    def _plants(self) -> pd.DataFrame | None:
+        """Returns their cost table, unless that is at fault."""
         costs = None
         with self.at("costs"):
-            costs = host.cost_table(self.study.costs, self.folder, self._money)
+            costs = own_costs.cost_table(self.study.costs, self.folder, self._money)
         for position, candidate in enumerate(self.study.plants):
             arguments: dict[str, Any] = candidate.model_dump()
             before = len(self.faults)
             with self.at("plants", position, "bus"):
                 arguments["bus"] = self._bus(candidate.bus)
-            usable = self._buses is not None and self._dated
+            usable = self._buses is not None and (self._dated or not self.faults)
             for use in profiles.USES:
                 if arguments[use] is not None:
                     with self.at("plants", position, use):
@@ -320,6 +372,7 @@ class StudyFile:
                         plants.add_plant(
                             self._n, **arguments, costs=costs, discount_rate=self.study.costs.discount_rate
                         )
+        return costs
 
 
 def load_study(path: str | PathLike[str]) -> pypsa.Network:

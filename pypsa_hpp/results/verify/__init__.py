@@ -40,13 +40,14 @@ class Finding:
         if row["holds"]:
             return row | {"where": None, "when": None}
         when, where = np.unravel_index(room.to_numpy().argmin(), room.shape)
-        scenario = "" if self.view.scenario is None else f" in {self.view.scenario}"
-        return row | {"where": f"{room.columns[where]}{scenario}", "when": room.index[when]}
+        place = "" if self.view.place is None else f" in {self.view.place}"
+        return row | {"where": f"{room.columns[where]}{place}", "when": room.index[when]}
 
 
 def findings(island: Island, checks: Sequence[Check]) -> Iterator[Finding]:
+    shared: dict = {}
     for fleet in island.fleets:
-        results = Results(fleet)
+        results = Results(fleet, island.fleets, shared)
         for check in checks:
             try:
                 found = list(check(results))
@@ -57,12 +58,12 @@ def findings(island: Island, checks: Sequence[Check]) -> Iterator[Finding]:
                 yield Finding(check.__name__, fleet.view, margins, RELATIVE_TOLERANCE * scale + SOLVER_TOLERANCE)
 
 
-def verify(island: Island | None, faults: Sequence[str] = ()) -> pd.DataFrame:
+def verify(island: Island, faults: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each check. Rules with `faults` cannot be judged by, so only the physics then are."""
     rows: dict[str, dict] = {}
     if faults:
         rows["rules"] = {"holds": False, "worst_violation": np.inf, "unit": "", "where": " ".join(faults)}
-    for finding in findings(island, physics.CHECKS if faults else ALL_CHECKS) if island else []:
+    for finding in findings(island, physics.CHECKS if faults else ALL_CHECKS):
         new = finding.worst()
         rows[finding.check] = max(
             rows.get(finding.check, new), new, key=lambda row: (not row["holds"], row["worst_violation"])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island import ports
+from pypsa_hpp.island import ports, vintages
 from pypsa_hpp.island.ledger import INSIDE
 from pypsa_hpp.island.units import grouped
 from pypsa_hpp.results.accounts import accounts
@@ -18,13 +18,18 @@ COMPARED = [component for component in ports.COMPONENTS if component not in ("Tr
 def _pypsa_balance(r: Results) -> pd.DataFrame:
     """MW that each active component gives each bus."""
     options = {"groupby_time": False, "groupby": ["name", "bus"], "nice_names": False, "drop_zero": False, "round": 0}
-    table = r.view.n.statistics.energy_balance(components=COMPARED, **options)
-    if table.empty:
+    if "balance" not in r.shared:
+        r.shared["balance"] = r.view.n.statistics.energy_balance(components=COMPARED, **options)
+    if (table := r.shared["balance"]).empty:
         return pd.DataFrame(index=r.view.snapshots)
     if r.view.scenario is not None:
         table = table[table.index.get_level_values("scenario") == r.view.scenario].droplevel("scenario")
-    table = table[[name in r.static(kind).index and bus in r.static("Bus").index for kind, name, bus in table.index]]
-    return table.set_axis([f"{kind} {name} at {bus}" for kind, name, bus in table.index]).T.fillna(0)
+    static, buses = r.view.vintages.static, r.static("Bus").index
+    table = table[[name in static(kind).index and bus in buses for kind, name, bus in table.index]]
+    parts = {kind: vintages.bases(static(kind), of_plants=True) for kind in COMPARED}
+    labels = [f"{kind} {parts[kind].get(name, name)} at {bus}" for kind, name, bus in table.index]
+    frame = r.view.own_snapshots(table.set_axis(range(len(labels))).T).fillna(0)
+    return grouped(frame, pd.Series(labels, dtype=object))
 
 
 def energy_balance(r: Results) -> Iterator[Margins]:
@@ -36,7 +41,7 @@ def energy_balance(r: Results) -> Iterator[Margins]:
     table, inside = accounts(r.fleet), r.fleet.ledger.of(INSIDE)
     left = table.pop("sources") - table.sum(axis=1, skipna=False)
     levels = r.series("Store", "e")[inside["name"][inside["component"] == "Store"]]
-    last_digits = 8 * np.spacing(levels.abs()).sum(axis=1) / r.view.n.snapshot_weightings["stores"]
+    last_digits = 8 * np.spacing(levels.abs()).sum(axis=1) / r.view.weightings["stores"]
     # Each bus's and each store's own rounding is in the sum.
     balances = len(r.fleet.ledger.inside) + inside["component"].isin(["Store", "StorageUnit"]).sum()
     yield Margins((last_digits - left.abs()).to_frame("the accounts"), scale=r.peak * max(1, balances))

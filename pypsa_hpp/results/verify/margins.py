@@ -1,7 +1,9 @@
 """The form in which every check answers, and what the checks share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,8 +33,12 @@ def sum_by(frame: pd.DataFrame, key: pd.Series, groups: pd.Index) -> pd.DataFram
 class Results:
     """One scenario's stored results. Of the fleet it takes only the ledger: each port's role and rate."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, fleets: Sequence[Fleet] = (), shared: dict[str, Any] | None = None) -> None:
         self.fleet, self.view, self.rules = fleet, fleet.view, fleet.rules
+        self.periods = [own for own in fleets or [fleet] if own.view.scenario == fleet.view.scenario]
+        """This scenario's fleets, for the limits that span its periods."""
+        self.shared = {} if shared is None else shared
+        """What is worked out once for the whole network."""
         self.series, self.static = fleet.view.series, fleet.view.static
         self.units = fleet.units.table
 

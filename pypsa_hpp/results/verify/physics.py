@@ -31,16 +31,17 @@ def _last_digits(level: pd.DataFrame) -> pd.DataFrame:
     return 4 * np.spacing(level.abs())
 
 
-def _level_error(r: Results, component: str, level: str, cyclic: str, initial: str, inflow: pd.DataFrame) -> Margins:
+def _level_error(r: Results, component: str, level: str, initial: str, inflow: pd.DataFrame) -> Margins:
     static, levels = r.static(component), r.series(component, level)
-    hours = r.view.n.snapshot_weightings["stores"].to_numpy()[:, None]
-    kept = (1 - r.series(component, "standing_loss")) ** hours * np.roll(levels, 1, axis=0)
-    kept.iloc[0] = kept.iloc[0].where(static[cyclic].astype(bool), static[initial])
+    hours = r.view.weightings["stores"].to_numpy()[:, None]
+    before = np.vstack([r.view.carried(component), levels.iloc[:-1]])
+    kept = (1 - r.series(component, "standing_loss")) ** hours * before
+    kept.iloc[0] = kept.iloc[0].fillna(static[initial])
     return Margins(_last_digits(levels) - (levels - kept - inflow * hours).abs(), "MWh")
 
 
 def store_levels(r: Results) -> Iterator[Margins]:
-    yield _level_error(r, "Store", "e", "e_cyclic", "e_initial", -r.series("Store", "p"))
+    yield _level_error(r, "Store", "e", "e_initial", -r.series("Store", "p"))
     level, size = r.series("Store", "e"), r.view.size("Store")
     yield from _between(level, r.series("Store", "e_min_pu") * size, r.series("Store", "e_max_pu") * size, "MWh")
 
@@ -49,7 +50,7 @@ def store_levels(r: Results) -> Iterator[Margins]:
 
     inflow = unit("p_store") * unit("efficiency_store") - unit("p_dispatch") / unit("efficiency_dispatch")
     inflow += unit("inflow") - unit("spill").fillna(0)
-    yield _level_error(r, "StorageUnit", "state_of_charge", "cyclic_state_of_charge", "state_of_charge_initial", inflow)
+    yield _level_error(r, "StorageUnit", "state_of_charge", "state_of_charge_initial", inflow)
     room = r.view.size("StorageUnit") * r.static("StorageUnit")["max_hours"]
     yield from _between(unit("state_of_charge"), 0 * unit("p"), 0 * unit("p") + room, "MWh")
 
@@ -74,10 +75,11 @@ def dispatch_limits(r: Results) -> Iterator[Margins]:
 
 
 def size_limits(r: Results) -> Iterator[Margins]:
+    view = r.view.vintages
     for component, nominal in NOMINAL.items():
-        static = r.static(component)
+        static = view.static(component)
         static = static[static[f"{nominal}_extendable"].astype(bool)]
-        size, module = r.view.size(component)[static.index], static[f"{nominal}_mod"]
+        size, module = view.size(component)[static.index], static[f"{nominal}_mod"]
         unit = "MWh" if component == "Store" else "MW"
         yield Margins(np.minimum(size - static[f"{nominal}_min"], static[f"{nominal}_max"] - size), unit)
         yield Margins(-(size - (size / module).round() * module)[module > 0].abs(), unit)
@@ -107,11 +109,15 @@ def line_flows(r: Results) -> Iterator[Margins]:
         yield Margins(-(flow - flow.to_numpy() @ redistribution(r, 1 / x)).abs().set_axis(names, axis=1))
 
 
+def _most_energy(r: Results) -> float:
+    return HOURS_A_YEAR * r.view.limit_years * r.peak
+
+
 def _global_limits(r: Results, kind: str, unit: str) -> Iterator[Margins]:
     for name, limit in r.static("GlobalConstraint")[lambda rows: rows["type"] == kind].iterrows():
-        under = limit["constant"] - limits.use_of(r.fleet, limit)
+        under = limit["constant"] - limits.use_over(r.periods, limit)
         room = {"<=": under, ">=": -under}.get(limit["sense"], -abs(under))
-        yield Margins(pd.Series({name: room}), unit, scale=HOURS_A_YEAR * r.view.limit_years * r.peak)
+        yield Margins(pd.Series({name: room}), unit, scale=_most_energy(r) * r.view.limit_weight)
 
 
 def emission_limits(r: Results) -> Iterator[Margins]:
@@ -120,11 +126,13 @@ def emission_limits(r: Results) -> Iterator[Margins]:
 
 def energy_limits(r: Results) -> Iterator[Margins]:
     yield from _global_limits(r, "operational_limit", "MWh")
-    static = r.static("Generator")
-    made = r.view.n.snapshot_weightings["generators"] @ r.series("Generator", "p")
-    room = np.minimum(made - static["e_sum_min"], static["e_sum_max"] - made) * static["sign"].abs()
-    if len(room := room[np.isfinite(static[["e_sum_min", "e_sum_max"]]).any(axis=1)]):
-        yield Margins(room, "MWh", scale=HOURS_A_YEAR * r.view.limit_years * r.peak)
+    static, own = r.static("Generator"), limits.energy_made(r.view)
+    in_all = pd.concat([limits.energy_made(fleet.view) for fleet in r.periods], axis=1).sum(axis=1)[static.index]
+    for made, columns in [(in_all, list(limits.EACH_PERIOD)), (own, list(limits.EACH_PERIOD.values()))]:
+        ends = static.reindex(columns=columns).astype(float).fillna(dict(zip(columns, (-np.inf, np.inf), strict=True)))
+        room = np.minimum(made - ends.iloc[:, 0], ends.iloc[:, 1] - made) * static["sign"].abs()
+        if len(room := room[np.isfinite(ends).any(axis=1)]):
+            yield Margins(room, "MWh", scale=_most_energy(r))
 
 
 CHECKS = (nodal_balance, store_levels, dispatch_limits, size_limits, line_flows, emission_limits, energy_limits)

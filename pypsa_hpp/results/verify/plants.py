@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_hpp.island import terms
-from pypsa_hpp.island.view import HOURS_A_YEAR
+from pypsa_hpp.island import terms, vintages
+from pypsa_hpp.island.view import HOURS_A_YEAR, NOMINAL
 from pypsa_hpp.results.verify.margins import Margins, Results
 
 
@@ -40,4 +40,16 @@ def cycles(r: Results) -> Iterator[Margins]:
         yield Margins(room.mask((allowed == 0) & (room >= 0), np.inf), "MWh a year", HOURS_A_YEAR * r.peak)
 
 
-CHECKS = (farm_sizes, storage_ratios, cycles)
+def standing_sizes(r: Results) -> Iterator[Margins]:
+    """The sum of each thing's vintages, against the bounds that the latest one gives."""
+    view = r.view.vintages
+    for component, nominal in NOMINAL.items() if view.period is not None else ():
+        static = view.static(component)
+        if len(base := vintages.bases(static)):
+            rows = static.loc[base.index].assign(size=view.size(component)).sort_values("build_year").groupby(base)
+            size = rows["size"].sum(skipna=False)
+            room = np.minimum(size - rows[vintages.LEAST].last(), rows[vintages.MOST].last() - size)
+            yield Margins(room[rows[f"{nominal}_extendable"].any()], "MWh" if component == "Store" else "MW")
+
+
+CHECKS = (farm_sizes, storage_ratios, cycles, standing_sizes)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import InputError
+from pypsa_hpp.island import gensets
 from pypsa_hpp.island.carriers import STORAGE, weather_of
 from pypsa_hpp.results.verify.margins import Margins, Results
 from pypsa_hpp.results.verify.physics import reactance, redistribution
@@ -19,6 +20,17 @@ def online_units(r: Results) -> Iterator[Margins]:
         output, available = r.output[r.fleet.thermal], r.available
         yield Margins(np.minimum(output - r.rules.minimum * r.online, available * r.online - output))
         yield Margins(r.fleet.units.committed(r.fleet.thermal) - r.online)
+
+
+def whole_units(r: Results) -> Iterator[Margins]:
+    if r.rules.commitment != "whole" or (one := gensets.mw_of_one(r.fleet, r.fleet.thermal).dropna()).empty:
+        return
+    units, online = one.index, r.online[one.index]
+    yield Margins(-(online - (online / one).round() * one).abs())
+    change, resting = gensets.changes(r.fleet, units) * one, r.fleet.units.size()[units] - online
+    for name, events, allowed in [("min_up_time", change, online), ("min_down_time", -change, resting)]:
+        for unit, span in gensets.figure(r.fleet, units, name)[lambda spans: spans > 1].items():
+            yield Margins(allowed[[unit]] - events[[unit]].clip(lower=0).rolling(int(span), min_periods=1).sum())
 
 
 def _loss(r: Results) -> pd.Series:
@@ -124,4 +136,4 @@ def line_outages(r: Results) -> Iterator[Margins]:
     yield Margins(pd.DataFrame(room, index=r.view.snapshots))
 
 
-CHECKS = (online_units, operating_reserve, largest_loss, max_rocof, line_outages)
+CHECKS = (online_units, whole_units, operating_reserve, largest_loss, max_rocof, line_outages)

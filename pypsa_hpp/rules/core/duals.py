@@ -15,7 +15,7 @@ class Duals:
 
     def of(self, rule: str, side: str = "") -> pd.DataFrame | pd.Series | None:
         """By snapshot and name, as far as the constraint has them; None if it is not in the model."""
-        if (name := constraint_name(rule, side, self.view.scenario)) not in self.constraints:
+        if (name := constraint_name(rule, side, self.view.place)) not in self.constraints:
             return None
         return self.constraints[name].dual.fillna(0).transpose("snapshot", ..., missing_dims="ignore").to_pandas()
 

@@ -13,13 +13,13 @@ from linopy.constraints import ConstraintBase
 from pypsa_hpp.errors import InputError, listing
 from pypsa_hpp.island import ports
 from pypsa_hpp.island.fleet import Fleet
-from pypsa_hpp.island.names import constraint_name
+from pypsa_hpp.island.names import Quantity, constraint_name
 from pypsa_hpp.island.view import NOMINAL, PASSIVE_BRANCHES
 
 Terms = TypeVar("Terms", bound=LinearExpression | xr.DataArray)
 
 
-def _names(names: pd.Index) -> pd.Index:
+def name_index(names: pd.Index) -> pd.Index:
     return pd.Index(names, name="name", dtype=object)
 
 
@@ -35,8 +35,8 @@ class ScenarioModel:
     def data(self, values: pd.DataFrame | pd.Series) -> xr.DataArray:
         """A frame over snapshots and names, or a series over names, as an array that aligns."""
         if isinstance(values, pd.Series):
-            return xr.DataArray(values.to_numpy(), [_names(values.index)])
-        return xr.DataArray(values.loc[self.snapshots].to_numpy(), [self.snapshots, _names(values.columns)])
+            return xr.DataArray(values.to_numpy(), [name_index(values.index)])
+        return xr.DataArray(values.loc[self.snapshots].to_numpy(), [self.snapshots, name_index(values.columns)])
 
     def series(self, component: str, attribute: str, names: pd.Index) -> xr.DataArray:
         return self.data(self.view.series(component, attribute)[names])
@@ -45,15 +45,36 @@ class ScenarioModel:
         variable = self.model[name]
         if "scenario" in variable.dims:
             variable = variable.sel(scenario=self.view.scenario, drop=True)
-        return variable.sel(name=_names(names)).to_linexpr()
+        return variable.sel(name=name_index(names)).to_linexpr()
 
     def new_variable(self, name: str, names: pd.Index) -> LinearExpression:
         """A variable of 0 or more for each snapshot. PyPSA stores "Component-attribute" as a result."""
         if name not in self.model.variables:
             n = self.view.n
             scenarios = [n.scenarios] if n.has_scenarios else []
-            self.model.add_variables(lower=0, coords=[*scenarios, self.snapshots, _names(names)], name=name)
+            self.model.add_variables(lower=0, coords=[*scenarios, self.time, name_index(names)], name=name)
         return self.variable(name, names)
+
+    @property
+    def time(self) -> pd.Index:
+        """Its snapshots as the model's variables have them."""
+        return self.snapshots
+
+    def declare_result(self, result: Quantity, names_of: Callable[[Fleet], pd.Index]) -> None:
+        """Make a variable that PyPSA stores. `names_of` says which components have it in a fleet."""
+        self.new_variable(result.variable, names_of(self.fleet))
+
+    def own(self, name: str) -> str:
+        """A name for a variable that each period has for itself."""
+        return name
+
+    def switches(self, name: str, names: pd.Index) -> LinearExpression:
+        """A choice of 0 or 1 for each name, the same in every scenario."""
+        return self.model.add_variables(binary=True, coords=[name_index(names)], name=self.own(name)).to_linexpr()
+
+    def sized(self, component: str, names: pd.Index, per_unit: pd.Series) -> LinearExpression | xr.DataArray:
+        """The size times a figure that is given by vintage."""
+        return self.size(component, names) * self.data(per_unit[names])
 
     def size(self, component: str, names: pd.Index) -> LinearExpression | xr.DataArray:
         """The nominal size: a variable where it is extendable, and a number where it is not."""
@@ -63,13 +84,18 @@ class ScenarioModel:
         if not extendable.any():
             return fixed
         chosen = self.variable(f"{component}-{nominal}", names[extendable])
-        return chosen if extendable.all() else chosen.reindex(name=_names(names)).fillna(0) + fixed
+        return chosen if extendable.all() else chosen.reindex(name=name_index(names)).fillna(0) + fixed
 
-    def own_variable(self, name: str, names: pd.Index, timed: bool = True) -> LinearExpression:
+    def own_name(self, name: str) -> str:
+        """A name for a variable that each scenario has for itself too."""
+        scenario = self.view.scenario
+        return self.own(name if scenario is None else f"{name}_{self.view.n.scenarios.get_loc(scenario)}")
+
+    def own_variable(self, name: str, names: pd.Index, timed: bool = True, integer: bool = False) -> LinearExpression:
         """A helper variable of 0 or more, whose names may differ between scenarios."""
         scenario = [] if self.view.scenario is None else [pd.Index([self.view.scenario], name="scenario")]
-        name = f"{name}_{self.view.n.scenarios.get_loc(self.view.scenario)}" if scenario else name
-        self.model.add_variables(lower=0, coords=[*scenario, *[self.snapshots] * timed, _names(names)], name=name)
+        name, coords = self.own_name(name), [*scenario, *[self.time] * timed, name_index(names)]
+        self.model.add_variables(lower=0, coords=coords, name=name, integer=integer)
         return self.variable(name, names)
 
     def flow(self, rows: pd.DataFrame) -> LinearExpression:
@@ -113,20 +139,25 @@ class ScenarioModel:
         if extendable.empty:
             return fixed
         chosen = self.by_unit(extendable, lambda component, names: self.variable(f"{component}-p_nom", names))
-        return (chosen * self.data(table["rating"][extendable])).reindex(name=_names(units)).fillna(0) + fixed
+        return (chosen * self.data(table["rating"][extendable])).reindex(name=name_index(units)).fillna(0) + fixed
 
     def available(self, units: pd.Index) -> xr.DataArray:
         return self.data(self.units.available(units))
 
     def add(self, rule: str, constraint: ConstraintBase, side: str = "", mask: xr.DataArray | None = None) -> None:
-        self.model.add_constraints(constraint, name=constraint_name(rule, side, self.view.scenario), mask=mask)
+        self.model.add_constraints(constraint, name=constraint_name(rule, side, self.view.place), mask=mask)
 
     def over_horizon(self, per_hour: LinearExpression, hours: pd.Series) -> LinearExpression:
         return (per_hour * xr.DataArray(hours.loc[self.snapshots].to_numpy(), [self.snapshots])).sum("snapshot")
 
     def add_cost(self, per_hour: LinearExpression, is_real: bool = True) -> None:
         """Add a running cost, in EUR an hour, to the objective. A real one enters PyPSA's CVaR too."""
-        cost, share = self.over_horizon(per_hour, self.view.n.snapshot_weightings["objective"]).sum(), 1.0
+        hours = self.view.weightings["objective"] * self.view.weight
+        self.add_to_objective(self.over_horizon(per_hour, hours).sum(), is_real)
+
+    def add_to_objective(self, cost: LinearExpression, is_real: bool = True) -> None:
+        """The same for a sum over the horizon."""
+        share = 1.0
         if is_real and (risk := self.view.n.risk_preference):
             excess = cast(Constraint, self.model.constraints[f"CVaR-excess-{self.view.scenario}"])
             excess.update(lhs=excess.lhs - cost)
@@ -141,12 +172,12 @@ class ScenarioModel:
 def _joined(parts: Iterable[LinearExpression], names: pd.Index) -> LinearExpression:
     first, *rest = parts
     whole = linopy.merge([first, *rest], dim="name", cls=LinearExpression) if rest else first
-    return whole if whole.indexes["name"].equals(_names(names)) else whole.sel(name=_names(names))
+    return whole if whole.indexes["name"].equals(name_index(names)) else whole.sel(name=name_index(names))
 
 
 def renamed(expression: Terms, names: pd.Index) -> Terms:
     """Relabel, so that terms of different components pair by name and never by position."""
-    return cast(Terms, expression.assign_coords(name=_names(names)))
+    return cast(Terms, expression.assign_coords(name=name_index(names)))
 
 
 def totals(expression: LinearExpression, group: pd.Series, groups: pd.Index) -> LinearExpression:
@@ -154,4 +185,4 @@ def totals(expression: LinearExpression, group: pd.Series, groups: pd.Index) -> 
     present = group.isin(groups).to_numpy()
     members = expression.isel(name=np.flatnonzero(present))
     key = xr.DataArray(group.to_numpy(dtype=object)[present], [members.indexes["name"]], name="group")
-    return members.groupby(key).sum().rename(group="name").reindex(name=_names(groups)).fillna(0)
+    return members.groupby(key).sum().rename(group="name").reindex(name=name_index(groups)).fillna(0)

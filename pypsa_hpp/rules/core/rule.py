@@ -20,6 +20,11 @@ YEARLY_BREACH, RESERVE_BREACH, LIMIT_BREACH = 0.1, 0.4, 2.0
 TARGET_BLAME = 0.5
 
 
+def _figure(amount: float) -> str:
+    """Four digits, and no exponent where it is large."""
+    return f"{float(f'{amount:.4g}'):,.10g}"
+
+
 @dataclass(frozen=True)
 class Infeasibility:
     """The words for a rule that cannot be met."""
@@ -37,15 +42,17 @@ class Infeasibility:
         where = " in ".join(repr(str(place)) for place in places if place not in (None, ""))
         start = f"{rule}{f' at {where}' if where else ''}: {self.wrong}"
         if not isinstance(amount, pd.Series):
-            return f"{start}, with {amount:.4g} {self.unit}. {self.remedy}."
+            return f"{start}, with {_figure(amount)} {self.unit}. {self.remedy}."
         first, last = amount.index[0], amount.index[-1]
         hours = f"{len(amount)} snapshots from {first} to {last}" if len(amount) > 1 else "1 snapshot"
-        return f"{start} in {hours}, with up to {amount.max():.4g} {self.unit} at {amount.idxmax()}. {self.remedy}."
+        return (
+            f"{start} in {hours}, with up to {_figure(amount.max())} {self.unit} at {amount.idxmax()}. {self.remedy}."
+        )
 
     def if_short(self, rule: str, where: str, amount: pd.Series, fleet: Fleet) -> Iterator[str]:
         """A sentence on the snapshots in which the amount is above zero, if there are any."""
         if len(short := amount[amount > fleet.negligible_power]):
-            yield self.sentence(rule, short, where, fleet.view.scenario)
+            yield self.sentence(rule, short, where, fleet.view.place)
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class Rule:
     """Adds what other rules build on. It runs before any `constrain`."""
     constrain: Callable[[ScenarioModel], object] = _nothing
     on_sizes: bool = False
-    """Sizes are the same in every scenario, so the rule is added once."""
+    """Sizes are the same in every scenario, so the rule is added once for each period."""
     results: tuple[Quantity, ...] = ()
     """Its variables that are stored in the network's tables."""
     infeasibility: Infeasibility | None = None

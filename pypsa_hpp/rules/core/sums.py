@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pypsa_hpp.island import vintages
 from pypsa_hpp.island.carriers import SOURCE_ROLES
 from pypsa_hpp.island.fleet import Fleet
 from pypsa_hpp.island.view import PASSIVE_BRANCHES
@@ -18,11 +19,21 @@ def open_buses(fleet: Fleet, giving: bool) -> set[str]:
     return {*ports["bus"], *lines["end"]}
 
 
+def _best_available(fleet: Fleet, units: pd.Index) -> pd.DataFrame:
+    """A farm could be all of its least degraded vintage, whatever an earlier solve built."""
+    available, view = fleet.units.available(units), fleet.view.vintages
+    base = vintages.bases(view.static("Generator"), of_plants=True)[lambda names: names.isin(units)]
+    best = {
+        name: view.series("Generator", "p_max_pu")[own].max(axis=1) for name, own in base.groupby(base).groups.items()
+    }
+    return available.assign(**best)
+
+
 def most_supply(fleet: Fleet, buses: pd.Index, island: str) -> pd.Series:
     """MW that the units at these buses of an island could give at most, in each snapshot."""
     rules, units = fleet.rules, fleet.units.table[fleet.units.table["bus"].isin(buses)]
     size = units["p_nom_max"].where(units["p_nom_extendable"], units["p_nom"])
-    most = (fleet.units.available(units.index).clip(lower=0) * size).fillna(0)
+    most = (_best_available(fleet, units.index).clip(lower=0) * size).fillna(0)
     most.loc[:, units["thermal"]] *= rules.usable
     direct = most.loc[:, units["capped"]].sum(axis=1)
     if rules.direct_penetration is not None:

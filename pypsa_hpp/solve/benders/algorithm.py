@@ -1,26 +1,25 @@
 """Solve a problem in blocks of time, with a proven gap. docs/solver.md explains the method."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+import itertools
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_hpp.solve.benders import start
-from pypsa_hpp.solve.benders.decomposition import Decomposition, DualBound
+from pypsa_hpp.solve.benders import pricing
+from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import Master, nearest
 from pypsa_hpp.solve.benders.polish import polish
-from pypsa_hpp.solve.benders.search import FIRST_STEP, LARGEST_PENALTY, InOutSearch, Point, SearchContext
-from pypsa_hpp.solve.benders.split import split
-from pypsa_hpp.solve.model.presolve import presolve
-from pypsa_hpp.solve.model.problem import Problem, Solution, Undo
-from pypsa_hpp.solve.model.scaling import ScaleFactors, scaled
+from pypsa_hpp.solve.benders.run import Memory, Run, started
+from pypsa_hpp.solve.benders.search import LARGEST_PENALTY, STALL_ITERATIONS, InOutSearch, Point
+from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible
 from pypsa_hpp.solve.settings import Settings, Tiers
 
-# The search aims at this share of the gap, and leaves the rest for rounding in the certificate.
-AIM = 0.9
+# The relative gaps at which idle stores are left out.
+NARROW_AT = (1e-2, 3e-3, 1e-3)
+# Candidates may come back so many times. Then they all do.
+MOST_RETURNS = 3
 # The gaps, in tolerances, at which a polished plan is sought. The cuts may flatter one; its own cuts then say so,
 # and the next try knows better. At the last gap nothing is closed, so a plan is certain.
 POLISH_AT, FINISH_AT = (0.5, 0.25, 0.1), 0.05
@@ -35,7 +34,7 @@ class Result:
     solution: Solution
     bound: float
     """The search's own claim. It steers later searches, and is never reported."""
-    saved: start.SavedCuts
+    memory: Memory
 
 
 def _continuous(search: InOutSearch, groups: Tiers, cutoff: float = np.inf) -> tuple[Point | None, DualBound]:
@@ -132,69 +131,58 @@ def optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
     return plan, proof
 
 
-@dataclass(frozen=True)
-class Run:
-    """A search that has its first point, and the way back to the problem as it was given."""
-
-    search: InOutSearch
-    parts: Decomposition
-    scale: ScaleFactors
-    undo: Undo
-
-    def restated(
-        self, plan: Point, proof: DualBound, surcharge: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The values and the duals."""
-        parts, scale = self.parts, self.scale
-        with self.search.context.stopwatch("writing back"):
-            x = parts.values(plan.y, plan.dispatch)[: len(scale.column)] * scale.column
-            return self.undo(x, parts.duals(proof)[: len(scale.row)] * scale.row * scale.cost, surcharge)
+def _narrow(run: Run) -> None:
+    """Leave out the stores that the search turns away from, as it nears the optimum."""
+    for relative in NARROW_AT if run.shortlist.applies else ():
+        run.search.approach(relative, STALL_ITERATIONS)
+        proposed = run.parts.placed(run.search.lately_proposed())
+        if left_out := run.shortlist.without_idle_stores(proposed, run.parts.left_out):
+            run.leave_out(left_out, run.search.centre.y, run.search.step)
 
 
-@contextmanager
-def started(problem: Problem, settings: Settings, saved: start.SavedCuts | None, known_bound: float) -> Iterator[Run]:
-    with settings.stopwatch("splitting"):
-        small, undo = presolve(problem, settings.units.power)
-        small, scale = scaled(small, settings.units)
-        parts = Decomposition(split(small, settings.block_length))
-    if not parts.blocks:
-        raise GaveUp("it has no dispatch to split")
-
-    def gap_unit(cost: float) -> float:
-        return settings.gap_unit(cost * scale.cost) / scale.cost
-
-    executor, master = ThreadPoolExecutor(settings.limits.threads), Master(parts.master, parts.blocks)
-    master.integer_bound = known_bound / scale.cost
-    context = SearchContext(
-        executor,
-        settings.stopwatch,
-        settings.limits,
-        tolerance=lambda cost: AIM * settings.gap * gap_unit(cost),
-        report=lambda cost, bound: settings.progress(max(cost - bound, 0) / gap_unit(cost)),
-    )
-    search = InOutSearch(master, context)
-    try:
-        if np.isnan(parts.master.guess).all():
-            search.restart(start.cold_start(parts, context))
-        else:
-            with settings.stopwatch("blocks"):
-                has_cuts = start.restate(saved, parts, search)
-            # Restated cuts are good enough to follow all the way.
-            search.restart(start.warm_start(parts, search), 1.0 if has_cuts else FIRST_STEP)
-        yield Run(search, parts, scale, undo)
-    finally:
-        executor.shutdown(cancel_futures=True)
-
-
-def solve(problem: Problem, settings: Settings, saved: start.SavedCuts | None, known_bound: float) -> Result:
-    """Raises Infeasible, GaveUp, or OutOfTime where time ran out before any feasible point was found."""
-    with started(problem, settings, saved, known_bound) as run:
+def _priced_optimum(run: Run) -> tuple[Point, DualBound, np.ndarray]:
+    """The optimum with its duals, once no candidate that is left out would lower it."""
+    for turn in itertools.count():
         try:
-            (plan, proof), finished = optimum(run.search, settings), True
+            if not turn:
+                _narrow(run)
+            plan, proof = optimum(run.search, run.settings)
+        except GaveUp:
+            if run.search.best is None and run.search.incumbent is None:
+                run.settings.seek_causes()  # far quicker than failing again on each larger problem
+            if not run.parts.left_out:
+                raise
+            run.start_over()  # there may be no plan without them
+            continue
+        with run.context.stopwatch("writing back"):
+            dual = run.parts.duals(proof)
+        if not (wanted := pricing.wanted(run, dual, run.context.tolerance(plan.cost))):
+            break
+        left_out = run.shortlist.but_for(wanted, run.parts.left_out) if turn < MOST_RETURNS else []
+        run.leave_out(left_out, plan.y)
+    return plan, proof, dual
+
+
+def _stopped_early(run: Run) -> tuple[Point, DualBound, np.ndarray]:
+    if run.parts.left_out:  # only the cuts of the whole problem bound it
+        search, parts = run.search, run.parts
+        run.leave_out((), search.centre.y)
+        if search.incumbent is not None:
+            run.search.penalty = search.penalty
+            run.search.evaluate(parts.placed(search.incumbent.y)[run.parts.master_columns])
+    plan, proof = _best_so_far(run.search)
+    return plan, proof, run.parts.duals(proof)
+
+
+def solve(problem: Problem, settings: Settings, memory: Memory | None, known_bound: float) -> Result:
+    """Raises Infeasible, GaveUp, or OutOfTime where time ran out before any feasible point was found."""
+    with started(problem, settings, memory) as run:
+        run.search.master.integer_bound = known_bound / run.scale.cost
+        try:
+            (plan, proof, dual), finished = _priced_optimum(run), True
         except OutOfTime:
-            (plan, proof), finished = _best_so_far(run.search), False
+            (plan, proof, dual), finished = _stopped_early(run), False
     master = run.search.master
     is_whole = master.problem.integer.any()
     bound = run.scale.cost * (master.integer_bound if is_whole else proof.bound)
-    solution = Solution(*run.restated(plan, proof), bound if is_whole else np.nan, finished)
-    return Result(solution, bound, start.save(run.parts, run.search))
+    return Result(Solution(*run.restated(plan, dual), bound if is_whole else np.nan, finished), bound, run.memory())

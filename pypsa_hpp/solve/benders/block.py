@@ -13,9 +13,6 @@ from pypsa_hpp.solve.model.problem import slack_columns
 from pypsa_hpp.solve.model.scaling import PRICE
 from pypsa_hpp.solve.outcomes import GaveUp, SeemsUnbounded
 
-Basis = tuple[tuple[int, ...], np.ndarray, np.ndarray, np.ndarray | None]
-"""A block's shape, its active and its elastic rows, and its basis."""
-
 # The price of slack on a border starts low, since steep cuts say little, and rises only if it must.
 FIRST_PENALTY = 3 * PRICE
 # Slack on any other row stands in for capacity, which is paid for in a few hours of the year.
@@ -37,6 +34,17 @@ class Cut:
     dual: np.ndarray
     """Of `rows`; the other rows' duals are zero."""
     at: np.ndarray
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Where a block's solver stands, as masks of its columns and of its rows."""
+
+    basic: np.ndarray
+    tight: np.ndarray
+    """The rows that are not basic."""
+    active: np.ndarray
+    elastic: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -80,13 +88,13 @@ class Block:
         self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
         self.penalty = FIRST_PENALTY
         self._solver: highspy.Highs | None = None
-        self._basis: np.ndarray | None = None
+        self._basis: Basis | None = None
 
     def _new_solver(self) -> highspy.Highs:
-        slack, rows = slack_columns(self.elastic, self.lower, self.upper)
-        count = len(rows)
+        slack, self._slack_rows = slack_columns(self.elastic, self.lower, self.upper)
+        count = len(self._slack_rows)
         self._matrix = sp.hstack([self.own, slack], format="csr")
-        self._slack_kind = np.where(self.on_border[rows], 0, 1)
+        self._slack_kind = np.where(self.on_border[self._slack_rows], 0, 1)
         solver = highs.new(
             self._matrix[self.active],
             (self.lower[self.active], self.upper[self.active]),
@@ -98,22 +106,25 @@ class Block:
             simplex_dual_edge_weight_strategy=highs.DEVEX,
         )
         if self._basis is not None:
-            highs.set_basis(solver, self._basis)
+            highs.set_basis(solver, np.pad(self._basis.basic, (0, count)), ~self._basis.tight[self.active])
         return solver
 
-    def state(self) -> Basis:
-        return self.own.shape, self.active, self.elastic, None if self._solver is None else highs.basis(self._solver)
+    def state(self) -> Basis | None:
+        if self._solver is None or (found := highs.basis(self._solver)) is None:
+            return self._basis
+        basic, active = np.zeros(self._matrix.shape[1], dtype=bool), np.zeros(len(self.lower), dtype=bool)
+        basic[found[found >= 0]], active[self.active] = True, True
+        tight = active.copy()
+        tight[self.active[-1 - found[found < 0]]] = False
+        tight[self._slack_rows[basic[len(self.cost) :]]] = False  # a row stands in for its slack
+        return Basis(basic[: len(self.cost)], tight, active, self.elastic)
 
-    def inherit(self, state: Basis) -> None:
-        """Start from the basis of a block of the same shape."""
-        shape, active, elastic, basis = state
-        if (
-            self._solver is None
-            and self._basis is None
-            and shape == self.own.shape
-            and np.isin(self.active, active).all()
-        ):
-            self.active, self.elastic, self._basis = active, elastic | self.on_border, basis
+    def inherit(self, basis: Basis | None) -> None:
+        """Start from a basis of the same shape, unless it has one."""
+        is_new = self._solver is None and self._basis is None
+        if is_new and basis is not None and (len(basis.active), len(basis.basic)) == self.own.shape:
+            self.active = np.union1d(self.active, np.flatnonzero(basis.active))
+            self.elastic, self._basis = basis.elastic | self.on_border, basis
 
     def _move(self, solver: highspy.Highs, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
         low, high, _, _ = self.bounds.at(y)

@@ -8,6 +8,7 @@ NUDGE = 1e-9  # far below the solver's tolerance, and far above rounding
 ROUNDED_COST = 1e-5
 FAR = 1e30  # stands in for infinity, which would give NaN times zero
 DIRECTION_DIGITS = 11
+Implied = tuple[sp.csr_array, np.ndarray, sp.csr_array]
 
 
 class MovingBounds:
@@ -21,10 +22,12 @@ class MovingBounds:
         bounds: tuple[np.ndarray, np.ndarray],
     ) -> None:
         self.column, self.entry = own.indices, own.data
-        self.slope = sp.csr_array(sp.diags_array(1 / self.entry) @ shared)
-        self.floor, self.ceiling = np.sort(np.array(row_bounds) / self.entry, axis=0)
+        per_entry = np.repeat(self.entry, np.diff(shared.indptr))
+        self.slope = sp.csr_array((shared.data / per_entry, shared.indices, shared.indptr), shared.shape)
+        ends = [end / self.entry for end in row_bounds]
+        self.floor, self.ceiling = np.minimum(*ends), np.maximum(*ends)
         self.lower, self.upper = bounds
-        self.columns = np.unique(self.column).astype(np.int32)
+        self.columns = np.flatnonzero(np.bincount(self.column)).astype(np.int32)
 
     def at(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each column's bounds, and each row's."""
@@ -58,7 +61,7 @@ class MovingBounds:
             return share, -np.inf
         return share, float((reduced * np.where(unbounded, 0, bound)).sum())
 
-    def implied(self, y_lower: np.ndarray, y_upper: np.ndarray) -> tuple[sp.csr_array, np.ndarray, sp.csr_array]:
+    def implied(self, y_lower: np.ndarray, y_upper: np.ndarray) -> Implied:
         """The rows `matrix @ y ≥ least` that keep every lower bound below every upper one.
 
         The third value says which of our own rows each one combines, for its dual.
@@ -66,14 +69,17 @@ class MovingBounds:
         count, width = len(self.column), len(self.lower)
         column = np.r_[self.column, np.arange(width)]  # the fixed bounds follow the moving ones
         floor, ceiling = np.r_[self.floor, self.lower], np.r_[self.ceiling, self.upper]
-        moving = np.zeros(width, dtype=bool)
-        moving[self.column] = True
+        highest = np.r_[self.floor - _least(self.slope, y_lower, y_upper), self.lower]
+        lowest = np.r_[self.ceiling + _least(-self.slope, y_lower, y_upper), self.upper]
+        top, bottom = np.full(width, -np.inf), np.full(width, np.inf)
+        np.maximum.at(top, column, highest)
+        np.minimum.at(bottom, column, lowest)
 
-        def members(limit: np.ndarray) -> sp.csr_array:
-            rows = np.flatnonzero(np.isfinite(limit) & moving[column])
+        def members(may_cross: np.ndarray) -> sp.csr_array:
+            rows = np.flatnonzero(may_cross)
             return sp.csr_array((np.ones(len(rows)), (rows, column[rows])), shape=(len(column), width))
 
-        low, high = (members(floor) @ members(ceiling).T).tocoo().coords
+        low, high = (members(highest > bottom[column]) @ members(lowest < top[column]).T).tocoo().coords
         pair = np.arange(len(low))
         combine = sp.csr_array(
             (np.repeat([1.0, -1.0], len(low)), (np.r_[pair, pair], np.r_[low, high])),
@@ -81,10 +87,16 @@ class MovingBounds:
         )[:, :count]
         matrix, least = sp.csr_array(combine @ self.slope), floor[low] - ceiling[high]
         matrix.eliminate_zeros()
-        least_activity = matrix.maximum(0) @ np.maximum(y_lower, -FAR) + matrix.minimum(0) @ np.minimum(y_upper, FAR)
+        least_activity = _least(matrix, y_lower, y_upper)
         needed = np.flatnonzero((least_activity < least) & ((np.diff(matrix.indptr) > 0) | (least > NUDGE)))
         needed = needed[tightest(matrix[needed], least[needed])]
         return matrix[needed], least[needed], combine[needed]
+
+
+def _least(matrix: sp.csr_array, y_lower: np.ndarray, y_upper: np.ndarray) -> np.ndarray:
+    """The least that `matrix @ y` can be."""
+    y = np.where(matrix.data > 0, np.maximum(y_lower, -FAR)[matrix.indices], np.minimum(y_upper, FAR)[matrix.indices])
+    return sp.csr_array((matrix.data * y, matrix.indices, matrix.indptr), matrix.shape) @ np.ones(matrix.shape[1])
 
 
 def tightest(matrix: sp.csr_array, least: np.ndarray) -> np.ndarray:
@@ -93,4 +105,4 @@ def tightest(matrix: sp.csr_array, least: np.ndarray) -> np.ndarray:
     probes = np.random.default_rng(0).uniform(1, 2, (matrix.shape[1], 2))
     direction = np.round(matrix @ probes / norm[:, None], DIRECTION_DIGITS)
     order = np.argsort(-least / norm, kind="stable")
-    return np.sort(order[np.unique(direction[order], axis=0, return_index=True)[1]])
+    return np.sort(order[np.unique(direction[order] @ [1, 1j], return_index=True)[1]])

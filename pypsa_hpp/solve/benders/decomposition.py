@@ -1,16 +1,19 @@
 """A split problem as its blocks and its master's rows, and the way back to the whole."""
 
-import hashlib
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from pypsa_hpp.solve.benders.block import Block, Cut
-from pypsa_hpp.solve.benders.bounds import tightest
+from pypsa_hpp.solve.benders.bounds import Implied, tightest
+from pypsa_hpp.solve.benders.candidates import Candidate
 from pypsa_hpp.solve.benders.split import Split
-from pypsa_hpp.solve.model.hashing import row_kinds
 from pypsa_hpp.solve.model.problem import Problem
+
+NOWHERE = -2  # the block of what is left out
 
 
 @dataclass(frozen=True)
@@ -23,41 +26,60 @@ class DualBound:
 
 
 def _groups(label: np.ndarray, count: int) -> list[np.ndarray]:
-    """The positions of each label from −1 to count − 1."""
-    order = np.argsort(label, kind="stable")
-    return np.split(order, np.searchsorted(label[order], np.arange(count)))
+    """The positions of each label from NOWHERE to count − 1."""
+    order = np.argsort((label - NOWHERE).astype(np.min_scalar_type(count - NOWHERE)), kind="stable").astype(np.int32)
+    return np.split(order, np.searchsorted(label[order], np.arange(-1, count)))
+
+
+@dataclass(frozen=True)
+class Ids:
+    """Of a block's rows, of its own columns, and of the master's that it uses."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    uses: np.ndarray
 
 
 class Decomposition:
-    def __init__(self, split: Split) -> None:
-        p = split.problem
-        self.shape = p.matrix.shape
-        self._master_rows, *self._rows = _groups(split.row_block, split.count)
-        self._master_columns, *self._columns = _groups(split.column_block, split.count)
-        master = p.rows(self._master_rows).columns(self._master_columns)
-        # Every block numbers its columns alike: the master's first, then its own.
-        width, local = len(self._master_columns), np.empty(self.shape[1], dtype=np.int32)
-        local[self._master_columns] = np.arange(width)
-        for columns in self._columns:
-            local[columns] = width + np.arange(len(columns))
-        self.blocks, kind = [], row_kinds(p)
-        for number, (rows, columns) in enumerate(zip(self._rows, self._columns, strict=True)):
-            part = p.matrix[rows]
-            part = sp.csr_array((part.data, local[part.indices], part.indptr), (len(rows), width + len(columns)))
-            row_bounds, bounds = (p.row_lower[rows], p.row_upper[rows]), (p.lower[columns], p.upper[columns])
-            own, shared = part[:, width:], part[:, :width]
-            cost, border = p.cost[columns], master.step >= 0
-            self.blocks.append(Block(number, own, shared, row_bounds, cost, bounds, border, kind[rows]))
-        self.master = self._with_implied_rows(master)
-        shapes = [(*block.own.shape, len(block.uses)) for block in self.blocks]
-        self.layout = hashlib.blake2b(np.r_[p.column_id, split.column_block, np.ravel(shapes)].tobytes()).digest()
-        """Equal where the same columns of the model are split in the same way."""
+    """What is `left_out` is zero, and so are the duals of its rows. A sample has `only` some of the blocks."""
 
-    def _with_implied_rows(self, master: Problem) -> Problem:
+    def __init__(
+        self, split: Split, executor: Executor, left_out: Sequence[Candidate] = (), only: Sequence[int] | None = None
+    ) -> None:
+        p, row_block, column_block = split.problem, split.row_block.copy(), split.column_block.copy()
+        self.shape, self.left_out = p.matrix.shape, left_out
+        if left_out:
+            column_block[np.concatenate([candidate.columns for candidate in left_out])] = NOWHERE
+            row_block[p.row_maximum(column_block) < 0] = -1
+            row_block[np.concatenate([candidate.rows for candidate in left_out])] = NOWHERE
+        _, self._master_rows, *self._rows = _groups(row_block, split.count)
+        _, self.master_columns, *self._columns = _groups(column_block, split.count)
+        master = p.rows(self._master_rows).columns(self.master_columns)
+        # Every block numbers its columns alike: the master's first, then one for all that is left out, then its own.
+        width = len(self.master_columns)
+        local = np.full(self.shape[1], width, dtype=np.int32)
+        local[self.master_columns] = np.arange(width)
+        for columns in self._columns:
+            local[columns] = width + 1 + np.arange(len(columns))
+
+        def block_of(number: int) -> tuple[Block, Ids, Implied]:
+            rows, columns = self._rows[number], self._columns[number]
+            part = p.matrix[rows]
+            part = sp.csr_array((part.data, local[part.indices], part.indptr), (len(rows), width + 1 + len(columns)))
+            own, shared = part[:, width + 1 :], part[:, :width]
+            row_bounds, bounds = (p.row_lower[rows], p.row_upper[rows]), (p.lower[columns], p.upper[columns])
+            block = Block(number, own, shared, row_bounds, p.cost[columns], bounds, master.step >= 0, split.kind[rows])
+            ids = Ids(p.row_id[rows[~block.is_bound]], p.column_id[columns], master.column_id[block.uses])
+            return block, ids, block.bounds.implied(master.lower[block.uses], master.upper[block.uses])
+
+        made = list(executor.map(block_of, range(split.count) if only is None else only))
+        self.blocks, self.ids = [block for block, _, _ in made], {block.number: ids for block, ids, _ in made}
+        self.master = self._with_implied_rows(master, [implied for _, _, implied in made])
+
+    def _with_implied_rows(self, master: Problem, implied: list[Implied]) -> Problem:
         """Add what the blocks' bounds ask of the sizes, such as room for the autonomy floor."""
         matrices, leasts, self._origins = [master.matrix[:0]], [np.zeros(0)], []
-        for block in self.blocks:
-            matrix, least, origin = block.bounds.implied(master.lower[block.uses], master.upper[block.uses])
+        for block, (matrix, least, origin) in zip(self.blocks, implied, strict=True):
             shape = (len(least), master.matrix.shape[1])
             matrices.append(sp.csr_array((matrix.data, block.uses[matrix.indices], matrix.indptr), shape))
             leasts.append(least)
@@ -66,9 +88,14 @@ class Decomposition:
         self._implied = tightest(matrix, least)
         return master.with_rows(matrix[self._implied], least[self._implied], np.full(len(self._implied), np.inf))
 
+    def placed(self, y: np.ndarray) -> np.ndarray:
+        """The master's values among all columns."""
+        x = np.zeros(self.shape[1])
+        x[self.master_columns] = y
+        return x
+
     def values(self, y: np.ndarray, dispatch: list[np.ndarray]) -> np.ndarray:
-        x = np.empty(self.shape[1])
-        x[self._master_columns] = y
+        x = self.placed(y)
         for columns, values in zip(self._columns, dispatch, strict=True):
             x[columns] = values
         return x

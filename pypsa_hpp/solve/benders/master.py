@@ -21,6 +21,8 @@ COST_UNIT = 1024.0
 MOST_IDLE_SOLVES = 5
 SHELVED_AT_ONCE = 0.2  # of the cuts at least, since each removal costs HiGHS a new factorisation
 CUT_TOLERANCE = 10 * highs.PRIMAL_TOLERANCE
+# Shelved cuts cannot change these. They can where the rest are unbounded, on which HiGHS may also fail.
+NO_OPTIMUM = (highs.Status.kInfeasible, highs.Status.kObjectiveBound)
 # What HiGHS leaves of a reduced cost here, or drops from a cut as too small, is COST_UNIT times as large in the
 # certificate.
 PRECISION: dict[str, Any] = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
@@ -152,12 +154,12 @@ class Master:
     def _solve(self, lower: np.ndarray, upper: np.ndarray, feasible: bool = True) -> tuple[np.ndarray, float]:
         """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded."""
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
-        while (status := highs.run(self._solver, feasible)) in (highs.Status.kOptimal, highs.Status.kUnbounded):
+        while (status := highs.run(self._solver, feasible)) not in NO_OPTIMUM:
             solution = self._solver.getSolution()
             values = highs.values(solution.col_value)
             if len(needed := self._needed(values if status == highs.Status.kOptimal else None)):
                 self._activate(needed)
-            elif status == highs.Status.kUnbounded:
+            elif status != highs.Status.kOptimal:
                 break
             else:
                 self._values, self._dual = values, highs.values(solution.row_dual)

@@ -7,13 +7,13 @@ from pypsa_hpp.solve.benders.search import CLOSE_ENOUGH, InOutSearch, Point
 from pypsa_hpp.solve.outcomes import GaveUp
 from pypsa_hpp.solve.settings import Tiers
 
-# A group with less than this share of the investment is probably left over from the steps.
+# A group with less than this share of a period's investment is probably left over from the steps.
 NEGLIGIBLE = 2e-3
 # The polished point starts near its goal, so its first step is long.
 FIRST_STEP = 0.5
 
 
-def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
+def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float, periods: int) -> None:
     """Fix at zero as many groups as the cuts allow below the ceiling, smallest first."""
     sizes = np.flatnonzero((master.problem.step < 0) & (master.lower == 0) & ~master.problem.integer)
     price = np.abs(master.problem.cost)
@@ -32,7 +32,7 @@ def _close(master: Master, tiers: Tiers, y: np.ndarray, ceiling: float) -> None:
                 attempt(groups[: len(groups) // 2])
                 attempt(groups[len(groups) // 2 :])
 
-    limit = NEGLIGIBLE * spent[sizes].sum()
+    limit = NEGLIGIBLE * spent[sizes].sum() / periods
     for tier in tiers:
         groups = sorted((np.intersect1d(group, sizes) for group in tier), key=lambda group: spent[group].sum())
         attempt([group for group in groups if spent[group].sum() <= limit])
@@ -49,7 +49,7 @@ def polish(search: InOutSearch, tiers: Tiers | None, bound: float, give_up: floa
     try:
         with search.context.stopwatch("master"):
             if tiers is not None:
-                _close(master, tiers, centre.y, bound + CLOSE_ENOUGH * tolerance)
+                _close(master, tiers, centre.y, bound + CLOSE_ENOUGH * tolerance, search.context.periods)
             start = centre.y if tiers is None else master.optimum()[0]
         search.restart(start, FIRST_STEP)
         search.settle(bound + tolerance, give_up)

@@ -1,5 +1,6 @@
 """Benders iterations: in-out steps from the stability centre towards the master's proposal, in a trust region."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -31,6 +32,7 @@ FIRST_STEP, SHORTEST_STEP, GOOD_FORECAST = 0.1, 0.05, 0.5
 FIRST_RADIUS, LEAST_SIZE = 2.0, QUANTITY / 4
 # A point within this share of the tolerance of the cuts' optimum is as good as any.
 CLOSE_ENOUGH = 0.25
+LATEST = 3  # proposals are remembered
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class SearchContext:
     tolerance: Callable[[float], float]
     """The absolute gap that is good enough at a given cost."""
     report: Callable[[float, float], None]
+    periods: int = 1
 
 
 class InOutSearch:
@@ -61,9 +64,14 @@ class InOutSearch:
         """The cheapest point without slack since the last restart."""
         self.incumbent: Point | None = None
         """The cheapest of all those that could be a plan."""
+        self._proposals: deque[np.ndarray] = deque(maxlen=LATEST)
 
     def merit(self, point: Point) -> float:
         return point.cost + self._penalty_cost(point)
+
+    def lately_proposed(self) -> np.ndarray:
+        """The most that the latest proposals asked of each of the blocks' columns."""
+        return self.master.spread @ np.max(self._proposals or [self.centre.y], axis=0)
 
     def _penalty_cost(self, point: Point) -> float:
         return 0.0 if point.feasible else float(slack_prices(self.penalty) @ point.slack)
@@ -108,6 +116,7 @@ class InOutSearch:
             raise SeemsUnbounded("its cost seems to have no minimum")
         with self.context.stopwatch("master"):
             proposal, value = self.master.propose(y, self.radius * np.maximum(np.abs(y), LEAST_SIZE))
+        self._proposals.append(proposal)
         self._idle += 1
         if 0 < merit - value < (1 - LEAST_PROGRESS) * marked_gap or marked_merit - merit > LEAST_PROGRESS * marked_gap:
             self._mark_progress(merit, abs(merit - value))
@@ -178,6 +187,22 @@ class InOutSearch:
                 self._widen()
             else:
                 self._advance(proposal, value)
+
+    def rules_out(self, cost: float) -> DualBound | None:
+        """The proof that nothing costs less than this, or None once a point does."""
+        while self.best is None or self.best.cost >= cost:
+            with self.context.stopwatch("master"):
+                proof = self.master.prove()
+            if proof.bound >= cost:
+                return proof
+            proposal, value = self._propose()
+            if self.merit(self.centre) < cost:  # by its slack alone
+                self._raise_penalty()
+            elif value >= cost:
+                self._widen()
+            else:
+                self._advance(proposal, value)
+        return None
 
     def settle(self, target: float, give_up: float) -> None:
         """Seek a `best` that costs at most `target`, or is as good as any within the master's bounds.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from pypsa_hpp.solve.model.hashing import row_kinds
 from pypsa_hpp.solve.model.problem import Problem
 
 # A row with more entries than this outside its main block gets budgets instead of borders.
@@ -19,6 +20,8 @@ class Split:
     row_block: np.ndarray
     column_block: np.ndarray
     count: int
+    kind: np.ndarray
+    """Of each row."""
 
 
 def _activity(matrix: sp.csr_array, p: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -57,6 +60,7 @@ def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Prob
         sp.hstack([shares, sp.diags_array(-unit[row])]),
         np.where(np.isinf(p.row_lower[row]), -np.inf, 0),
         np.where(np.isinf(p.row_upper[row]), np.inf, 0),
+        p.row_id[row],
     )
     return taller, pairs[1]
 
@@ -85,4 +89,4 @@ def split(p: Problem, length: int) -> Split:
         block = np.r_[block, np.full(len(budget_block), -1)]
     row_block = np.where(p.row_maximum(block) >= 0, row_block, -1)
     used, place = np.unique(np.r_[-1, block], return_inverse=True)
-    return Split(p, np.searchsorted(used, row_block) - 1, place[1:] - 1, len(used) - 1)
+    return Split(p, np.searchsorted(used, row_block) - 1, place[1:] - 1, len(used) - 1, row_kinds(p))

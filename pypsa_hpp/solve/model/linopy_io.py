@@ -1,6 +1,8 @@
 """Read a linopy model into arrays, and write a solution back to it."""
 
 from collections.abc import Callable
+from typing import Any
+from zlib import crc32
 
 import linopy
 import numpy as np
@@ -37,18 +39,38 @@ def _positions(variable: linopy.Variable, dimension: str, index: pd.Index | None
     return np.broadcast_to(along.reshape(shape), variable.shape)
 
 
+def _times(model: linopy.Model, snapshots: pd.Index, scenarios: pd.Index | None) -> dict[str, Any]:
+    """Each column's step, scenario and series. An investment period is a year of its own, as a scenario is."""
+    steps, cases, labels = [], [], []
+    for _, variable in model.variables.items():
+        own = variable.labels
+        live = own.values != -1
+        steps.append(_positions(variable, "snapshot", snapshots, -1)[live])
+        cases.append(_positions(variable, "scenario", scenarios, 0)[live])
+        timeless = [axis for axis, name in enumerate(own.dims) if name in ("snapshot", "scenario")]
+        last = own.values.max(axis=tuple(timeless), keepdims=True, initial=-1)
+        labels.append(np.broadcast_to(last, own.shape)[live])
+    step, scenario, series = np.concatenate(steps), np.concatenate(cases), np.concatenate(labels).astype(np.int64)
+    if isinstance(snapshots, pd.MultiIndex):
+        _, starts, periods = np.unique(snapshots.get_level_values(0), return_index=True, return_inverse=True)
+        period = np.r_[periods, 0].astype(np.int32)[step]
+        step = step - starts.astype(np.int32)[period]
+        scenario, series = (
+            scenario + period * (1 if scenarios is None else len(scenarios)),
+            series * len(starts) + period,
+        )
+    return {"step": step, "scenario": scenario, "series": series}
+
+
+def _row_ids(model: linopy.Model) -> np.ndarray:
+    """From each row's constraint and its place in it, so that one more rule changes no other's."""
+    labels = model.constraints.label_index.clabels
+    return labels + row_values(model, lambda name: (crc32(name.encode()) << 30) - model.constraints[name].range[0])
+
+
 def read(model: linopy.Model, snapshots: pd.Index, scenarios: pd.Index | None = None) -> Problem:
     """Take the model's arrays, and note when and in which scenario each column is."""
     arrays = model.matrices
-    step, scenario, series = [], [], []
-    for _, variable in model.variables.items():
-        labels = variable.labels
-        live = labels.values != -1
-        step.append(_positions(variable, "snapshot", snapshots, -1)[live])
-        scenario.append(_positions(variable, "scenario", scenarios, 0)[live])
-        timeless = [axis for axis, name in enumerate(labels.dims) if name in ("snapshot", "scenario")]
-        last = labels.values.max(axis=tuple(timeless), keepdims=True, initial=-1)
-        series.append(np.broadcast_to(last, labels.shape)[live])
     matrix = sp.csr_array(arrays.A if arrays.A is not None else (0, len(arrays.vlabels)))
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -56,13 +78,12 @@ def read(model: linopy.Model, snapshots: pd.Index, scenarios: pd.Index | None = 
         matrix,
         row_lower=np.where(arrays.sense == "<", -np.inf, arrays.b),
         row_upper=np.where(arrays.sense == ">", np.inf, arrays.b),
+        row_id=_row_ids(model),
         cost=arrays.c,
         lower=np.where(arrays.vtypes == "S", np.minimum(arrays.lb, 0), arrays.lb),  # semi-continuous may be 0
         upper=arrays.ub,
         integer=np.isin(arrays.vtypes, ["B", "I"]),
-        step=np.concatenate(step),
-        scenario=np.concatenate(scenario),
-        series=np.concatenate(series).astype(np.int64),
+        **_times(model, snapshots, scenarios),
         column_id=np.arange(matrix.shape[1]),
         origin=np.zeros(matrix.shape[1]),
         guess=np.full(matrix.shape[1], np.nan),
@@ -76,8 +97,12 @@ def columns_of(model: linopy.Model, labels: np.ndarray) -> np.ndarray:
 
 def row_values(model: linopy.Model, value_of: Callable[[str], float]) -> np.ndarray:
     """For each row, a number that depends on the name of its constraint."""
-    starts, values = zip(*sorted((c.range[0], value_of(name)) for name, c in model.constraints.items()), strict=True)
-    return np.array(values)[np.searchsorted(starts, model.constraints.label_index.clabels, side="right") - 1]
+    names = sorted(model.constraints, key=lambda name: model.constraints[name].range)
+    labels = model.constraints.label_index.clabels
+    starts = np.searchsorted(labels, [model.constraints[name].range[0] for name in names])
+    return np.repeat(
+        [value_of(name) for name in names] or np.zeros(0, dtype=int), np.diff(np.r_[starts, len(labels)].astype(int))
+    )
 
 
 def write(model: linopy.Model, solution: Solution, objective: float) -> None:

@@ -44,6 +44,8 @@ class Problem:
     matrix: sp.csr_array
     row_lower: np.ndarray
     row_upper: np.ndarray
+    row_id: np.ndarray
+    """Equal for the rows of two models that limit the same thing; −1 for a row of our own."""
     cost: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -62,7 +64,7 @@ class Problem:
     offset: float = 0.0
 
     def rows(self, keep: np.ndarray) -> "Problem":
-        kept = {name: getattr(self, name)[keep] for name in ("matrix", "row_lower", "row_upper")}
+        kept = {name: getattr(self, name)[keep] for name in ("matrix", "row_lower", "row_upper", "row_id")}
         return replace(self, **kept)
 
     def columns(self, keep: np.ndarray) -> "Problem":
@@ -71,17 +73,17 @@ class Problem:
 
     def summed(self, sums: sp.csr_array) -> "Problem":
         """The problem whose rows are these sums of ours."""
-        return replace(
-            self, matrix=sums @ self.matrix, row_lower=sums @ self.row_lower, row_upper=sums @ self.row_upper
-        )
+        summed = {name: sums @ getattr(self, name) for name in ("matrix", "row_lower", "row_upper")}
+        return replace(self, row_id=self.row_id[sums.indices[sums.indptr[:-1]]], **summed)
 
     def relaxed(self) -> "Problem":
         return replace(self, integer=np.zeros_like(self.integer))
 
-    def with_whole_numbers(self, x: np.ndarray) -> "Problem":
-        """The LP that is left once the whole numbers are fixed at those nearest to x."""
-        lower, upper = (np.where(self.integer, x.round(), bound) for bound in (self.lower, self.upper))
-        return replace(self.relaxed(), lower=lower, upper=upper)
+    def with_whole_numbers(self, x: np.ndarray, among: np.ndarray | bool = True) -> "Problem":
+        """What is left once the whole numbers, or those of them in a mask, are fixed at those nearest to x."""
+        fixed = self.integer & among
+        lower, upper = (np.where(fixed, x.round(), bound) for bound in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper, integer=self.integer & ~fixed)
 
     def with_columns(self, matrix: sp.sparray, **fields: np.ndarray | float) -> "Problem":
         """Append columns; unless `fields` says otherwise they are free of cost, timeless and 0 or more."""
@@ -94,12 +96,15 @@ class Problem:
             joined[name] = np.concatenate([old, np.broadcast_to(added[name], count).astype(old.dtype)])
         return replace(self, matrix=sp.hstack([self.matrix, sp.csr_array(matrix)], format="csr"), **joined)
 
-    def with_rows(self, matrix: sp.sparray, lower: np.ndarray, upper: np.ndarray) -> "Problem":
+    def with_rows(
+        self, matrix: sp.sparray, lower: np.ndarray, upper: np.ndarray, ids: np.ndarray | int = -1
+    ) -> "Problem":
         return replace(
             self,
             matrix=sp.vstack([self.matrix, sp.csr_array(matrix)], format="csr"),
             row_lower=np.r_[self.row_lower, lower],
             row_upper=np.r_[self.row_upper, upper],
+            row_id=np.r_[self.row_id, np.broadcast_to(ids, len(lower))],
         )
 
     def excess(self, x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Smaller problems that can only be cheaper: like plants are one plant, and each grid may be one bus."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,23 +10,22 @@ from scipy.sparse.csgraph import connected_components
 
 from pypsa_hpp.solve.model.hashing import mixed
 from pypsa_hpp.solve.model.problem import Problem, summing
+from pypsa_hpp.solve.pools.power_flow import Grid, PowerFlow
 from pypsa_hpp.solve.pools.symmetry import ColourRefinement
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Masks of the columns that are flows on passive branches, and of the rows that balance a bus."""
-
-    flows: np.ndarray
-    balances: np.ndarray
-
-
 class Symmetry:
-    """What is alike in a problem, once the grid is taken for one bus."""
+    """What is alike in a problem, once the grid is taken for one bus. The `limits` on its flows still hold."""
 
-    def __init__(self, p: Problem, grid: Grid) -> None:
+    def __init__(self, p: Problem, grid: Grid, limits: np.ndarray | None = None) -> None:
         if p.cost[grid.flows].any():  # without its flows, the problem would lose a term of its cost
             grid = replace(grid, flows=np.zeros_like(grid.flows))
+        self.added = sp.csr_array((0, len(p.row_id)))
+        """Our problem has more rows than the one given. Each is a sum of its rows."""
+        if limits is not None and len(limits):
+            rows, self.added = PowerFlow(p, grid).without_flows(limits)
+            p = p.with_rows(rows.matrix, rows.row_lower, rows.row_upper, rows.row_id)
+            grid = replace(grid, balances=np.pad(grid.balances, (0, len(rows.row_id))))
         self.problem, self.grid = p, grid
         flows = p.matrix[:, grid.flows]
         self.on_grid = np.diff(flows.indptr) > 0
@@ -45,6 +45,10 @@ class Symmetry:
         self.like_row = like[bus]
         """For each row, the first that is like it; −1 for the grid's own."""
 
+    @cached_property
+    def power_flow(self) -> PowerFlow:
+        return PowerFlow(self.problem, self.grid)
+
     def like_column(self, in_operation: bool = False) -> np.ndarray:
         """For each column, the first that is like it; −1 for the flows."""
         like = np.full(len(self.grid.flows), -1)
@@ -62,10 +66,17 @@ class Aggregation:
     column_sums: sp.csr_array
     broken_before: set[int] = field(default_factory=set)
     """The original's rows that stood in the way of sharing out an earlier plan."""
+    in_the_way: set[int] = field(default_factory=set)
+    """Those of them that no shares could keep together."""
 
     def copied(self, per_row: np.ndarray) -> np.ndarray:
         """For each of the original's rows, the value of the row that it went into, or 0."""
         return self.row_sums.T @ per_row
+
+    def duals(self, dual: np.ndarray) -> np.ndarray:
+        """Of the problem as it was given."""
+        own, of_added = np.split(self.copied(dual), [self.symmetry.added.shape[1]])
+        return own + self.symmetry.added.T @ of_added
 
     def shared_out(self, x: np.ndarray) -> np.ndarray:
         """Values for the original's columns, with an equal share for each copy."""

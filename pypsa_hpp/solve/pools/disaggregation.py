@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.model.hashing import row_kinds
 from pypsa_hpp.solve.model.problem import Problem, summing
 from pypsa_hpp.solve.model.scaling import QUANTITY
 from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry
+from pypsa_hpp.solve.pools.power_flow import PowerFlow
 from pypsa_hpp.solve.settings import Settings, Tiers
 
 # Each round adds the worst row of each kind; a siting that needs more than these is not near.
@@ -23,31 +23,6 @@ SITING = {
     "mip_feasibility_tolerance": highs.PRIMAL_TOLERANCE / 4,
     "mip_max_nodes": 200,
 }
-# Each grid's flows are one short of full rank, and this much damping makes their equations solvable.
-DAMPING = 1e-12
-
-
-class PowerFlow:
-    """The flows that follow from all other values, by the balances and Kirchhoff's voltage law."""
-
-    def __init__(self, p: Problem, flows: np.ndarray) -> None:
-        self.is_flow, self.columns, part = flows, np.flatnonzero(flows), p.matrix[:, flows]
-        self._rows = np.flatnonzero(np.diff(part.indptr))
-        laws = self._rows[(p.row_lower == p.row_upper)[self._rows]]
-        self._laws, self._demand, own = p.matrix[laws], p.row_lower[laws], part[laws]
-        # Least squares, since each grid has one balance more than its flows need.
-        self._weigh = own.T @ sp.diags_array(1 / own.multiply(own).sum(axis=1))
-        self._solve = splu(sp.csc_array(self._weigh @ own + DAMPING * sp.eye_array(len(self.columns)))).solve
-        hour = p.step.astype(np.int64) + (p.scenario.astype(np.int64) << 32)
-        self._hour = hour[self.columns[part.indices[part.indptr[self._rows]]]]
-
-    def settle(self, x: np.ndarray) -> None:
-        for _ in range(2):  # the second step mends the first one's rounding
-            x[self.columns] += self._solve(self._weigh @ (self._demand - self._laws @ x))
-
-    def with_their_hours(self, rows: np.ndarray) -> np.ndarray:
-        """These rows, and all that hold the flows of their hours."""
-        return np.union1d(rows, self._rows[np.isin(self._hour, self._hour[np.isin(self._rows, rows)])])
 
 
 class CopyShares:
@@ -73,8 +48,14 @@ class CopyShares:
         return [self.of[group][self.of[group] >= 0] for tier in ranked for group in reversed(tier)]
 
 
-def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[np.ndarray]) -> np.ndarray | None:
-    """Values that keep these rows, with as many groups at zero as a greedy pass finds; None if there are none.
+class NoShares(Exception):
+    def __init__(self, rows: np.ndarray) -> None:
+        self.rows = rows
+        """Those that stand in the way together, as far as they are known."""
+
+
+def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[np.ndarray]) -> np.ndarray:
+    """Values that keep these rows, with as many groups at zero as a greedy pass finds. Raises NoShares.
 
     The unknowns are the shares, the whole numbers, and the flows that the rows hold.
     """
@@ -95,7 +76,7 @@ def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[
             if found is None or found[group].any():
                 found = np.clip(highs.values(solver.getSolution().col_value), lower, upper)
         elif found is None:
-            return None
+            raise NoShares(np.flatnonzero(highs.conflict(solver)[: len(shift)]))
         else:
             solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], upper[group])
     assert found is not None
@@ -122,7 +103,7 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
     A row joins the search for the shares when it is first broken. They all stay for the pool's next plan.
     """
     symmetry, p = pool.symmetry, pool.symmetry.problem
-    shares, flows = CopyShares(symmetry, pool.shared_out(pooled)), PowerFlow(p, symmetry.grid.flows)
+    shares, flows = CopyShares(symmetry, pool.shared_out(pooled)), symmetry.power_flow
     unit, groups = settings.units.power / QUANTITY, shares.to_close(settings.groups, p.cost)
     # No share can mend what the pool's own rounding leaves.
     rounding = pool.copied(pool.problem.excess(pooled))
@@ -138,7 +119,10 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
         rows = replace(
             rows, matrix=rows.matrix / unit, row_lower=rows.row_lower / unit, row_upper=rows.row_upper / unit
         )
-        if (x := _gathered(rows, shares, flows, groups)) is None:
+        try:
+            x = _gathered(rows, shares, flows, groups)
+        except NoShares as conflict:
+            pool.in_the_way.update(watched[conflict.rows])
             return None
         flows.settle(x)
         if (broken := broken_rows(p, x, highs.PRIMAL_TOLERANCE * unit)).empty:

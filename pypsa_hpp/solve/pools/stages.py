@@ -3,32 +3,53 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pypsa_hpp.solve.benders import algorithm
-from pypsa_hpp.solve.benders.start import SavedCuts
+from pypsa_hpp.solve.benders.run import Memory
 from pypsa_hpp.solve.model.certificate import Certificate, Refused, certify
 from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible, SeemsUnbounded
-from pypsa_hpp.solve.pools import aggregation
+from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry, on_one_bus, on_the_grid
 from pypsa_hpp.solve.pools.disaggregation import disaggregate
+from pypsa_hpp.solve.pools.power_flow import Grid
 from pypsa_hpp.solve.settings import Settings
 
 logger = logging.getLogger(__name__)
 
-# Each pool, and the largest share of the equations at which it is worth the risk that its plan does not fit.
-POOLS = {"one bus": (aggregation.on_one_bus, 0.85), "grid": (aggregation.on_the_grid, 0.6)}
-FULL = "full"
+ONE_BUS, LIMITS, GRID, FULL = STAGES = ("one bus", "limits", "grid", "full")
+# The largest share of the equations at which a pool is worth the risk that its plan does not fit. Unlike sites are
+# built where the weather is best, and there the grid often binds.
+LARGEST = {ONE_BUS: 0.85, LIMITS: 0.6, GRID: 0.6}
+LARGEST_OF_UNLIKE_SITES = 0.5
+# The grid's limits that bind may be added so many times.
+LIMIT_ROUNDS = 2
+# What does not pool over so many steps will not over all, which takes longer to see.
+GLANCE = 72
+
+
+@dataclass(frozen=True)
+class Trail:
+    """What the stages of one solve leave for the next."""
+
+    memories: Mapping[str, Memory] = field(default_factory=dict)
+    """From each stage that ran."""
+    limits: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """The ids of the rows that the stage LIMITS held."""
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """Where a plan did not fit the sites, one near it will hardly do so."""
+        return STAGES[max(map(STAGES.index, self.memories), default=0) :]
 
 
 @dataclass(frozen=True)
 class Result:
     solution: Solution
     certificate: Certificate
-    saved: dict[str, SavedCuts]
-    """From each stage that ran."""
+    trail: Trail
 
 
 def _equations(p: Problem) -> int:
@@ -36,17 +57,46 @@ def _equations(p: Problem) -> int:
     return int((p.row_lower == p.row_upper).sum())
 
 
-def pools(p: Problem, grid: aggregation.Grid, settings: Settings) -> Iterator[tuple[str, aggregation.Aggregation]]:
+def _pays(pool: Aggregation, stage: str) -> bool:
+    p = pool.symmetry.problem
+    is_risky = pool.symmetry.grid.flows.any() and (pool.problem.step < 0).sum() == (p.step < 0).sum()
+    return _equations(pool.problem) <= (LARGEST_OF_UNLIKE_SITES if is_risky else LARGEST[stage]) * _equations(p)
+
+
+def _may_pay(p: Problem, grid: Grid) -> bool:
+    if p.step.max(initial=0) < 10 * GLANCE:
+        return True
+    rows, columns = p.row_maximum(p.step) < GLANCE, p.step < GLANCE
+    symmetry = Symmetry(p.rows(rows).columns(columns), Grid(grid.flows[columns], grid.balances[rows]))
+    return _pays(on_one_bus(symmetry), ONE_BUS)
+
+
+def pools(p: Problem, grid: Grid, settings: Settings, trail: Trail) -> Iterator[tuple[str, Aggregation]]:
+    """Each with its stage. The next one holds the limits that stood in the way of the last one's plan."""
     with settings.stopwatch("splitting"):
-        symmetry = aggregation.Symmetry(p, grid)
-    for stage, (pooled, largest) in POOLS.items():
+        stages = trail.stages if FULL not in trail.memories and _may_pay(p, grid) else ()
+    limits = np.flatnonzero(np.isin(p.row_id, trail.limits)) if len(trail.limits) else trail.limits
+    plain = None
+    for _ in range(1 + LIMIT_ROUNDS if LIMITS in stages else 0):
         with settings.stopwatch("splitting"):
-            pool = pooled(symmetry)
-        if _equations(pool.problem) > largest * _equations(p):
-            return
+            pool = on_one_bus(symmetry := Symmetry(p, grid, limits))
+        stage, plain = (LIMITS, plain) if len(limits) else (ONE_BUS, symmetry)
+        if not _pays(pool, stage):
+            if stage == ONE_BUS:  # the others are larger
+                return
+            break
         yield stage, pool
         if not symmetry.grid.flows.any():  # the next pool would be the same
             return
+        more = symmetry.power_flow.limits_like(np.array(list(pool.in_the_way)))
+        if np.isin(more, limits).all():
+            break
+        limits = np.union1d(limits, more)
+    if GRID in stages and grid.flows.any():
+        with settings.stopwatch("splitting"):
+            pool = on_the_grid(plain or Symmetry(p, grid))
+        if _pays(pool, GRID):
+            yield GRID, pool
 
 
 def _certified(p: Problem, solution: Solution, bound: float, settings: Settings) -> Certificate:
@@ -60,23 +110,29 @@ def _certified(p: Problem, solution: Solution, bound: float, settings: Settings)
     return certificate
 
 
-def solve(p: Problem, grid: aggregation.Grid, settings: Settings, earlier: Mapping[str, SavedCuts]) -> Result:
+def _guessed(pool: Aggregation, guess: np.ndarray) -> Problem:
+    return replace(pool.problem, guess=pool.column_sums @ guess)
+
+
+def solve(p: Problem, grid: Grid, settings: Settings, earlier: Trail | None = None) -> Result:
     """Raises what `algorithm.solve` raises. A pool is a relaxation: if it has no plan, the problem has none."""
-    saved, bound = {}, -np.inf
-    for stage, pool in pools(p, grid, settings):
+    earlier, memories, bound, guess = earlier or Trail(), {}, -np.inf, p.guess
+    for stage, pool in pools(p, grid, settings, earlier):
         try:
             with suppress(SeemsUnbounded, OutOfTime):
-                found = algorithm.solve(pool.problem, settings, earlier.get(stage), bound)
-                saved[stage] = found.saved
+                found = algorithm.solve(_guessed(pool, guess), settings, earlier.memories.get(stage), bound)
+                memories[stage] = found.memory
                 with settings.stopwatch("writing back"):
                     x = disaggregate(pool, found.solution.x, settings)
                 if x is not None:
-                    solution = replace(found.solution, x=x, dual=pool.copied(found.solution.dual))
-                    return Result(solution, _certified(p, solution, found.bound, settings), saved)
-                bound = max(bound, found.bound)
+                    solution = replace(found.solution, x=x, dual=pool.duals(found.solution.dual))
+                    trail = Trail(memories, pool.symmetry.problem.row_id[len(p.row_id) :].copy())
+                    return Result(solution, _certified(p, solution, found.bound, settings), trail)
+                bound, guess = max(bound, found.bound), pool.shared_out(found.solution.x)
         except SeemsInfeasible:
             raise
         except GaveUp as reason:
             logger.info("Going on from the pool %r to a larger problem, since %s.", stage, reason)
-    found = algorithm.solve(p, settings, earlier.get(FULL), bound)
-    return Result(found.solution, _certified(p, found.solution, found.bound, settings), saved | {FULL: found.saved})
+    found = algorithm.solve(replace(p, guess=guess), settings, earlier.memories.get(FULL), bound)
+    trail = Trail(memories | {FULL: found.memory})
+    return Result(found.solution, _certified(p, found.solution, found.bound, settings), trail)

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_hpp.solve.benders.start import SavedCuts
+from pypsa_hpp.solve.benders.run import Memory
 from pypsa_hpp.solve.model.problem import Problem
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime
 from pypsa_hpp.solve.pools import stages
-from pypsa_hpp.solve.pools.aggregation import Aggregation, Grid
+from pypsa_hpp.solve.pools.aggregation import Aggregation
 from pypsa_hpp.solve.pools.disaggregation import disaggregate
+from pypsa_hpp.solve.pools.power_flow import Grid
 from pypsa_hpp.solve.ranges.claims import claims
 from pypsa_hpp.solve.ranges.ends import Aim, End, kept
 from pypsa_hpp.solve.settings import Settings
@@ -33,7 +34,7 @@ def _stage(
     aims: Mapping[int, Aim],
     limit: float,
     settings: Settings,
-    saved: SavedCuts | None,
+    saved: Memory | None,
 ) -> Iterator[tuple[int, End]]:
     if pool is None:
         for number, claim in claims(p, aims, limit, settings, saved):
@@ -47,29 +48,25 @@ def _stage(
             with settings.stopwatch("writing back"):
                 sited[key] = disaggregate(pool, found.x, settings)
         if (x := sited[key]) is not None:
-            found = replace(found, x=x, dual=pool.copied(found.dual) if len(found.dual) else found.dual)
+            found = replace(found, x=x, dual=pool.duals(found.dual) if len(found.dual) else found.dual)
             yield from kept(number, p, aims[number], limit, replace(claim, solution=found), settings)
 
 
 def ends(
-    p: Problem, grid: Grid, aims: Sequence[Aim], limit: float, settings: Settings, saved: Mapping[str, SavedCuts]
+    p: Problem, grid: Grid, aims: Sequence[Aim], limit: float, settings: Settings, trail: stages.Trail
 ) -> Iterator[tuple[int, End]]:
     """An aim's number with each end that is found for it. The last one is proven, unless none could be."""
     wanted = dict(enumerate(aims))
 
     def problems() -> Iterator[tuple[str, Aggregation | None]]:
-        yield from stages.pools(p, grid, settings)
+        yield from stages.pools(p, grid, settings, trail)
         yield stages.FULL, None
 
-    # Where the optimum did not fit the sites, the plans around it will hardly do so.
-    order = [*stages.POOLS, stages.FULL]
-    too_small = order[: max(map(order.index, saved), default=0)]
     for stage, pool in problems():
-        if stage not in too_small:
-            with suppress(GaveUp, OutOfTime):
-                for number, end in _stage(p, pool, dict(wanted), limit, settings, saved.get(stage)):
-                    if end.is_proven:
-                        del wanted[number]
-                    yield number, end
+        with suppress(GaveUp, OutOfTime):
+            for number, end in _stage(p, pool, dict(wanted), limit, settings, trail.memories.get(stage)):
+                if end.is_proven:
+                    del wanted[number]
+                yield number, end
         if not wanted or not settings.limits.seconds_left:
             return

@@ -12,8 +12,9 @@ import numpy as np
 from pypsa_hpp.solve.benders import algorithm
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import nearest
+from pypsa_hpp.solve.benders.run import AIM, Memory, Run, started
+from pypsa_hpp.solve.benders.saved_cuts import REMEMBERED_PASSES
 from pypsa_hpp.solve.benders.search import Point
-from pypsa_hpp.solve.benders.start import REMEMBERED_PASSES, SavedCuts
 from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime
 from pypsa_hpp.solve.ranges.ends import Aim, Claim
@@ -26,7 +27,7 @@ logger = logging.getLogger(__name__)
 class Ranges:
     """One problem's searches. Each starts from the cuts and the plans of all those before it."""
 
-    def __init__(self, run: algorithm.Run, ids: np.ndarray, limit: float, settings: Settings) -> None:
+    def __init__(self, run: Run, ids: np.ndarray, limit: float, settings: Settings) -> None:
         self.ids = ids
         """The `column_id` of the problem as it was given."""
         self.run, first, limit = run, run.search, limit / run.scale.cost
@@ -62,7 +63,7 @@ class Ranges:
                 with search.context.stopwatch("master"):
                     y = master.whole_choice(strict, search.context.limits, self.totals)
                 furthest = (master.whole_bound - strict) / master.top_price
-                if best is not None and aim.at(best.y) - furthest <= algorithm.AIM * aim.resolution:
+                if best is not None and aim.at(best.y) - furthest <= AIM * aim.resolution:
                     return
                 if (choice := (y[integer] + 0.0).tobytes()) in tried:
                     raise GaveUp("its master's whole numbers went in a circle")
@@ -97,7 +98,8 @@ class Ranges:
         if not any(plan is known for known in self.plans):
             self.plans.append(plan)
         surcharge = cost * master.price * replace(aim, columns=self.ids[aim.columns]).direction(self.ids.max() + 1)
-        x, dual = self.run.restated(plan, proof or DualBound(np.nan, np.zeros(master.height - 1), []), surcharge)
+        dual = self.run.parts.duals(proof or DualBound(np.nan, np.zeros(master.height - 1), []))
+        x, dual = self.run.restated(plan, dual, surcharge)
         if not master.problem.integer.any():
             return Claim(Solution(x, dual if proof else np.zeros(0)), cost * master.price)
         fixed = aim.at(x) - master.aim.at(plan.y)
@@ -106,7 +108,7 @@ class Ranges:
 
 
 def claims(
-    p: Problem, aims: Mapping[int, Aim], limit: float, settings: Settings, saved: SavedCuts | None
+    p: Problem, aims: Mapping[int, Aim], limit: float, settings: Settings, saved: Memory | None
 ) -> Iterator[tuple[int, Claim]]:
     """Each aim's number and its claim. Raises GaveUp or OutOfTime if the search cannot even start.
 
@@ -117,7 +119,7 @@ def claims(
     own = replace(settings, limits=replace(settings.limits, threads=settings.limits.threads // len(lanes)))
 
     def work(take: Callable[[], tuple[int, Aim]]) -> None:
-        with algorithm.started(p, own, saved, -np.inf) as run:
+        with started(p, replace(own, store_kinds=()), saved) as run:
             ranges = Ranges(run, p.column_id, limit, own)
             while True:
                 try:

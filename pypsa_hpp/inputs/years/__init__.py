@@ -1,0 +1,1 @@
+"""From a one-year network to one with investment periods."""

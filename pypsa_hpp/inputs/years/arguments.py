@@ -1,0 +1,90 @@
+"""The arguments of `over_years`, and their checks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pypsa_hpp.errors import unknown
+from pypsa_hpp.island.finance import MOST_YEARS
+from pypsa_hpp.island.offers import is_number
+
+# No yearly change lasts at this rate, so it must be meant in per cent.
+MOST_CHANGE = 0.5
+RATES = ("load_growth", "thermal_cost_growth")
+
+
+def _is_year(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
+
+
+def _rate_faults(name: str, value: object, least: float = -MOST_CHANGE, most: float = MOST_CHANGE) -> Iterator[str]:
+    if not is_number(value, least, most):
+        is_per_cent = isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) / 100 <= most
+        hint = f"For {value:g} %, write {value / 100:g}." if is_per_cent else "For 3 %, write 0.03."  # type: ignore[operator]
+        yield f"{name} is {value!r}. Give a share a year, from {least:g} to {most:g}. {hint}"
+
+
+@dataclass(frozen=True)
+class Years:
+    periods: Any
+    end: Any = None
+    discount_rate: Any = None
+    load_growth: Any = 0.0
+    thermal_cost_growth: Any = 0.0
+    price_change: Any = None
+    degradation: Any = None
+    costs: Any = None
+    co2_limit: Any = None
+
+    @property
+    def starts(self) -> tuple[int, ...]:
+        return tuple(map(int, self.periods))
+
+    @property
+    def last_year(self) -> int:
+        """Unless it is given, the last period is as long as the one before."""
+        *_, before, last = self.starts[0] - 1, *self.starts
+        return 2 * last - before - 1 if self.end is None else int(self.end)
+
+    def _calendar_faults(self) -> Iterator[tuple[str, str]]:
+        if np.ndim(self.periods) != 1 or not len(self.periods) or not all(map(_is_year, self.periods)):
+            yield "periods", f"periods is {self.periods!r:.60}. Give the year in which each starts, as [2027, 2032]."
+        elif wrong := next(((one, other) for one, other in pairwise(self.starts) if other <= one), None):
+            yield (
+                "periods",
+                f"The periods are out of order: {wrong[1]} follows {wrong[0]}. List each once, earliest first.",
+            )
+        elif self.end is not None and not (_is_year(self.end) and self.end >= self.starts[-1]):
+            yield "end", f"end is {self.end!r}. Give the last year of the last period: {self.starts[-1]} or later."
+        elif self.last_year - self.starts[0] >= MOST_YEARS:
+            yield "end", f"The periods run from {self.starts[0]} to {self.last_year}. Give at most {MOST_YEARS} years."
+
+    def _limit_faults(self) -> Iterator[str]:
+        by_year = self.co2_limit if isinstance(self.co2_limit, Mapping) else {1: self.co2_limit}
+        if not all(_is_year(year) and (own is None or is_number(own, most=1e15)) for year, own in by_year.items()):
+            yield f"co2_limit is {self.co2_limit!r}. Give tonnes a year, or those by year, as {{2037: 5000}}."
+
+    def faults(self, offered: list[str], farms: list[str]) -> Iterator[tuple[str, str]]:
+        """Each with its argument. `offered` are the technologies that can be bought, and `farms` those that can age."""
+        yield from self._calendar_faults()
+        if self.discount_rate is not None:
+            yield from (("discount_rate", text) for text in _rate_faults("discount_rate", self.discount_rate, 0))
+        for name in RATES:
+            yield from ((name, text) for text in _rate_faults(name, getattr(self, name)))
+        yield from (("co2_limit", text) for text in self._limit_faults())
+        for name, known, kind, least in [
+            ("price_change", offered, "technology on offer,", -MOST_CHANGE),
+            ("degradation", farms, "kind of farm,", 0),
+        ]:
+            if not isinstance(given := getattr(self, name) or {}, Mapping):
+                yield name, f"{name} is {given!r}. Give a share a year for each technology, as {{'solar': 0.01}}."
+                continue
+            for technology, rate in given.items():
+                if technology not in known:
+                    wears = " A store wears by its cycles and its lifetime." * (technology in offered)
+                    yield name, f"{name}: {unknown(kind, technology, known)}{wears}"
+                yield from ((name, text) for text in _rate_faults(f"{name} of {technology}", rate, least))

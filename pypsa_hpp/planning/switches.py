@@ -1,0 +1,121 @@
+"""Where a model switches its thermal units, and which of them are alike."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from linopy import LinearExpression
+
+from pypsa_hpp.island import gensets, vintages
+from pypsa_hpp.island.carriers import RENEWABLE
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.limits import EACH_PERIOD
+from pypsa_hpp.island.names import Quantity
+from pypsa_hpp.island.view import View
+from pypsa_hpp.planning.model import PlanningModel
+from pypsa_hpp.rules import must_run, whole_units
+from pypsa_hpp.rules.core.model import ScenarioModel
+from pypsa_hpp.solve.commitment.counting import Counted, LikeUnits
+from pypsa_hpp.solve.commitment.switches import Switches
+from pypsa_hpp.solve.model import linopy_io
+from pypsa_hpp.solve.model.problem import Problem
+
+WINDOW_HOURS, LOOK_AHEAD_HOURS = 24, 12
+# A store that ends below the plan pays more than its energy would save, so that later windows find it there.
+SHORT_STORE_FACTOR = 1.5
+# With any of these, it matters which of two like units runs.
+OWN_HISTORY = (
+    "ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down", "p_set", "e_sum_min",
+    "e_sum_max", "maintainable", "p_nom_extendable", "p_nom_mod",
+)  # fmt: skip
+
+
+def window_steps(view: View) -> tuple[int, int]:
+    """The snapshots that a window keeps, and those that it looks ahead."""
+    step = view.weightings["stores"].mean()
+    keep, ahead = (max(1, round(hours / step)) for hours in (WINDOW_HOURS, LOOK_AHEAD_HOURS))
+    return keep, ahead
+
+
+def _like_units(fleet: Fleet, units: pd.Index) -> Iterator[pd.Index]:
+    """Groups of two or more that are alike in every input, and to every rule."""
+    view, named, table = fleet.view, fleet.rules.model_dump_json(), fleet.units.table.loc[units]
+    # With periods, PyPSA's own status goes on from one into the next.
+    table = table[~table["takes"] & ~(table["committable"] & (view.period is not None))]
+    chosen = must_run.chosen_units(fleet)
+    for component, names in fleet.units.by_component(table.index[table["component"] != "StorageUnit"]):
+        c, apart = view.n.components[component], vintages.having(view.n, component, OWN_HISTORY)
+        names = names[[name not in apart and json.dumps(name, ensure_ascii=False) not in named for name in names]]
+        outputs = c.defaults.index[~c.defaults["status"].str.startswith("Input")]
+        static = view.static(component).loc[names].drop(columns=[*outputs, "control"], errors="ignore")
+        limited = static.reindex(columns=list(EACH_PERIOD.values())).notna().any(axis=1)
+        series = [view.series(component, name) for name, frame in c.dynamic.items() if frame.size and name in static]
+        groups: dict[tuple, list[str]] = {}
+        for unit, name in names[~limited.to_numpy()].items():
+            hourly = (own.to_numpy().tobytes() for own in [chosen[unit], *(frame[name] for frame in series)])
+            groups.setdefault((*map(str, static.loc[name]), *hourly), []).append(unit)
+        yield from (pd.Index(group) for group in groups.values() if len(group) > 1)
+
+
+def _terms(s: ScenarioModel, expression: LinearExpression) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and the factors of an expression with one term, by snapshot and name."""
+    labels, factors = (
+        own.transpose("snapshot", "name", ...).values[..., 0] for own in (expression.vars, expression.coeffs)
+    )
+    return linopy_io.columns_of(s.model, labels), factors
+
+
+def _counts(s: ScenarioModel) -> pd.DataFrame:
+    table, found = s.units.table.loc[s.fleet.thermal], [pd.DataFrame(index=range(len(s.snapshots)))]
+    if len(units := table.index[table["committable"]]):
+        status = s.by_unit(units, lambda component, names: s.variable(f"{component}-status", names))
+        found.append(pd.DataFrame(_terms(s, status)[0], columns=units))
+    if s.rules.commitment == "whole" and len(units := gensets.tracked_units(s.fleet)):
+        found.append(pd.DataFrame(_terms(s, whole_units.count(s, units))[0], columns=units))
+    counts = pd.concat(found, axis=1)
+    return counts[table.index.intersection(counts.columns)]
+
+
+def _columns_of_group(s: ScenarioModel, units: pd.Index, on: np.ndarray) -> LikeUnits:
+    component, names = next(s.units.by_component(units))
+
+    def found(attributes: list[str], own: list[str]) -> list[np.ndarray]:
+        variables = [(Quantity(component, name).variable, pd.Index(names)) for name in attributes]
+        variables += [(s.own_name(name), units) for name in own]
+        return [
+            _terms(s, s.variable(name, labels))[0]
+            for name, labels in variables
+            if name in s.model.variables and labels[0] in s.model[name].indexes["name"]
+        ]
+
+    starts, stops = found(["start_up"], [whole_units.STARTS]), found(["shut_down"], [whole_units.STOPS])
+    were_on = bool(gensets.figure(s.fleet, units, "up_time_before").iloc[0] > 0)
+    return LikeUnits(on, found(["p", gensets.ONLINE], []), starts, stops, were_on)
+
+
+def counted(planning: PlanningModel, is_custom: bool = False) -> Counted:
+    """A user's own rows may tell like units apart, and the largest loss asks for the headroom of each."""
+    groups = []
+    for s in (s for s in planning.scenarios if not (is_custom or s.rules.largest_loss)):
+        on = _counts(s)
+        groups += [_columns_of_group(s, units, on[units].to_numpy()) for units in _like_units(s.fleet, on.columns)]
+    kinds = {name: number for number, name in enumerate(planning.model.constraints)}
+    return Counted(planning.problem, groups, linopy_io.row_values(planning.model, kinds.__getitem__))
+
+
+def switches_of(planning: PlanningModel, problem: Problem, keeps_reserve: bool) -> Switches:
+    """A spinning reserve that may give way limits no output."""
+    none = np.zeros(0, dtype=int)
+    units, free = [(none, none, none, none)], [none]
+    for s in planning.scenarios:
+        table, counts = s.units.table, _counts(s)
+        one = gensets.mw_of_one(s.fleet, counts.columns).dropna()
+        is_plain = ~table["curved"] & (s.units.ports.groupby("unit").size()[table.index] == 1)
+        if len(own := one.index[is_plain[one.index]]):
+            most = s.units.available(own) * one[own] * (s.rules.usable if keeps_reserve else 1)
+            units.append((counts[own].to_numpy(), *_terms(s, s.output(own)), most.to_numpy()))
+        if len(farms := table.index[is_plain & ~table["thermal"] & (table["role"] == RENEWABLE) & table["variable"]]):
+            free.append(_terms(s, s.output(farms))[0].ravel())
+    count, output, rate, most = (np.concatenate([part.ravel() for part in own]) for own in zip(*units, strict=True))
+    return Switches(problem, planning.grid, count, output, rate, most, np.concatenate(free))

@@ -1,0 +1,65 @@
+"""A period is planned for its mean year. Its last has more load, and may have lost a unit on the way."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pypsa_hpp.errors import listing
+from pypsa_hpp.island import horizon
+from pypsa_hpp.island.carriers import SHEDDING
+from pypsa_hpp.island.fleet import Fleet
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.units import grouped
+from pypsa_hpp.results.amounts import scale_of
+
+
+def _retired(fleet: Fleet, year: int) -> pd.Index:
+    """What is bought pays its annuity to the period's end, and so is kept going. What only exists is not."""
+    units = fleet.units
+    end = units.by_name(lambda component: fleet.view.static(component)[["build_year", "lifetime"]].sum(axis=1))
+    return units.table.index[(end <= year) & ~units.table["p_nom_extendable"]]
+
+
+def _most_supply(fleet: Fleet, gone: pd.Index, load: pd.DataFrame) -> pd.DataFrame:
+    """MW on each island, with every store as full as need be."""
+    view, rules, table = fleet.view, fleet.rules, fleet.units.table.drop(gone)[lambda rows: rows["role"] != SHEDDING]
+    most = (fleet.units.available(table.index).clip(lower=0) * fleet.units.size()[table.index]).fillna(0)
+    most.loc[:, table["thermal"]] *= rules.usable
+
+    def by_island(power: pd.DataFrame, buses: pd.Series) -> pd.DataFrame:
+        return grouped(power, buses.map(fleet.islands)).reindex(columns=load.columns, fill_value=0.0)
+
+    direct = by_island(most, table["bus"][table["capped"]])
+    if rules.direct_penetration is not None:
+        direct = direct.clip(upper=rules.direct_penetration * load.clip(lower=0))
+    links = view.dischargers
+    stored = (view.series("Link", "p_max_pu") * view.size("Link"))[links.index] * links["rating"] * rules.usable
+    return by_island(most, table["bus"][~table["capped"]]) + direct + by_island(stored, links["bus"])
+
+
+def _shortfall(fleet: Fleet, period: int) -> tuple[float, str]:
+    n = fleet.view.n
+    calendar, growth = horizon.horizon_of(n), horizon.assumed(n).get("load_growth", 0.0)
+    last = int(calendar.years(period)[-1])
+    rise, gone = (1 + growth) ** (last - calendar.first) / calendar.mean_growth(growth)[period], _retired(fleet, last)
+    if rise <= 1 and gone.empty:
+        return 0.0, ""
+    load = fleet.island_load * rise
+    missing = load - _most_supply(fleet, gone, load)
+    # Islands that cables join can help each other.
+    missing = missing.sum(axis=1) if len(fleet.cables) else missing.max(axis=1)
+    causes = [f"its load is {rise - 1:.1%} above the period's mean"] * bool(rise > 1)
+    causes += [f"{listing(gone)} has retired"] * bool(len(gone))
+    return float(missing.max()), (
+        f"The peak of {last}, the last year of the period from {period}, cannot be met: {' and '.join(causes)}, so "
+        f"{scale_of(fleet).size(missing.max())} are missing at {missing.idxmax()}. Plan with shorter periods, or build "
+        "the next period's firm capacity earlier."
+    )
+
+
+def shortfalls(island: Island) -> Iterator[str]:
+    """A sentence for each period whose last year surely lacks power, in its worst scenario."""
+    for period in horizon.periods_of(island.n):
+        missing, sentence = max(_shortfall(fleet, period) for fleet in island.in_period(period).fleets)
+        if missing > island.fleet.negligible_power:
+            yield sentence

@@ -1,0 +1,23 @@
+"""How a network's inputs were understood, before any solve."""
+
+from pypsa_hpp.island import horizon, price_origins
+from pypsa_hpp.island.island import Island
+from pypsa_hpp.island.terms import existing_plants
+from pypsa_hpp.results import roles, wording
+from pypsa_hpp.rules.stored import summary
+
+
+def inputs_in_words(island: Island, name: str) -> str:
+    view, lines = island.view, [f"{roles.summary(island).to_string(index=False)}\n", f"Rules: {summary(island)}"]
+    if tables := price_origins.tables(view):
+        lines.append(f"Prices: {'; '.join(tables)}")
+    if island.n.has_investment_periods:
+        calendar = horizon.horizon_of(island.n)
+        peaks = (f"{own.view.period} ({own.bus_load.sum(axis=1).max():.4g} MW)" for own in island.by_period)
+        lines.append(f"Periods, with their peaks: {', '.join(peaks)}; to the end of {calendar.end}")
+    if changes := wording.of_changes(horizon.assumed(island.n)):
+        lines.append(f"Change a year: {changes}")
+    peak = max(fleet.bus_load.sum(axis=1).max() for fleet in island.by_period)
+    plants = len(set(view.plant_buses) - set(existing_plants(view)))
+    facts = f"Snapshots: {len(island.n.snapshots):,}. Peak load: {peak:.4g} MW. Candidate plants: {plants}."
+    return "\n".join([*lines, f"{name} is valid. {facts}"])

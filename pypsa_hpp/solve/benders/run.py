@@ -1,0 +1,136 @@
+"""One problem made ready for a search in blocks, with some of its candidates left out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders import shortlist, start
+from pypsa_hpp.solve.benders.candidates import Candidate
+from pypsa_hpp.solve.benders.decomposition import Decomposition
+from pypsa_hpp.solve.benders.master import Master
+from pypsa_hpp.solve.benders.saved_cuts import SavedCuts, restate, save
+from pypsa_hpp.solve.benders.search import FIRST_STEP, InOutSearch, Point, SearchContext
+from pypsa_hpp.solve.benders.split import split
+from pypsa_hpp.solve.model.presolve import presolve
+from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.model.scaling import scaled
+from pypsa_hpp.solve.outcomes import GaveUp
+from pypsa_hpp.solve.settings import Settings
+
+# The search aims at this share of the gap, and leaves the rest for pricing, and for rounding in the certificate.
+AIM = 0.9
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What one solve leaves for the next."""
+
+    blocks: int
+    cuts: SavedCuts
+    left_out: np.ndarray
+    """The ids of the sizes."""
+    pricing: Mapping[bytes, SavedCuts]
+
+
+class Run:
+    parts: Decomposition
+    search: InOutSearch
+
+    def __init__(self, problem: Problem, settings: Settings, executor: Executor) -> None:
+        with settings.stopwatch("splitting"):
+            small, self._undo = presolve(problem, settings.units.power)
+            small, self.scale = scaled(small, settings.units)
+            self.split = split(small, settings.block_length)
+        if not self.split.count:
+            raise GaveUp("it has no dispatch to split")
+        self.settings, self._price = settings, float(np.abs(small.cost[small.step >= 0]).sum()) or 1.0
+        self.shortlist = shortlist.Shortlist(self.split, settings)
+        self._sample = start.sample_of(self.split.count, settings.periods)
+        self.pricing: dict[bytes, SavedCuts] = {}
+
+        def gap_unit(cost: float) -> float:
+            return settings.gap_unit(cost * self.scale.cost) / self.scale.cost
+
+        self.context = SearchContext(
+            executor,
+            settings.stopwatch,
+            settings.limits,
+            tolerance=lambda cost: AIM * settings.gap * gap_unit(cost),
+            report=lambda cost, bound: settings.progress(max(cost - bound, 0) / gap_unit(cost)),
+            periods=settings.periods,
+        )
+
+    def _decomposed(self, left_out: Sequence[Candidate] = (), only: list[int] | None = None) -> Decomposition:
+        with self.context.stopwatch("splitting"):
+            return Decomposition(self.split, self.context.executor, left_out, only)
+
+    def _begin(self, left_out: Sequence[Candidate], saved: SavedCuts | None, guess: np.ndarray, step: float) -> None:
+        self.parts = parts = self._decomposed(left_out)
+        self.search = search = InOutSearch(Master(parts.master, parts.blocks), self.context)
+        if saved is not None:
+            with self.context.stopwatch("blocks"):
+                restate(saved, parts, search, self._price)
+        y = start.near(parts, guess[parts.master_columns])
+        if saved is None or len(saved.bases) < len(parts.blocks):
+            start.share_bases(search, self._sample, y)
+        search.restart(y, step)
+
+    def start_cold(self) -> None:
+        sample = self._decomposed(only=self._sample) if self._sample else None
+        if sample is None or (rough := start.on_sample(sample, self.context, self.split.count)) is None:
+            self._begin((), None, self.split.problem.guess, FIRST_STEP)
+            return
+        saved = replace(save(sample, rough, self._price), cuts=[])
+        guess = sample.placed(rough.master.spread @ rough.centre.y)
+        self._begin(self.shortlist.without_idle_kinds(sample.placed(rough.lately_proposed())), saved, guess, FIRST_STEP)
+
+    def start_warm(self, memory: Memory | None) -> None:
+        """From the problem's guess."""
+        p = self.split.problem
+        if memory is None or memory.blocks != self.split.count:
+            self._begin(self.shortlist.without_idle_kinds(p.guess), None, p.guess, FIRST_STEP)
+            return
+        self.pricing = dict(memory.pricing)
+        left_out = self.shortlist.without(np.flatnonzero(np.isin(p.column_id, memory.left_out)))
+        self._begin(left_out, memory.cuts, p.guess, 1.0)  # restated cuts are good enough to follow all the way
+
+    def leave_out(self, candidates: Sequence[Candidate], y: np.ndarray, step: float = FIRST_STEP) -> None:
+        """Go on from a point of the master, with these left out instead. The cuts and the bases carry over."""
+        self._begin(candidates, save(self.parts, self.search, self._price), self.parts.placed(y), step)
+
+    def start_over(self) -> None:
+        """With nothing left out, and without the cuts: those of a failed search are too steep for the master."""
+        saved = replace(save(self.parts, self.search, self._price), cuts=[])
+        self._begin((), saved, self.parts.placed(self.search.centre.y), FIRST_STEP)
+
+    def memory(self) -> Memory:
+        left_out = self.split.problem.column_id[shortlist.sizes_of(self.parts.left_out)]
+        return Memory(self.split.count, save(self.parts, self.search, self._price), left_out, self.pricing)
+
+    def restated(
+        self, plan: Point, dual: np.ndarray, surcharge: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the duals of the problem as it was given."""
+        parts, scale = self.parts, self.scale
+        with self.context.stopwatch("writing back"):
+            x = parts.values(plan.y, plan.dispatch)[: len(scale.column)] * scale.column
+            return self._undo(x, dual[: len(scale.row)] * scale.row * scale.cost, surcharge)
+
+
+@contextmanager
+def started(problem: Problem, settings: Settings, memory: Memory | None) -> Iterator[Run]:
+    """A run whose search has its first point."""
+    executor = ThreadPoolExecutor(settings.limits.threads, initializer=highs.keep_to_this_thread)
+    try:
+        run = Run(problem, settings, executor)
+        if np.isnan(run.split.problem.guess[run.split.column_block < 0]).all():
+            run.start_cold()
+        else:
+            run.start_warm(memory)
+        yield run
+    finally:
+        executor.shutdown(cancel_futures=True)

@@ -1,0 +1,71 @@
+"""What one search leaves for the next, whose data and candidates may differ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_hpp.solve.benders.block import FIRST_PENALTY, Basis, Block, Cut
+from pypsa_hpp.solve.benders.decomposition import Decomposition, Ids
+from pypsa_hpp.solve.benders.search import GROWTH, InOutSearch
+
+# The cuts near the optimum suffice for a small change; a larger one needs those of earlier passes.
+REMEMBERED_PASSES = 24
+
+
+@dataclass(frozen=True)
+class SavedCuts:
+    """Any duals give true cuts, so it can never spoil a proof."""
+
+    ids: dict[int, Ids]
+    """By the block's number, as are the bases."""
+    cuts: list[Cut]
+    bases: dict[int, Basis | None]
+    penalty: float
+    price: float
+
+
+def save(parts: Decomposition, search: InOutSearch, price: float = 1.0) -> SavedCuts:
+    """`price` is any measure of the running costs."""
+    cuts, bases = search.master.cuts(REMEMBERED_PASSES), {block.number: block.state() for block in parts.blocks}
+    # A penalty that the last data needed may be far more than the next do.
+    return SavedCuts(parts.ids, cuts, bases, min(search.penalty, GROWTH**2 * FIRST_PENALTY), price)
+
+
+def _positions(among: np.ndarray, of: np.ndarray) -> np.ndarray:
+    """Where each of `of` is in `among`, or −1."""
+    order = np.argsort(among, kind="stable")
+    found = np.r_[order, -1][np.searchsorted(among, of, sorter=order)]
+    return np.where(np.r_[among, -1][found] == of, found, -1)
+
+
+def _carried(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Zero for what is new."""
+    return np.append(values, values.dtype.type(0))[positions]
+
+
+def _restated(block: Block, old: Ids, new: Ids, basis: Basis | None, cuts: list[Cut], dearer: float) -> list[Cut]:
+    if basis is not None:
+        rows = _positions(old.rows, new.rows)
+        masks = (_carried(mask, rows) for mask in (basis.tight, basis.active, basis.elastic))
+        block.inherit(Basis(_carried(basis.basic, _positions(old.columns, new.columns)), *masks))
+    row, uses, restated = _positions(new.rows, old.rows), _positions(old.uses, new.uses), []
+    for cut in cuts:
+        stays = row[cut.rows] >= 0
+        restated.append(block.cut(row[cut.rows][stays], dearer * cut.dual[stays], _carried(cut.at, uses)))
+    return [cut for cut in restated if cut is not None]
+
+
+def restate(saved: SavedCuts, parts: Decomposition, search: InOutSearch, price: float = 1.0) -> None:
+    """Give the search the saved cuts and bases, worked out for today's data."""
+    cuts: dict[int, list[Cut]] = {number: [] for number in saved.ids}
+    for cut in saved.cuts:
+        cuts[cut.block].append(cut)
+    dearer = price / saved.price  # duals follow the running costs
+
+    def of(block: Block) -> list[Cut]:
+        own = block.number
+        return _restated(block, saved.ids[own], parts.ids[own], saved.bases[own], cuts[own], dearer)
+
+    known = [block for block in parts.blocks if block.number in cuts]
+    search.master.add([cut for own in search.context.executor.map(of, known) for cut in own])
+    search.penalty = saved.penalty

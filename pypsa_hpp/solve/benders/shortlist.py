@@ -1,0 +1,81 @@
+"""Which candidates a search leaves out. A wrong choice costs time only, since all that is left out gets priced."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from pypsa_hpp.solve.benders.candidates import Candidate, candidates
+from pypsa_hpp.solve.benders.split import Split
+from pypsa_hpp.solve.settings import Settings
+
+# Pricing a store takes less than searching with it only where the stores are many.
+FEWEST_STORES = 5
+# It pays to leave out a technology with so many stores; and, in the middle of a search, so many more stores.
+OF_A_KIND, MORE_STORES = 2, 6
+# Below this share of the master's investment, a store is only there to be tried.
+IDLE = 3e-3
+
+
+def _joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=int), *parts])
+
+
+def sizes_of(left_out: Sequence[Candidate]) -> np.ndarray:
+    return _joined(candidate.sizes for candidate in left_out)
+
+
+class Shortlist:
+    def __init__(self, split: Split, settings: Settings) -> None:
+        self._problem = p = split.problem
+        sizes = np.flatnonzero((p.step < 0) & (p.lower == 0) & (p.cost > 0))
+
+        def among(groups: Sequence[np.ndarray]) -> list[np.ndarray]:
+            return [own for group in groups if len(own := sizes[np.isin(p.column_id[sizes], group)])]
+
+        self._groups, self._kinds = among([*chain(*settings.groups)]), among(settings.store_kinds)
+        self._is_border, self._blocks = (p.step >= 0) & (split.column_block < 0), split.count
+        self._sizes, self._stopwatch = sizes, settings.stopwatch
+        # Duals cannot price a whole number.
+        self.applies = (
+            bool(self._kinds) and self._stores(np.arange(len(p.cost))) >= FEWEST_STORES and not p.integer.any()
+        )
+
+    def _stores(self, columns: np.ndarray) -> int:
+        """Each has a level at each border."""
+        return round(self._is_border[columns].sum() / self._blocks)
+
+    def without(self, sizes: np.ndarray) -> list[Candidate]:
+        with self._stopwatch("splitting"):
+            return candidates(self._problem, np.intersect1d(sizes, self._sizes)) if self.applies else []
+
+    def _idle(self, groups: list[np.ndarray], values: np.ndarray) -> list[np.ndarray]:
+        """Those on which these values of all columns spend next to nothing."""
+        spent = self._problem.cost * values
+        return [group for group in groups if spent[group].sum() <= IDLE * np.nansum(spent[self._sizes])]
+
+    def without_idle_kinds(self, values: np.ndarray) -> list[Candidate]:
+        """A sample of the weeks, or a plan for other data, may favour the wrong site, but hardly the wrong kind."""
+        kinds = self._idle(self._kinds, values)
+        found = self.without(_joined(kinds))
+        of_kinds = [[own for own in found if np.isin(own.sizes, kind).any()] for kind in kinds]
+        few = [own for kind in of_kinds if self._stores(_joined(c.columns for c in kind)) < OF_A_KIND for own in kind]
+        return [own for own in found if not any(own is other for other in few)]
+
+    def without_idle_stores(self, values: np.ndarray, left_out: Sequence[Candidate]) -> list[Candidate]:
+        """Empty where it would not pay to split the problem anew."""
+        idle = _joined(self._idle(self._groups, values))
+        if len(np.setdiff1d(idle, sizes_of(left_out))) < MORE_STORES:
+            return []
+        found = self.without(idle)
+        before, after = (self._stores(_joined(own.columns for own in out)) for out in (left_out, found))
+        return found if after - before >= MORE_STORES else []
+
+    def but_for(self, wanted: Sequence[Candidate], left_out: Sequence[Candidate]) -> list[Candidate]:
+        """What stays out once these come back. A technology that is out everywhere comes back last."""
+        out = sizes_of(left_out)
+        nowhere = _joined(kind for kind in self._kinds if np.isin(kind, out).all())
+        for candidate in wanted:
+            first = np.setdiff1d(candidate.sizes, nowhere)
+            out = np.setdiff1d(out, first if len(first) else candidate.sizes)
+        return self.without(out)

@@ -1,0 +1,118 @@
+"""Whole numbers for one window: by diving from its LP, and where that is not near enough, by HiGHS's search."""
+
+from dataclasses import dataclass, replace
+
+import highspy
+import numpy as np
+
+from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.commitment.timeline import Window
+from pypsa_hpp.solve.outcomes import OutOfTime
+from pypsa_hpp.solve.settings import Limits
+
+# Of a window's cost: when it is first solved, and when a plan is polished.
+GAP, POLISH_GAP = 5e-3, 2e-3
+# A node limit, unlike a time limit, gives the same solution on every machine.
+SEARCH = {"mip_max_nodes": 20, "mip_allow_restart": False, "threads": 1}
+# With the dive's plan at hand, and like units counted, these only cost time.
+SEARCH |= dict.fromkeys(
+    ["mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost", "mip_detect_symmetry"], False
+)
+# Shares of the gap: what the last window's choices may cost, and a rounding whose other side is not tried.
+EARLIER_CHOICES, FREE_ROUNDING = 0.2, 0.002
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    x: np.ndarray
+    cost: float
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        return max(self.cost - self.bound - highs.PRIMAL_TOLERANCE, 0) / max(abs(self.cost), abs(self.bound), 1e-9)
+
+
+def _instance(w: Window, integer: np.ndarray | None, **options: object) -> highspy.Highs:
+    return highs.new(w.matrix, (w.row_lower, w.row_upper), w.cost, (w.lower, w.upper), integer, **options)
+
+
+class _Dive:
+    def __init__(self, w: Window) -> None:
+        self.h, self.lower, self.upper = _instance(w, None, presolve="off", threads=1), w.lower.copy(), w.upper.copy()
+
+    def within(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.h.changeColsBounds(len(columns), columns, lower, upper)
+
+    def solved(self) -> tuple[float, np.ndarray]:
+        if highs.run(self.h) != highs.Status.kOptimal:
+            return np.inf, self.lower
+        return self.h.getObjectiveValue(), highs.values(self.h.getSolution().col_value)
+
+    def rounded(self, column: int, value: float, enough: float) -> tuple[float, np.ndarray]:
+        """Keep the cheaper of the two sides; or the upper one at once, if it costs at most `enough`."""
+        up, down = (np.ceil(value), self.upper[column]), (self.lower[column], np.floor(value))
+        self.h.changeColBounds(column, *up)
+        best, side = self.solved(), up
+        if best[0] > enough:
+            self.h.changeColBounds(column, *down)
+            if (other := self.solved())[0] <= best[0]:
+                best, side = other, down
+        self.h.changeColBounds(column, *side)
+        self.lower[column], self.upper[column] = side
+        return best
+
+
+def dive(w: Window, until: int, earlier: np.ndarray | None = None) -> Dispatch | None:
+    """Round up to that time, the earliest first. None at a dead end; `earlier` has choices to start from, or NaN."""
+    lp, order = _Dive(w), np.flatnonzero(w.integer & (w.time < until))
+    bound, x = lp.solved()
+    cost, room = bound, GAP * abs(bound)
+    if earlier is not None and np.isfinite(bound) and len(known := order[np.isfinite(earlier[order])]):
+        lp.within(known, earlier[known], earlier[known])
+        if (tried := lp.solved())[0] <= bound + EARLIER_CHOICES * room:
+            cost, x = tried
+        else:
+            lp.within(known, w.lower[known], w.upper[known])
+    while np.isfinite(cost):
+        if not len(split := order[np.abs(x[order] - x[order].round()) > highs.PRIMAL_TOLERANCE]):
+            return Dispatch(x, cost, bound)
+        cost, x = lp.rounded(split[0], x[split[0]], cost + FREE_ROUNDING * room)
+    return None
+
+
+def search(w: Window, limits: Limits, earlier: np.ndarray | None = None) -> Dispatch | None:
+    """To the gap, or to the limit on nodes."""
+    found = dive(w, int(w.time.max(initial=0)) + 1, earlier)
+    if not w.integer.any() or (found is not None and found.gap <= GAP):
+        return found
+    return _searched(w, found, GAP, limits)
+
+
+def improved(w: Window, x: np.ndarray, limits: Limits) -> Dispatch | None:
+    """A cheaper dispatch than x, if one is found."""
+    cost = float(w.cost @ x)
+    if cost - _Dive(w).solved()[0] <= POLISH_GAP * abs(cost):
+        return None
+    found = _searched(w, Dispatch(x, cost, -np.inf), POLISH_GAP, limits)
+    return found if found is not None and found.cost < cost else None
+
+
+def _searched(w: Window, found: Dispatch | None, gap: float, limits: Limits) -> Dispatch | None:
+    h = _instance(w, w.integer, **SEARCH, mip_rel_gap=gap, time_limit=limits.seconds_left)
+    if found is not None:
+        h.setSolution(len(found.x), np.arange(len(found.x), dtype=np.int32), found.x)
+    h.run()
+    if h.getModelStatus() == highs.Status.kTimeLimit:
+        raise OutOfTime
+    if not highs.has_point(h):
+        return found
+    return Dispatch(highs.values(h.getSolution().col_value), h.getObjectiveValue(), h.getInfo().mip_dual_bound)
+
+
+def with_least_breach(w: Window, breach: np.ndarray, limits: Limits) -> Dispatch | None:
+    """No breach is made to save money: first the least of them, and then the cheapest dispatch with no more."""
+    if (least := search(w._replace(cost=np.where(breach, w.cost, 0.0)), limits)) is None:
+        return None
+    capped = w._replace(upper=np.where(breach, np.maximum(least.x, 0), w.upper))
+    return search(capped, limits) or replace(least, cost=w.cost @ least.x, bound=0.0)
