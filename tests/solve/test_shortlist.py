@@ -88,6 +88,27 @@ def test_a_store_that_pays_comes_back(all_left_out, returned):
     assert n.hpp.plan.capacities.xs("battery", level="technology").sum() > 1
 
 
+def test_arbitrary_prices_at_an_idle_plant_call_no_store_back(monkeypatch):
+    """Nothing flows on its DC bus, so the plan is as good at any low price there. A store alone would live on that."""
+    n, real, called_back = unlike_sites(caes=1.5), pricing.wanted, []
+    n.generators.loc[n.generators.index.str.startswith("T "), "overnight_cost"] *= 10
+    built = build(understand(n.copy()))
+    labels = built.model.constraints["Bus-nodal_balance"].labels.sel(name="T DC")
+    dc_bus = built.problem.row_id[np.isin(built.model.constraints.label_index.clabels, labels)]
+
+    def wanted(run, plan, dual):
+        rows = np.isin(run.split.problem.row_id, dc_bus)
+        assert rows.sum() == len(n.snapshots)
+        dual[rows] = -1e4
+        called_back.append(real(run, plan, dual))
+        return called_back[-1]
+
+    monkeypatch.setattr(pricing, "wanted", wanted)
+    monkeypatch.setattr(Shortlist, "without_idle_kinds", lambda self, _: self.without(self._kinds[1]))
+    assert "caes" in left_out(against_highs(n, block_length=2))
+    assert called_back == [[]]
+
+
 def test_after_too_many_returns_nothing_is_left_out(all_left_out, monkeypatch):
     monkeypatch.setattr("pypsa_hpp.solve.benders.algorithm.MOST_RETURNS", 0)
     assert not left_out(against_highs(unlike_sites(), block_length=2))

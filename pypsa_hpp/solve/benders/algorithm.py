@@ -134,7 +134,8 @@ def optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
 def _narrow(run: Run) -> None:
     """Leave out the stores that the search turns away from, as it nears the optimum."""
     for relative in NARROW_AT if run.shortlist.applies else ():
-        run.search.approach(relative, STALL_ITERATIONS)
+        if not run.search.approach(relative, STALL_ITERATIONS):
+            continue  # a search that is nearer already ends sooner than it is split anew
         proposed = run.parts.placed(run.search.lately_proposed())
         if left_out := run.shortlist.without_idle_stores(proposed, run.parts.left_out):
             run.leave_out(left_out, run.search.centre.y, run.search.step)
@@ -156,7 +157,7 @@ def _priced_optimum(run: Run) -> tuple[Point, DualBound, np.ndarray]:
             continue
         with run.context.stopwatch("writing back"):
             dual = run.parts.duals(proof)
-        if not (wanted := pricing.wanted(run, dual, run.context.tolerance(plan.cost))):
+        if not (wanted := pricing.wanted(run, plan, dual)):
             break
         left_out = run.shortlist.but_for(wanted, run.parts.left_out) if turn < MOST_RETURNS else []
         run.leave_out(left_out, plan.y)

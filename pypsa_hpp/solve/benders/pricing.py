@@ -3,7 +3,7 @@
 The proof is duals for the candidate's own rows. With them, the plan's duals bound the problem with nothing left out.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import compress
@@ -17,7 +17,8 @@ from pypsa_hpp.solve.benders.decomposition import Decomposition
 from pypsa_hpp.solve.benders.master import Master
 from pypsa_hpp.solve.benders.run import Run
 from pypsa_hpp.solve.benders.saved_cuts import restate, save
-from pypsa_hpp.solve.benders.search import InOutSearch
+from pypsa_hpp.solve.benders.search import InOutSearch, Point
+from pypsa_hpp.solve.benders.shortlist import sizes_of
 from pypsa_hpp.solve.benders.split import split
 from pypsa_hpp.solve.model.problem import Problem
 from pypsa_hpp.solve.outcomes import GaveUp
@@ -53,18 +54,33 @@ def _own_duals(run: Run, alone: Problem, allowed: float) -> np.ndarray | None:
     return None if proof is None else parts.duals(proof)[: len(alone.row_id)]
 
 
-def wanted(run: Run, dual: np.ndarray, tolerance: float) -> list[Candidate]:
-    """The candidates that must come back. The duals of the others' rows are filled in."""
-    p, left_out = run.split.problem, run.parts.left_out
-    if not left_out:
+def _cleared(run: Run, candidates: Sequence[Candidate], dual: np.ndarray, allowed: float) -> list[Candidate]:
+    """Those that cannot gain. Their rows get the duals that prove it."""
+    if not candidates:
         return []
-    priced, allowed = replace(p, cost=p.cost - p.matrix.T @ dual, offset=0.0), ALLOWANCE * tolerance / len(left_out)
+    p = run.split.problem
+    dual[np.concatenate([candidate.rows for candidate in candidates])] = 0
+    priced = replace(p, cost=p.cost - p.matrix.T @ dual, offset=0.0)
 
-    def is_wanted(candidate: Candidate) -> bool:
+    def is_cleared(candidate: Candidate) -> bool:
         own = _own_duals(run, priced.rows(candidate.rows).columns(candidate.columns), allowed)
         if own is not None:
             dual[candidate.rows] = own
-        return own is None
+        return own is not None
 
     with run.context.stopwatch("blocks"):
-        return list(compress(left_out, run.context.executor.map(is_wanted, left_out)))
+        return list(compress(candidates, run.context.executor.map(is_cleared, candidates)))
+
+
+def _outside(candidates: Sequence[Candidate], others: Sequence[Candidate]) -> list[Candidate]:
+    return [candidate for candidate in candidates if not np.isin(candidate.sizes, sizes_of(others)).all()]
+
+
+def wanted(run: Run, plan: Point, dual: np.ndarray) -> list[Candidate]:
+    """The candidates that must come back. The duals of the others' rows are filled in."""
+    left_out = run.parts.left_out
+    allowed = ALLOWANCE * run.context.tolerance(plan.cost) / max(len(left_out), 1)
+    doubtful = _outside(left_out, _cleared(run, left_out, dual, allowed))
+    # Where nothing is built, as on an idle plant's DC bus, the plan's prices are arbitrary and may flatter a store.
+    wider = run.shortlist.with_unbuilt_neighbours(doubtful, run.parts.placed(plan.y))
+    return _outside(doubtful, _cleared(run, _outside(wider, left_out), dual, allowed))

@@ -162,13 +162,14 @@ class InOutSearch:
             self._widen()
         return True
 
-    def approach(self, relative: float, most: int) -> None:
-        """Find the neighbourhood of the optimum, with no proof."""
-        for _ in range(most):
+    def approach(self, relative: float, most: int) -> int:
+        """Find the neighbourhood of the optimum, with no proof. Returns the number of steps that this took."""
+        for steps in range(most):
             proposal, value = self._propose()
             if self.merit(self.centre) - value <= relative * abs(value):
-                return
+                return steps
             self._advance(proposal, value)
+        return most
 
     def prove(self, share: float, cutoff: float = np.inf) -> DualBound:
         """Go on until the cuts' bound is within this share of the tolerance of the centre, or at `cutoff`."""

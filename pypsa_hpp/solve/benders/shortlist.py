@@ -34,6 +34,9 @@ class Shortlist:
             return [own for group in groups if len(own := sizes[np.isin(p.column_id[sizes], group)])]
 
         self._groups, self._kinds = among([*chain(*settings.groups)]), among(settings.store_kinds)
+        self._at_sites = {
+            frozenset(group) for group in self._groups if any(np.isin(group, kind).all() for kind in self._kinds)
+        }
         self._is_border, self._blocks = (p.step >= 0) & (split.column_block < 0), split.count
         self._sizes, self._stopwatch = sizes, settings.stopwatch
         # Duals cannot price a whole number.
@@ -65,11 +68,17 @@ class Shortlist:
     def without_idle_stores(self, values: np.ndarray, left_out: Sequence[Candidate]) -> list[Candidate]:
         """Empty where it would not pay to split the problem anew."""
         idle = _joined(self._idle(self._groups, values))
-        if len(np.setdiff1d(idle, sizes_of(left_out))) < MORE_STORES:
+        newly_idle = set(np.setdiff1d(idle, sizes_of(left_out)))
+        if sum(store <= newly_idle for store in self._at_sites) < MORE_STORES:  # far quicker than the count below
             return []
         found = self.without(idle)
         before, after = (self._stores(_joined(own.columns for own in out)) for out in (left_out, found))
         return found if after - before >= MORE_STORES else []
+
+    def with_unbuilt_neighbours(self, some: Sequence[Candidate], values: np.ndarray) -> list[Candidate]:
+        """These candidates, joined with all that they touch and that is zero in these values of the sizes."""
+        unbuilt = self.without(self._sizes[values[self._sizes] == 0]) if some else []
+        return [own for own in unbuilt if np.isin(own.sizes, sizes_of(some)).any()]
 
     def but_for(self, wanted: Sequence[Candidate], left_out: Sequence[Candidate]) -> list[Candidate]:
         """What stays out once these come back. A technology that is out everywhere comes back last."""
