@@ -56,7 +56,7 @@ class Window(NamedTuple):
         count, (height, width), m = len(columns), self.matrix.shape, self.matrix
         indices = np.r_[m.indices, np.c_[columns, width + np.arange(count)].ravel()]
         entries = np.r_[m.data, np.ones(2 * count)], indices, np.r_[m.indptr, m.nnz + 2 * np.arange(1, count + 1)]
-        added = floors, np.inf, prices, 0.0, np.inf, False, self.time[columns]
+        added: tuple[np.ndarray | float, ...] = floors, np.inf, prices, 0.0, np.inf, False, self.time[columns]
         fields = (
             np.concatenate([old, np.broadcast_to(new, count)]) for old, new in zip(self[1:-1], added, strict=True)
         )
