@@ -151,15 +151,22 @@ class Master:
         needed[self._active] = False
         return np.flatnonzero(needed)
 
-    def _solve(self, lower: np.ndarray, upper: np.ndarray, feasible: bool = True) -> tuple[np.ndarray, float]:
-        """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded."""
+    def _solve(
+        self, lower: np.ndarray, upper: np.ndarray, feasible: bool = True, is_bound: bool = True
+    ) -> tuple[np.ndarray, float]:
+        """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded.
+
+        Among nearly equal cuts, HiGHS may reach the optimum and fail to settle its duals. Only a bound needs them.
+        """
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
         while (status := highs.run(self._solver, feasible)) not in NO_OPTIMUM:
             solution = self._solver.getSolution()
             values = highs.values(solution.col_value)
-            if len(needed := self._needed(values if status == highs.Status.kOptimal else None)):
+            is_unsettled = status == highs.Status.kUnknown and highs.has_point(self._solver)
+            serves = status == highs.Status.kOptimal or (is_unsettled and not is_bound)
+            if len(needed := self._needed(values if serves else None)):
                 self._activate(needed)
-            elif status != highs.Status.kOptimal:
+            elif not serves:
                 break
             else:
                 self._values, self._dual = values, highs.values(solution.row_dual)
@@ -171,7 +178,8 @@ class Master:
     def propose(self, centre: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, float]:
         """The cuts' optimum near the centre, and its value."""
         self._idle += 1
-        y, value = self._solve(np.maximum(self.lower, centre - radius), np.minimum(self.upper, centre + radius))
+        region = np.maximum(self.lower, centre - radius), np.minimum(self.upper, centre + radius)
+        y, value = self._solve(*region, is_bound=False)
         if np.isinf(value):
             raise GaveUp("the master has no optimum")
         return y, value
