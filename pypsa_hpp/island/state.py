@@ -44,6 +44,10 @@ def model_of(n: pypsa.Network) -> linopy.Model | None:
     return vars(n).get("_model")
 
 
+def set_model(n: pypsa.Network, model: linopy.Model) -> None:
+    vars(n)["_model"] = model
+
+
 def is_multi_invest(n: pypsa.Network) -> bool:
     """Whether PyPSA made its model with multi_investment_periods, which it tells in no public way."""
     return bool(vars(n).get("_multi_invest"))

@@ -20,6 +20,7 @@ from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.names import HAS_RULES, ConstraintName, Quantity, standing_variable, vintage_variable
 from pypsa_hpp.island.view import LEVELS, NOMINAL, PASSIVE_BRANCHES, View
 from pypsa_hpp.island.views import VintageView
+from pypsa_hpp.planning import kept_model
 from pypsa_hpp.planning.columns import SizeColumns
 from pypsa_hpp.planning.shared_dispatch import SharedDispatch
 from pypsa_hpp.rules import RULES, priority
@@ -223,8 +224,10 @@ def build(
 ) -> PlanningModel:
     """`extra` is the user's, who expects PyPSA's variables for each vintage. `own_rows` can do without them."""
     n, shared = island.n, SharedDispatch.of(island) if extra is None else None
-    if losses or not _is_prepared(island) or (n.has_investment_periods and extra is not None):
+    is_plain, options = not losses and (extra is None or not n.has_investment_periods), (repr(losses), shared is None)
+    if not (is_plain and _is_prepared(island)) and not kept_model.restore(n, options):
         _create_model(island, losses, shared)
+        kept_model.keep(n, options)
     scenarios = add_rules(island, n.snapshots)
     for function in filter(None, [own_rows, extra]):
         function(n, n.snapshots)

@@ -10,7 +10,9 @@ from islands import GAP, ROOT, WIND, YEAR, add, against_highs, slow, solve, tiny
 from pytest import approx
 
 from pypsa_hpp.planning import warm_starts
+from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.benders import master, search
+from pypsa_hpp.solve.benders.block import Block
 
 
 def like_sites(count, buses="AB", storage=None, **options):
@@ -50,6 +52,41 @@ def test_a_pooled_plan_is_solved_again(step, tmp_path):
     else:
         n.hpp.set_rules(value_of_lost_load=1e4)
     assert solve(n, "blocks").total_cost == approx(first, rel=GAP)
+
+
+@pytest.mark.parametrize(("rule", "shifts"), [({"direct_penetration": 0.4}, True), slow({"autonomy_hours": 1}, False)])
+def test_cuts_that_are_only_shifted_equal_those_worked_out_again(rule, shifts, monkeypatch):
+    pairs, shifted = [], Block.shifted
+
+    def both_ways(self, cut):
+        pairs.append((shifted(self, cut), self.cut(cut.rows, cut.dual, cut.at), cut))
+        return pairs[-1][0]
+
+    n = like_sites(1, storage=["battery"], solar=0.5 + 0.3 * np.cos(np.arange(12)))
+    n.add("Generator", "old", bus="A", carrier="wind", p_nom=5, p_max_pu=0.5 + 0.3 * np.sin(np.arange(12)))
+    n.hpp.set_rules(direct_penetration=0.3, capped_carriers=["wind"])
+    solve(n, "blocks")
+    monkeypatch.setattr(Block, "shifted", both_ways)
+    n.hpp.set_rules(**rule)
+    against_highs(n)
+    assert any(ours.constant != old.constant for ours, _, old in pairs) == shifts
+    for ours, again, _ in pairs:
+        assert ours.constant == approx(again.constant)
+        assert ours.slope == approx(again.slope)
+
+
+def test_a_master_with_unsettled_duals_still_proposes_but_proves_nothing(monkeypatch):
+    real, propose, bounds = highs.run, master.Master.propose, []
+
+    def unsettled(self, *region):
+        with monkeypatch.context() as patch:
+            patch.setattr(highs, "run", lambda *given: real(*given) and highs.Status.kUnknown)
+            bounds.append(self.prove().bound)
+            return propose(self, *region)
+
+    monkeypatch.setattr(master.Master, "propose", unsettled)
+    against_highs(like_sites(1, storage=["battery"]))
+    assert set(bounds) == {-np.inf}
 
 
 def room_on_the_line(n, _):

@@ -1,7 +1,8 @@
 """The dispatch of one block of time, for given values y of the master's columns."""
 
+import hashlib
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -29,6 +30,8 @@ class Cut:
 
     block: int
     constant: float
+    of_bounds: float
+    """The part of the constant that is not from the rows."""
     slope: np.ndarray
     rows: np.ndarray
     dual: np.ndarray
@@ -89,6 +92,13 @@ class Block:
         self.penalty = FIRST_PENALTY
         self._solver: highspy.Highs | None = None
         self._basis: Basis | None = None
+
+    def digest(self) -> bytes:
+        """Equal for blocks that differ only in the finite limits of their rows."""
+        b = self.bounds
+        arrays = [self.cost, np.isfinite([self.lower, self.upper]), b.column, b.floor, b.ceiling, b.lower, b.upper]
+        arrays += [part for m in (self.own, self.shared, b.slope) for part in (m.data, m.indices, m.indptr)]
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def _new_solver(self) -> highspy.Highs:
         slack, self._slack_rows = slack_columns(self.elastic, self.lower, self.upper)
@@ -192,8 +202,15 @@ class Block:
         share, of_bounds = self.bounds.price(reduced, y)
         if np.isinf(of_bounds):
             return None
-        constant = of_bounds + float((dual * np.where(dual != 0, side, 0)).sum())
-        return Cut(self.number, constant, -(self._shared_t @ full) - self._bounds_t @ share, rows, dual, y)
+        slope = -(self._shared_t @ full) - self._bounds_t @ share
+        return Cut(self.number, of_bounds + self._of_rows(rows, dual), of_bounds, slope, rows, dual, y)
+
+    def shifted(self, cut: Cut) -> Cut:
+        """The cut of a block with the same digest, at our rows' limits."""
+        return replace(cut, constant=cut.of_bounds + self._of_rows(cut.rows, cut.dual))
+
+    def _of_rows(self, rows: np.ndarray, dual: np.ndarray) -> float:
+        return float((dual * np.where(dual > 0, self.lower[rows], np.where(dual < 0, self.upper[rows], 0))).sum())
 
     def row_duals(self, cuts: list[tuple[Cut, float]], of_implied: np.ndarray) -> np.ndarray:
         """The duals of all the block's rows: those behind the cuts, weighted as in the master."""

@@ -17,9 +17,10 @@ class SavedCuts:
     """Any duals give true cuts, so it can never spoil a proof."""
 
     ids: dict[int, Ids]
-    """By the block's number, as are the bases."""
+    """By the block's number, as are the bases and the digests."""
     cuts: list[Cut]
     bases: dict[int, Basis | None]
+    digests: dict[int, bytes]
     penalty: float
     price: float
 
@@ -28,7 +29,8 @@ def save(parts: Decomposition, search: InOutSearch, price: float = 1.0) -> Saved
     """`price` is any measure of the running costs."""
     cuts, bases = search.master.cuts(REMEMBERED_PASSES), {block.number: block.state() for block in parts.blocks}
     # A penalty that the last data needed may be far more than the next do.
-    return SavedCuts(parts.ids, cuts, bases, min(search.penalty, GROWTH**2 * FIRST_PENALTY), price)
+    penalty = min(search.penalty, GROWTH**2 * FIRST_PENALTY)
+    return SavedCuts(parts.ids, cuts, bases, {block.number: block.digest() for block in parts.blocks}, penalty, price)
 
 
 def _positions(among: np.ndarray, of: np.ndarray) -> np.ndarray:
@@ -64,6 +66,9 @@ def restate(saved: SavedCuts, parts: Decomposition, search: InOutSearch, price: 
 
     def of(block: Block) -> list[Cut]:
         own = block.number
+        if block.digest() == saved.digests[own]:
+            block.inherit(saved.bases[own])
+            return [block.shifted(cut) for cut in cuts[own]]
         return _restated(block, saved.ids[own], parts.ids[own], saved.bases[own], cuts[own], dearer)
 
     known = [block for block in parts.blocks if block.number in cuts]

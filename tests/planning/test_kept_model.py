@@ -1,0 +1,100 @@
+"""A second solve takes PyPSA's model from the first, but only while that is true of the network."""
+
+import gc
+
+import pytest
+from islands import GAP, add, slow, solve, two_buses
+from pytest import approx
+
+from pypsa_hpp.planning import kept_model, model
+from pypsa_hpp.rules.stored import understand
+
+
+def island():
+    n = two_buses(load=[10, 12, 14, 11], direct_penetration=0.3)
+    n.add("LineType", "cable", x_per_length=0.1, r_per_length=0.01, i_nom=1, f_nom=50)
+    n.add("Line", "thin", bus0="A", bus1="B", type="cable", length=1, s_nom=3)
+    return add(n, wind=[0.2, 0.9, 0.5, 0.4], storage=["battery"])
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    calls, real = [], model._create_model
+    monkeypatch.setattr(model, "_create_model", lambda *given: calls.append(1) or real(*given))
+    return calls
+
+
+def is_as_new(n, method, **options):
+    fresh = n.copy()
+    del fresh.model
+    return solve(n, method, **options).total_cost == approx(solve(fresh, "whole", **options).total_cost, rel=GAP)
+
+
+@pytest.mark.parametrize("method", ["blocks", slow("whole")])
+def test_new_rules_need_no_new_model_and_the_old_ones_leave_no_trace(method, builds):
+    n, new = island(), island()
+    n.hpp.set_rules(value_of_lost_load=1e4, must_run=1, technical_minimum=0.1, commitment="relaxed")
+    solve(n, method)
+    for network in (n, new):
+        network.hpp.set_rules(value_of_lost_load=None, must_run=None, commitment=None, direct_penetration=0.5)
+    cost = solve(n, method).total_cost
+    assert len(builds) == 1
+    assert cost == approx(solve(new, "whole").total_cost, rel=GAP)
+    assert list(n.model.constraints) == list(new.model.constraints)
+    assert list(n.model.variables) == list(new.model.variables)
+
+
+def set_cell(table, row, column, value):
+    table.loc[row, column] = value
+
+
+def close_the_cheap_unit(n, *_):
+    n.model["Generator-p"].data["upper"].loc[{"name": "unit 0"}] = 0
+
+
+CHANGES = {
+    "a series": lambda n: set_cell(n.loads_t.p_set, n.snapshots[1], "load", 20),
+    "a new series": lambda n: set_cell(n.generators_t.marginal_cost, slice(None), "dear", 10.0),
+    "a price": lambda n: set_cell(n.generators, "unit 0", "marginal_cost", 250),
+    "a line's type": lambda n: set_cell(n.line_types, "cable", "x_per_length", 0.001),
+    "a weighting": lambda n: set_cell(n.snapshot_weightings, n.snapshots[0], slice(None), 5.0),
+    "a limit": lambda n: n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=15),
+    "an edit of the model": close_the_cheap_unit,
+    "another model": lambda n: n.optimize.create_model(n.snapshots[:2], include_objective_constant=False),
+}
+QUICK = ("a line's type", "an edit of the model")
+
+
+@pytest.mark.parametrize("change", [name if name in QUICK else slow(name) for name in CHANGES])
+def test_any_other_change_gets_a_new_model(change, builds):
+    n = island()
+    solve(n, "whole")
+    CHANGES[change](n)
+    assert is_as_new(n, "whole")
+    assert len(builds) == 3
+
+
+@pytest.mark.parametrize("options", [{"extra_functionality": close_the_cheap_unit}, slow({"transmission_losses": 2})])
+def test_the_options_of_one_solve_do_not_reach_the_next(options):
+    n = island()
+    solve(n, "whole", **options)
+    assert is_as_new(n, "whole")
+
+
+@pytest.mark.slow
+def test_with_periods(builds):
+    n = island().hpp.over_years([2027, 2032], load_growth=0.02)
+    solve(n, "blocks")
+    n.hpp.set_rules(direct_penetration={2027: 0.3, 2032: 0.6})
+    assert is_as_new(n, "blocks")
+    assert len(builds) == 2
+
+
+def test_nothing_outlives_the_network():
+    gc.collect()
+    before, n = len(kept_model._kept), island()
+    model.build(understand(n))
+    assert len(kept_model._kept) == before + 1
+    del n
+    gc.collect()
+    assert len(kept_model._kept) == before
