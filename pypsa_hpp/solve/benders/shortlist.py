@@ -34,19 +34,14 @@ class Shortlist:
             return [own for group in groups if len(own := sizes[np.isin(p.column_id[sizes], group)])]
 
         self._groups, self._kinds = among([*chain(*settings.groups)]), among(settings.store_kinds)
-        self._at_sites = {
-            frozenset(group) for group in self._groups if any(np.isin(group, kind).all() for kind in self._kinds)
-        }
-        self._is_border, self._blocks = (p.step >= 0) & (split.column_block < 0), split.count
+        own = {frozenset(group) for group in self._groups if any(np.isin(group, kind).all() for kind in self._kinds)}
+        self._at_sites = [store for store in own if not any(store < other for other in own)]
         self._sizes, self._stopwatch = sizes, settings.stopwatch
         # Duals cannot price a whole number.
-        self.applies = (
-            bool(self._kinds) and self._stores(np.arange(len(p.cost))) >= FEWEST_STORES and not p.integer.any()
-        )
+        self.applies = len(self._at_sites) >= FEWEST_STORES and not p.integer.any()
 
-    def _stores(self, columns: np.ndarray) -> int:
-        """Each has a level at each border."""
-        return round(self._is_border[columns].sum() / self._blocks)
+    def _stores_among(self, sizes: np.ndarray) -> int:
+        return sum(store <= set(sizes) for store in self._at_sites)
 
     def without(self, sizes: np.ndarray) -> list[Candidate]:
         with self._stopwatch("splitting"):
@@ -59,21 +54,14 @@ class Shortlist:
 
     def without_idle_kinds(self, values: np.ndarray) -> list[Candidate]:
         """A sample of the weeks, or a plan for other data, may favour the wrong site, but hardly the wrong kind."""
-        kinds = self._idle(self._kinds, values)
-        found = self.without(_joined(kinds))
-        of_kinds = [[own for own in found if np.isin(own.sizes, kind).any()] for kind in kinds]
-        few = [own for kind in of_kinds if self._stores(_joined(c.columns for c in kind)) < OF_A_KIND for own in kind]
-        return [own for own in found if not any(own is other for other in few)]
+        idle = self._idle(self._kinds, values)
+        return self.without(_joined(kind for kind in idle if self._stores_among(kind) >= OF_A_KIND))
 
     def without_idle_stores(self, values: np.ndarray, left_out: Sequence[Candidate]) -> list[Candidate]:
         """Empty where it would not pay to split the problem anew."""
         idle = _joined(self._idle(self._groups, values))
-        newly_idle = set(np.setdiff1d(idle, sizes_of(left_out)))
-        if sum(store <= newly_idle for store in self._at_sites) < MORE_STORES:  # far quicker than the count below
-            return []
-        found = self.without(idle)
-        before, after = (self._stores(_joined(own.columns for own in out)) for out in (left_out, found))
-        return found if after - before >= MORE_STORES else []
+        is_worth_it = self._stores_among(np.setdiff1d(idle, sizes_of(left_out))) >= MORE_STORES
+        return self.without(idle) if is_worth_it else []
 
     def with_unbuilt_neighbours(self, some: Sequence[Candidate], values: np.ndarray) -> list[Candidate]:
         """These candidates, joined with all that they touch and that is zero in these values of the sizes."""
