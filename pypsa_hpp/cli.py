@@ -54,9 +54,19 @@ def _note(text: str) -> None:
 
 
 class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        if record.name.startswith("pypsa_hpp") or record.levelno >= logging.ERROR:
-            _note(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        """A plain note shows once, though the base case gives it again."""
+        if not record.name.startswith("pypsa_hpp") and record.levelno < logging.ERROR:
+            return
+        if record.levelno >= logging.WARNING:
+            _note(f"Warning: {record.getMessage()}")
+        elif record.getMessage() not in self._shown:
+            self._shown.add(record.getMessage())
+            _note(record.getMessage())
 
 
 def _show_warning(shown: set[str], message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

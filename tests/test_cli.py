@@ -258,3 +258,8 @@ def test_a_replay_reaches_the_report(command, tmp_path):
     command("report two/network.nc --out again.html")
     for page in ("one/report.html", "two/report.html", "again.html"):
         assert "Hours with the diesel off" in (tmp_path / page).read_text("utf-8")
+
+
+def test_what_was_inferred_is_said_once(command, tmp_path):
+    add(tiny(thermal_carriers=None), wind=[0.5, 0.2]).export_to_netcdf(tmp_path / "n.nc")
+    assert command("run n.nc").count("Inferred thermal_carriers") == 1
