@@ -12,6 +12,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from multiprocessing import get_context
 from pathlib import Path
@@ -257,6 +258,18 @@ def sweep(*_: object) -> None:
     print(f"  the sweep takes {seconds / cold:.2f} of the cold runs' {cold:.0f} s")
 
 
+def resumed(name: str, reference: Path, limit: float, seed: int) -> None:
+    """One more case of a sweep: beside a saved neighbour, and in an empty folder."""
+    n = with_own_weather(rhodes.network(), seed) if name == "unlike" else rhodes.network()
+    sweep_into = partial(pypsa_hpp.sweep, n, progress=False)
+    with tempfile.TemporaryDirectory() as begun, tempfile.TemporaryDirectory() as empty:
+        sweep_into({"direct_penetration": [0.3]}, begun)
+        both, warm = timed(sweep_into, {"direct_penetration": [0.3, 0.32]}, begun)
+        alone, cold = timed(sweep_into, {"direct_penetration": [0.32]}, empty)
+    agree(both["total_cost"].iloc[-1], alone["total_cost"].item())
+    print(f"One more case, {name} sites: {warm:.1f} s beside a saved neighbour, and {cold:.1f} s without")
+
+
 def weather(*_: object) -> None:
     one = solved("scenario_1", rhodes.network())[1]
     n = rhodes.network()
@@ -296,6 +309,7 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "security": [(secure, name) for name in SECURITY],
     "replay": [(replay, "")],
     "sweep": [(sweep, "")],
+    "resumed": [(resumed, name) for name in ("like", "unlike")],
     "gensets": [(gensets, name) for name in GENSETS],
     "weather": [(weather, "")],
     "periods": [(periods, name) for name in PATHS],
