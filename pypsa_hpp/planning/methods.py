@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
+import numpy as np
+
 from pypsa_hpp.errors import InfeasibleError, SolverError
 from pypsa_hpp.planning import diagnosis, warm_starts, whole_units
 from pypsa_hpp.planning.model import PlanningModel
@@ -40,8 +42,10 @@ def _splits(planning: PlanningModel, options: Options) -> bool:
 
 
 def with_groups(planning: PlanningModel, settings: Settings) -> Settings:
-    sizes = planning.sizes
-    return replace(settings, groups=sizes.groups(), counts=sizes.modules(), store_kinds=sizes.store_kinds())
+    sizes, flows = planning.sizes, np.flatnonzero(planning.grid.flows)
+    return replace(
+        settings, groups=sizes.groups(), counts=sizes.modules(), store_kinds=sizes.store_kinds(), flows=flows
+    )
 
 
 def _explain(planning: PlanningModel, settings: Settings, options: Options, outcome: Exception) -> None:
@@ -63,7 +67,8 @@ def _in_blocks(planning: PlanningModel, settings: Settings, options: Options) ->
     if options.explains:
         settings = replace(settings, seek_causes=cache(partial(diagnosis.explain, planning, settings, proved=False)))
     try:
-        found = stages.solve(problem, grid, settings, start.trail if start else None)
+        take_setup = warm_starts.take_setup if options.warm_start else lambda: None
+        found = stages.solve(problem, grid, settings, start.trail if start else None, take_setup)
     except (Infeasible, SeemsInfeasible) as outcome:
         if options.explains and isinstance(outcome, SeemsInfeasible):
             settings.seek_causes()
@@ -76,6 +81,8 @@ def _in_blocks(planning: PlanningModel, settings: Settings, options: Options) ->
         except (Infeasible, SeemsInfeasible):
             raise GaveUp("the blocks found no feasible plan, though there seems to be one") from None
     warm_starts.keep(planning.island.n, warm_starts.WarmStart(planning.columns, found.solution.x, found.trail))
+    if options.warm_start:
+        warm_starts.keep_setup(planning.island.n, found.setup)
     return found.solution, found.certificate
 
 

@@ -1,6 +1,7 @@
 """Where a second solve starts: the last plan by the model's own columns, with its cuts if they are at hand."""
 
 import weakref
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ import pypsa
 
 from pypsa_hpp.island.view import PART_KEY
 from pypsa_hpp.planning.model import PlanningModel
+from pypsa_hpp.solve.pools.setup import Setup
 from pypsa_hpp.solve.pools.stages import Trail
 
 
@@ -22,6 +24,8 @@ class WarmStart:
 
 # By id, since a network cannot be hashed. Losing one costs time only.
 _kept: dict[int, WarmStart | pd.Series] = {}
+# One at most, since it is as large as the model.
+_setups: dict[int, Setup] = {}
 
 
 def keep(n: pypsa.Network, start: WarmStart | pd.Series | None) -> None:
@@ -30,6 +34,21 @@ def keep(n: pypsa.Network, start: WarmStart | pd.Series | None) -> None:
         if id(n) not in _kept:
             weakref.finalize(n, _kept.pop, id(n), None)
         _kept[id(n)] = start
+
+
+def keep_setup(n: pypsa.Network, setup: Setup | None) -> None:
+    """In place of any other, and for as long as the network lives."""
+    if setup is not None:
+        _setups.clear()
+        _setups[id(n)] = setup
+        weakref.finalize(n, _setups.pop, id(n), None)
+
+
+def take_setup() -> Setup | None:
+    """The latest one. It may serve a copy of its network too."""
+    with suppress(KeyError):
+        return _setups.popitem()[1]
+    return None
 
 
 def of(n: pypsa.Network) -> WarmStart | None:

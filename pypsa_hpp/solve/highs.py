@@ -50,6 +50,16 @@ def add_rows(h: highspy.Highs, rows: sp.csr_array, lower: np.ndarray, upper: np.
     h.addRows(rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
 
 
+def set_values(
+    h: highspy.Highs, cost: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], row_bounds: tuple[np.ndarray, np.ndarray]
+) -> None:
+    """Of the first columns and rows, as many as are given."""
+    columns, rows = np.arange(len(cost), dtype=np.int32), np.arange(len(row_bounds[0]), dtype=np.int32)
+    h.changeColsCost(len(columns), columns, cost)
+    h.changeColsBounds(len(columns), columns, *bounds)
+    h.changeRowsBounds(len(rows), rows, *row_bounds)  # type: ignore[attr-defined]
+
+
 def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
     """A short solve, from the last basis.
 

@@ -49,6 +49,8 @@ class Settings:
     """Groups of whole-number columns that count the same thing in different places."""
     store_kinds: Sequence[np.ndarray] = ()
     """The sizes of each storage technology, at all sites. Without them, no candidate is left out."""
+    flows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """The columns that are flows on passive branches. Presolve works them out from the others."""
     rough: bool = False
     """Stop at the proof. The point is not polished, and may use slack that is worth about as much as the gap."""
     progress: Callable[[float], None] = lambda gap: None

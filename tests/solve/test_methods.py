@@ -10,9 +10,7 @@ from islands import GAP, WIND, YEAR, add, both, failing, random_island, slow, so
 from pytest import approx
 
 import pypsa_hpp
-from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.benders import algorithm
-from pypsa_hpp.solve.model import linopy_io, presolve
 
 
 @cache
@@ -180,24 +178,6 @@ def test_a_solved_network_is_as_pypsa_users_know_it(method):
     assert n.copy().hpp.plan.total_cost == approx(plan.total_cost)
     assert n.statistics.energy_balance().sum() == approx(0, abs=1e-2)
     assert n.lines_t.p0.abs().max(axis=None) > 0
-
-
-def test_presolve_gives_back_optimal_values_and_duals():
-    n = random_island(3)
-    n.generators.loc["unit 3", "marginal_cost"] = n.generators.at["unit 4", "marginal_cost"]
-    n.generators.loc["unit 3", "bus"] = "B"
-    n.optimize.create_model(include_objective_constant=False)
-    pypsa_hpp.extra_functionality(n, n.snapshots)
-    full = linopy_io.read(n.model, n.snapshots)
-    small, undo = presolve.presolve(full, power=10)
-    solver = highs.of_problem(small)
-    solver.run()
-    x, dual = undo(np.array(solver.getSolution().col_value), np.array(solver.getSolution().row_dual))
-    assert small.matrix.shape[0] < full.matrix.shape[0] / 1.5
-    assert max(full.excess(x).max(), (full.lower - x).max(), (x - full.upper).max()) < 1e-7
-    assert full.matrix.T @ dual == approx(full.cost, abs=1e-6)
-    binding = np.abs(dual) > 1e-7
-    assert dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding] == approx(full.cost @ x)
 
 
 def test_one_size_serves_a_calm_year_and_a_usual_one():

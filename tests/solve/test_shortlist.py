@@ -14,8 +14,8 @@ from pypsa_hpp.solve.benders import pricing
 from pypsa_hpp.solve.benders.candidates import candidates
 from pypsa_hpp.solve.benders.run import Run
 from pypsa_hpp.solve.benders.shortlist import Shortlist
-from pypsa_hpp.solve.model import linopy_io
-from pypsa_hpp.solve.model.presolve import presolve
+from pypsa_hpp.solve.model import linopy_io, presolve
+from pypsa_hpp.solve.model.reduction import Reduced
 
 SITES = "PQRST"
 pytestmark = pytest.mark.filterwarnings("ignore:These prices are over 100 times")
@@ -61,7 +61,7 @@ def all_left_out(monkeypatch):
 def test_a_candidate_holds_its_sizes_and_the_dispatch_that_needs_them():
     n = add(tiny(load=[10] * 4), wind=[1, 0.5, 1, 0.5], storage=["battery", "caes"])
     built = build(understand(n))
-    parts, (p, _) = built.sizes.added(), presolve(built.problem, 10)
+    parts, p = built.sizes.added(), Reduced(built.problem, presolve.reductions(10, [])).problem
     caes = parts[parts["technology"] == "caes"]
     (found,) = candidates(p, np.flatnonzero(np.isin(p.column_id, caes["column"])))
     assert set(p.column_id[found.sizes]) == set(caes["column"])
@@ -89,23 +89,26 @@ def test_a_store_that_pays_comes_back(all_left_out, returned):
 
 
 def test_arbitrary_prices_at_an_idle_plant_call_no_store_back(monkeypatch):
-    """Nothing flows on its DC bus, so the plan is as good at any low price there. A store alone would live on that."""
+    """Its farm is not built, so the plan is as good if that farm's power is free. A store alone would live on that."""
     n, real, called_back = unlike_sites(caes=1.5), pricing.wanted, []
     n.generators.loc[n.generators.index.str.startswith("T "), "overnight_cost"] *= 10
     built = build(understand(n.copy()))
-    labels = built.model.constraints["Bus-nodal_balance"].labels.sel(name="T DC")
-    dc_bus = built.problem.row_id[np.isin(built.model.constraints.label_index.clabels, labels)]
+    labels = built.model.constraints["Generator-ext-p-upper"].labels.sel(name="T wind storage")
+    farm = built.problem.row_id[np.isin(built.model.constraints.label_index.clabels, labels)]
 
     def wanted(run, plan, dual):
-        rows = np.isin(run.split.problem.row_id, dc_bus)
+        rows = np.isin(run.split.problem.row_id, farm)
         assert rows.sum() == len(n.snapshots)
-        dual[rows] = -1e4
+        dual[rows] = 0
         called_back.append(real(run, plan, dual))
         return called_back[-1]
 
+    doubts, widen = [], Shortlist.with_unbuilt_neighbours
+    monkeypatch.setattr(Shortlist, "with_unbuilt_neighbours", lambda *given: doubts.extend(given[1]) or widen(*given))
     monkeypatch.setattr(pricing, "wanted", wanted)
     monkeypatch.setattr(Shortlist, "without_idle_kinds", lambda self, _: self.without(self._kinds[1]))
     assert "caes" in left_out(against_highs(n, block_length=2))
+    assert doubts
     assert called_back == [[]]
 
 

@@ -10,9 +10,10 @@ from pypsa_hpp.solve.benders import pricing
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import Master, nearest
 from pypsa_hpp.solve.benders.polish import polish
+from pypsa_hpp.solve.benders.prepared import Prepared
 from pypsa_hpp.solve.benders.run import Memory, Run, started
 from pypsa_hpp.solve.benders.search import LARGEST_PENALTY, STALL_ITERATIONS, InOutSearch, Point
-from pypsa_hpp.solve.model.problem import Problem, Solution
+from pypsa_hpp.solve.model.problem import Solution
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible
 from pypsa_hpp.solve.settings import Settings, Tiers
 
@@ -175,9 +176,9 @@ def _stopped_early(run: Run) -> tuple[Point, DualBound, np.ndarray]:
     return plan, proof, run.parts.duals(proof)
 
 
-def solve(problem: Problem, settings: Settings, memory: Memory | None, known_bound: float) -> Result:
+def solve(prepared: Prepared, settings: Settings, memory: Memory | None, known_bound: float) -> Result:
     """Raises Infeasible, GaveUp, or OutOfTime where time ran out before any feasible point was found."""
-    with started(problem, settings, memory) as run:
+    with started(prepared, settings, memory) as run:
         run.search.master.integer_bound = known_bound / run.scale.cost
         try:
             (plan, proof, dual), finished = _priced_optimum(run), True

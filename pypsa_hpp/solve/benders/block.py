@@ -1,6 +1,5 @@
 """The dispatch of one block of time, for given values y of the master's columns."""
 
-import hashlib
 import itertools
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ import scipy.sparse as sp
 
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.benders.bounds import MovingBounds
-from pypsa_hpp.solve.model.problem import slack_columns
+from pypsa_hpp.solve.model.problem import Values, checksums, slack_columns
 from pypsa_hpp.solve.model.scaling import PRICE
 from pypsa_hpp.solve.outcomes import GaveUp, SeemsUnbounded
 
@@ -64,41 +63,40 @@ class Block:
     """Minimise cost·x with row_lower ≤ own x + shared y[uses] ≤ row_upper, and slack at a penalty."""
 
     def __init__(
-        self,
-        number: int,
-        own: sp.csr_array,
-        shared: sp.csr_array,
-        row_bounds: tuple[np.ndarray, np.ndarray],
-        cost: np.ndarray,
-        bounds: tuple[np.ndarray, np.ndarray],
-        border: np.ndarray,
-        kind: np.ndarray,
+        self, number: int, own: sp.csr_array, shared: sp.csr_array, values: Values, border: np.ndarray, kind: np.ndarray
     ) -> None:
-        self.number, self.cost = number, cost
-        self.uses = np.unique(shared.indices)
+        self.number, self.uses = number, np.flatnonzero(np.bincount(shared.indices))
         shared = shared[:, self.uses]
         on_border = abs(shared) @ border[self.uses] > 0
         self.is_bound = (np.diff(own.indptr) == 1) & ~on_border
         single, real = np.flatnonzero(self.is_bound), np.flatnonzero(~self.is_bound)
-        lower, upper = row_bounds
-        self.bounds = MovingBounds(own[single], shared[single], (lower[single], upper[single]), bounds)
-        self.own, self.shared, self.lower, self.upper = own[real], shared[real], lower[real], upper[real]
-        self.kind = kind[real]
+        self.bounds = MovingBounds(own[single], shared[single])
+        self.own, self.shared, self.kind = own[real], shared[real], kind[real]
         self.on_border, self.coupled = on_border[real], np.diff(self.shared.indptr) > 0
         self._own_t, self._shared_t, self._bounds_t = self.own.T, self.shared.T, self.bounds.slope.T
-        self.elastic = self.on_border.copy()
-        # Most inequalities never bind. Each joins the solver's model when it is first broken.
-        self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
-        self.penalty = FIRST_PENALTY
+        self.elastic, self.penalty = self.on_border.copy(), FIRST_PENALTY
         self._solver: highspy.Highs | None = None
         self._basis: Basis | None = None
+        self.take(values)
+        # Most inequalities never bind. Each joins the solver's model when it is first broken.
+        self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
 
-    def digest(self) -> bytes:
+    def take(self, v: Values) -> None:
+        """Other values must have the same pattern. The solver keeps its basis."""
+        self.cost, self.lower, self.upper = v.cost, v.row_lower[~self.is_bound], v.row_upper[~self.is_bound]
+        self.bounds.take(v.row_lower[self.is_bound], v.row_upper[self.is_bound], v.lower, v.upper)
+        if self._solver is not None:
+            highs.set_values(
+                self._solver, v.cost, (v.lower, v.upper), (self.lower[self.active], self.upper[self.active])
+            )
+
+    def digest(self) -> list[int]:
         """Equal for blocks that differ only in the finite limits of their rows."""
         b = self.bounds
         arrays = [self.cost, np.isfinite([self.lower, self.upper]), b.column, b.floor, b.ceiling, b.lower, b.upper]
-        arrays += [part for m in (self.own, self.shared, b.slope) for part in (m.data, m.indices, m.indptr)]
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        return checksums(
+            arrays + [part for m in (self.own, self.shared, b.slope) for part in (m.data, m.indices, m.indptr)]
+        )
 
     def _new_solver(self) -> highspy.Highs:
         slack, self._slack_rows = slack_columns(self.elastic, self.lower, self.upper)

@@ -14,20 +14,15 @@ Implied = tuple[sp.csr_array, np.ndarray, sp.csr_array]
 class MovingBounds:
     """floor ≤ x[column] + slope @ y ≤ ceiling, on top of lower ≤ x ≤ upper."""
 
-    def __init__(
-        self,
-        own: sp.csr_array,
-        shared: sp.csr_array,
-        row_bounds: tuple[np.ndarray, np.ndarray],
-        bounds: tuple[np.ndarray, np.ndarray],
-    ) -> None:
+    def __init__(self, own: sp.csr_array, shared: sp.csr_array) -> None:
         self.column, self.entry = own.indices, own.data
         per_entry = np.repeat(self.entry, np.diff(shared.indptr))
         self.slope = sp.csr_array((shared.data / per_entry, shared.indices, shared.indptr), shared.shape)
-        ends = [end / self.entry for end in row_bounds]
-        self.floor, self.ceiling = np.minimum(*ends), np.maximum(*ends)
-        self.lower, self.upper = bounds
         self.columns = np.flatnonzero(np.bincount(self.column)).astype(np.int32)
+
+    def take(self, row_lower: np.ndarray, row_upper: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        ends = row_lower / self.entry, row_upper / self.entry
+        self.floor, self.ceiling, self.lower, self.upper = np.minimum(*ends), np.maximum(*ends), lower, upper
 
     def at(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each column's bounds, and each row's."""

@@ -21,15 +21,25 @@ class Candidate:
 
 def _held_at_zero(p: Problem, sizes: np.ndarray) -> np.ndarray:
     """A mask of the columns that must be zero if these are. A row whose terms can only break it holds them all."""
-    rises, falls = ((sign * p.matrix > 0).astype(np.float32) for sign in (1, -1))
+    rows = np.flatnonzero((p.row_lower == 0) | (p.row_upper == 0))
+    matrix, at_least, at_most = p.matrix[rows], p.row_lower[rows] == 0, p.row_upper[rows] == 0
+    rises, falls = (
+        sp.csr_array((mask, matrix.indices, matrix.indptr), matrix.shape) for mask in (matrix.data > 0, matrix.data < 0)
+    )
     is_zero = np.zeros(len(p.cost), dtype=bool)
     is_zero[sizes], count = True, 0
     while count < (count := int(is_zero.sum())):
         up, down = (p.upper > 0) & ~is_zero, (p.lower < 0) & ~is_zero
-        holds = (p.row_upper == 0) & (falls @ up + rises @ down == 0)
-        holds |= (p.row_lower == 0) & (rises @ up + falls @ down == 0)
-        is_zero[p.matrix.indices[np.repeat(holds, np.diff(p.matrix.indptr))]] = True
+        holds = at_most & ~(falls @ up | rises @ down) | at_least & ~(rises @ up | falls @ down)
+        is_zero[matrix.indices[np.repeat(holds, np.diff(matrix.indptr))]] = True
     return is_zero
+
+
+def allows_zero(p: Problem, candidate: Candidate) -> bool:
+    rows, columns = candidate.rows, candidate.columns
+    return bool(
+        np.r_[p.row_lower[rows], p.lower[columns]].max() <= 0 <= np.r_[p.row_upper[rows], p.upper[columns]].min()
+    )
 
 
 def candidates(p: Problem, sizes: np.ndarray) -> list[Candidate]:
@@ -43,9 +53,8 @@ def candidates(p: Problem, sizes: np.ndarray) -> list[Candidate]:
     of_row, of_column = np.split(connected_components(graph, directed=False)[1], [len(rows)])
     found, is_size = [], np.isin(columns, sizes)
     for part in np.unique(of_column[is_size]):
-        its_rows, its_columns = rows[of_row == part], columns[of_column == part]
-        lower, upper = p.row_lower[its_rows], p.row_upper[its_rows]
-        allows_zero = np.r_[lower, p.lower[its_columns]].max() <= 0 <= np.r_[upper, p.upper[its_columns]].min()
-        if allows_zero and (lower == upper).any():
-            found.append(Candidate(columns[is_size & (of_column == part)], its_columns, its_rows))
+        its = of_column == part
+        candidate = Candidate(columns[is_size & its], columns[its], rows[of_row == part])
+        if allows_zero(p, candidate) and (p.row_lower[candidate.rows] == p.row_upper[candidate.rows]).any():
+            found.append(candidate)
     return found

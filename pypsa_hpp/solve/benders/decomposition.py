@@ -52,29 +52,42 @@ class Decomposition:
             column_block[np.concatenate([candidate.columns for candidate in left_out])] = NOWHERE
             row_block[p.row_maximum(column_block) < 0] = -1
             row_block[np.concatenate([candidate.rows for candidate in left_out])] = NOWHERE
-        _, self._master_rows, *self._rows = _groups(row_block, split.count)
+        _, self._shared_rows, *self._rows = _groups(row_block, split.count)
         _, self.master_columns, *self._columns = _groups(column_block, split.count)
-        master = p.rows(self._master_rows).columns(self.master_columns)
         # Every block numbers its columns alike: the master's first, then one for all that is left out, then its own.
         width = len(self.master_columns)
         local = np.full(self.shape[1], width, dtype=np.int32)
         local[self.master_columns] = np.arange(width)
         for columns in self._columns:
             local[columns] = width + 1 + np.arange(len(columns))
+        border, used_ids = p.step[self.master_columns] >= 0, p.column_id[self.master_columns]
 
-        def block_of(number: int) -> tuple[Block, Ids, Implied]:
+        def block_of(number: int) -> tuple[Block, Ids]:
             rows, columns = self._rows[number], self._columns[number]
             part = p.matrix[rows]
             part = sp.csr_array((part.data, local[part.indices], part.indptr), (len(rows), width + 1 + len(columns)))
             own, shared = part[:, width + 1 :], part[:, :width]
-            row_bounds, bounds = (p.row_lower[rows], p.row_upper[rows]), (p.lower[columns], p.upper[columns])
-            block = Block(number, own, shared, row_bounds, p.cost[columns], bounds, master.step >= 0, split.kind[rows])
-            ids = Ids(p.row_id[rows[~block.is_bound]], p.column_id[columns], master.column_id[block.uses])
-            return block, ids, block.bounds.implied(master.lower[block.uses], master.upper[block.uses])
+            block = Block(number, own, shared, p.values.rows(rows).columns(columns), border, split.kind[rows])
+            return block, Ids(p.row_id[rows[~block.is_bound]], p.column_id[columns], used_ids[block.uses])
 
         made = list(executor.map(block_of, range(split.count) if only is None else only))
-        self.blocks, self.ids = [block for block, _, _ in made], {block.number: ids for block, ids, _ in made}
-        self.master = self._with_implied_rows(master, [implied for _, _, implied in made])
+        self.blocks, self.ids = [block for block, _ in made], {block.number: ids for block, ids in made}
+        self._make_master(p)
+
+    def revise(self, p: Problem) -> None:
+        """Take the split problem's new values, which must have the pattern of the old."""
+        for block in self.blocks:
+            block.take(p.values.rows(self._rows[block.number]).columns(self._columns[block.number]))
+        self._make_master(p)
+
+    def _make_master(self, p: Problem) -> None:
+        master = p.rows(self._shared_rows).columns(self.master_columns)
+        # Without its stores, a farm's limit on their charging would come to the master, once for each step.
+        least, most = master.reach()
+        may_bind = ~((least >= master.row_lower) & (most <= master.row_upper))
+        self._master_rows = self._shared_rows[may_bind]
+        implied = [block.bounds.implied(master.lower[block.uses], master.upper[block.uses]) for block in self.blocks]
+        self.master = self._with_implied_rows(master.rows(may_bind), implied)
 
     def _with_implied_rows(self, master: Problem, implied: list[Implied]) -> Problem:
         """Add what the blocks' bounds ask of the sizes, such as room for the autonomy floor."""

@@ -12,13 +12,9 @@ from pypsa_hpp.solve.benders import shortlist, start
 from pypsa_hpp.solve.benders.candidates import Candidate
 from pypsa_hpp.solve.benders.decomposition import Decomposition
 from pypsa_hpp.solve.benders.master import Master
+from pypsa_hpp.solve.benders.prepared import Prepared
 from pypsa_hpp.solve.benders.saved_cuts import SavedCuts, restate, save
 from pypsa_hpp.solve.benders.search import FIRST_STEP, InOutSearch, Point, SearchContext
-from pypsa_hpp.solve.benders.split import split
-from pypsa_hpp.solve.model.presolve import presolve
-from pypsa_hpp.solve.model.problem import Problem
-from pypsa_hpp.solve.model.scaling import scaled
-from pypsa_hpp.solve.outcomes import GaveUp
 from pypsa_hpp.solve.settings import Settings
 
 # The search aims at this share of the gap, and leaves the rest for pricing, and for rounding in the certificate.
@@ -40,13 +36,13 @@ class Run:
     parts: Decomposition
     search: InOutSearch
 
-    def __init__(self, problem: Problem, settings: Settings, executor: Executor) -> None:
-        with settings.stopwatch("splitting"):
-            small, self._undo = presolve(problem, settings.units.power)
-            small, self.scale = scaled(small, settings.units)
-            self.split = split(small, settings.block_length)
-        if not self.split.count:
-            raise GaveUp("it has no dispatch to split")
+    def __init__(self, prepared: Prepared, settings: Settings, executor: Executor) -> None:
+        self._prepared, self.split, self.scale, small = (
+            prepared,
+            prepared.split,
+            prepared.scale,
+            prepared.reduced.problem,
+        )
         self.settings, self._price = settings, float(np.abs(small.cost[small.step >= 0]).sum()) or 1.0
         self.shortlist = shortlist.Shortlist(self.split, settings)
         self._sample = start.sample_of(self.split.count, settings.periods)
@@ -64,12 +60,9 @@ class Run:
             periods=settings.periods,
         )
 
-    def _decomposed(self, left_out: Sequence[Candidate] = (), only: list[int] | None = None) -> Decomposition:
-        with self.context.stopwatch("splitting"):
-            return Decomposition(self.split, self.context.executor, left_out, only)
-
     def _begin(self, left_out: Sequence[Candidate], saved: SavedCuts | None, guess: np.ndarray, step: float) -> None:
-        self.parts = parts = self._decomposed(left_out)
+        with self.context.stopwatch("splitting"):
+            self.parts = parts = self._prepared.decompose(left_out, self.context.executor)
         self.search = search = InOutSearch(Master(parts.master, parts.blocks), self.context)
         if saved is not None:
             with self.context.stopwatch("blocks"):
@@ -80,7 +73,8 @@ class Run:
         search.restart(y, step)
 
     def start_cold(self) -> None:
-        sample = self._decomposed(only=self._sample) if self._sample else None
+        with self.context.stopwatch("splitting"):
+            sample = Decomposition(self.split, self.context.executor, only=self._sample) if self._sample else None
         if sample is None or (rough := start.on_sample(sample, self.context, self.split.count)) is None:
             self._begin((), None, self.split.problem.guess, FIRST_STEP)
             return
@@ -95,7 +89,10 @@ class Run:
             self._begin(self.shortlist.without_idle_kinds(p.guess), None, p.guess, FIRST_STEP)
             return
         self.pricing = dict(memory.pricing)
-        left_out = self.shortlist.without(np.flatnonzero(np.isin(p.column_id, memory.left_out)))
+        if (parts := self._prepared.parts) is not None:
+            left_out = parts.left_out
+        else:
+            left_out = self.shortlist.without(np.flatnonzero(np.isin(p.column_id, memory.left_out)))
         self._begin(left_out, memory.cuts, p.guess, 1.0)  # restated cuts are good enough to follow all the way
 
     def leave_out(self, candidates: Sequence[Candidate], y: np.ndarray, step: float = FIRST_STEP) -> None:
@@ -115,18 +112,18 @@ class Run:
         self, plan: Point, dual: np.ndarray, surcharge: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The values and the duals of the problem as it was given."""
-        parts, scale = self.parts, self.scale
+        reduced = self._prepared.reduced
+        rows, columns = reduced.problem.matrix.shape  # less the budgets
         with self.context.stopwatch("writing back"):
-            x = parts.values(plan.y, plan.dispatch)[: len(scale.column)] * scale.column
-            return self._undo(x, dual[: len(scale.row)] * scale.row * scale.cost, surcharge)
+            return reduced.restated(self.parts.values(plan.y, plan.dispatch)[:columns], dual[:rows], surcharge)
 
 
 @contextmanager
-def started(problem: Problem, settings: Settings, memory: Memory | None) -> Iterator[Run]:
+def started(prepared: Prepared, settings: Settings, memory: Memory | None) -> Iterator[Run]:
     """A run whose search has its first point."""
     executor = ThreadPoolExecutor(settings.limits.threads, initializer=highs.keep_to_this_thread)
     try:
-        run = Run(problem, settings, executor)
+        run = Run(prepared, settings, executor)
         if np.isnan(run.split.problem.guess[run.split.column_block < 0]).all():
             run.start_cold()
         else:

@@ -20,7 +20,7 @@ class SavedCuts:
     """By the block's number, as are the bases and the digests."""
     cuts: list[Cut]
     bases: dict[int, Basis | None]
-    digests: dict[int, bytes]
+    digests: dict[int, list[int]]
     penalty: float
     price: float
 

@@ -23,11 +23,9 @@ class Split:
     kind: np.ndarray
     """Of each row."""
 
-
-def _activity(matrix: sp.csr_array, p: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the most that each row can be within the columns' bounds."""
-    up, down = matrix.maximum(0), matrix.minimum(0)
-    return up @ p.lower + down @ p.upper, up @ p.upper + down @ p.lower
+    def revised(self, p: Problem, length: int) -> "Split":
+        """For other values of the problem that was split."""
+        return replace(self, problem=p) if p.matrix is self.problem.matrix else split(p, length)
 
 
 def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Problem, np.ndarray]:
@@ -44,9 +42,8 @@ def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Prob
     first = shares.indices[shares.indptr[:-1]]
     # Where a budget trades against a column of the master, as in a CVaR, slack could otherwise pay without end.
     trades = np.isin(row, rows[entries.row[p.step[entries.col] < 0]])
-    least, most = (
-        np.where(trades, end / unit[row], far) for end, far in zip(_activity(shares, p), (-np.inf, np.inf), strict=True)
-    )
+    ends = zip(replace(p, matrix=shares).reach(), (-np.inf, np.inf), strict=True)
+    least, most = (np.where(trades, end / unit[row], far) for end, far in ends)
     wider = replace(p, matrix=sp.csr_array(p.matrix - moved)).with_columns(
         sp.csr_array((unit[row], (row, np.arange(count))), shape=(len(unit), count)),
         lower=least,
@@ -88,5 +85,5 @@ def split(p: Problem, length: int) -> Split:
         row_block = np.r_[row_block, budget_block]
         block = np.r_[block, np.full(len(budget_block), -1)]
     row_block = np.where(p.row_maximum(block) >= 0, row_block, -1)
-    used, place = np.unique(np.r_[-1, block], return_inverse=True)
-    return Split(p, np.searchsorted(used, row_block) - 1, place[1:] - 1, len(used) - 1, row_kinds(p))
+    number = np.r_[np.cumsum(np.bincount(block[block >= 0]) > 0) - 1, -1].astype(np.int32)
+    return Split(p, number[row_block], number[block], int(number.max()) + 1, row_kinds(p))

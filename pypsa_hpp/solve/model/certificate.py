@@ -30,31 +30,45 @@ class Certificate:
 
 def _against(multiplier: np.ndarray, value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Each multiplier times the distance from the limit that it presses on. These sum to cost − bound."""
-    with np.errstate(invalid="ignore"):
-        return np.where(multiplier == 0, 0, multiplier * (value - np.where(multiplier > 0, lower, upper)))
+    return multiplier * (value - np.where(multiplier > 0, lower, upper))
+
+
+def _holds(p: Problem, x: np.ndarray, activity: np.ndarray, tolerance: float) -> bool:
+    rows = np.flatnonzero(~((p.row_lower <= activity) & (activity <= p.row_upper)))
+    excess = np.maximum(p.row_lower[rows] - activity[rows], activity[rows] - p.row_upper[rows])
+    rows, excess = rows[~(excess <= SOLVER_TOLERANCE)], excess[~(excess <= SOLVER_TOLERANCE)]
+    allowed = SOLVER_TOLERANCE + abs(p.matrix[rows]) @ (tolerance * ~p.integer + ROUNDING * np.abs(x))
+    bounds_hold, whole = (p.lower - tolerance <= x) & (x <= p.upper + tolerance), x[p.integer]
+    return bool(
+        (excess <= allowed).all() and bounds_hold.all() and (abs(whole - whole.round()) <= RELATIVE_TOLERANCE).all()
+    )
+
+
+def _distance(p: Problem, x: np.ndarray, activity: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
+    """From the cost to the duals' bound; and what they leave of the costs of columns that have no bound."""
+    rows = np.flatnonzero(dual)
+    of_rows, dual = _against(dual[rows], activity[rows], p.row_lower[rows], p.row_upper[rows]), dual.copy()
+    dual[rows[np.isinf(of_rows)]] = 0
+    reduced = np.where(p.integer, 0, p.cost - p.matrix.T @ dual)  # whole numbers are held, and have their own bound
+    own = np.flatnonzero(reduced)
+    of_columns = _against(reduced[own], x[own], p.lower[own], p.upper[own])
+    free = np.isinf(of_columns)
+    return of_rows[~np.isinf(of_rows)].sum() + of_columns[~free].sum(), np.abs(reduced[own[free]]).sum()
 
 
 def certify(p: Problem, solution: Solution, settings: Settings) -> Certificate:
     """Work out the cost, and the gap to the Lagrangian bound of the duals. Raises Refused."""
-    x, activity, size = solution.x, p.matrix @ solution.x, abs(p.matrix)
-    tolerance = RELATIVE_TOLERANCE * settings.units.power + SOLVER_TOLERANCE
-    allowed = SOLVER_TOLERANCE + size @ (tolerance * ~p.integer + ROUNDING * np.abs(x))
-    rows_hold = (p.row_lower - allowed <= activity) & (activity <= p.row_upper + allowed)
-    bounds_hold = (p.lower - tolerance <= x) & (x <= p.upper + tolerance)
-    if not (rows_hold.all() and bounds_hold.all() and (abs(x - x.round())[p.integer] <= RELATIVE_TOLERANCE).all()):
+    x, activity = solution.x, p.matrix @ solution.x
+    if not _holds(p, x, activity, RELATIVE_TOLERANCE * settings.units.power + SOLVER_TOLERANCE):
         raise Refused("its plan breaks the model's own limits")
 
     cost = float(p.cost @ x + p.offset)
     unit = settings.gap_unit(cost)
     distances = [] if np.isnan(solution.integer_bound) else [cost - solution.integer_bound]
     if len(solution.dual):
-        dual = np.where(np.isinf(np.where(solution.dual > 0, p.row_lower, p.row_upper)), 0, solution.dual)
-        reduced = np.where(p.integer, 0, p.cost - p.matrix.T @ dual)  # whole numbers are held, and have their own bound
-        of_columns = _against(reduced, x, p.lower, p.upper)
-        free = np.isinf(of_columns)
-        residual = FREE_MOVE * settings.units.power * np.abs(reduced[free]).sum()
-        distance = _against(dual, activity, p.row_lower, p.row_upper).sum() + of_columns[~free].sum() + residual
-        distances.append(distance if residual <= settings.gap * unit else np.inf)
+        distance, unpriced = _distance(p, x, activity, solution.dual)
+        residual = FREE_MOVE * settings.units.power * unpriced
+        distances.append(distance + residual if residual <= settings.gap * unit else np.inf)
     if not distances or (p.integer.any() and np.isnan(solution.integer_bound)):
         return Certificate(cost, np.nan)
     if min(distances) < -UNDERCUT * settings.gap * unit:

@@ -7,6 +7,8 @@ from pandas.util import hash_array
 
 from pypsa_hpp.solve.model.problem import Problem
 
+NO_ROWS = np.zeros(0, dtype=int)
+
 
 def mixed(*parts: np.ndarray) -> np.ndarray:
     """One 64-bit hash for each position of the arrays. Sums of these stand for sets."""
@@ -16,6 +18,13 @@ def mixed(*parts: np.ndarray) -> np.ndarray:
         key = hash_array(key + ((part + 0.0).view(np.uint64) if part.dtype.kind == "f" else part.astype(np.uint64)))
         key += np.uint64(0x9E3779B97F4A7C15)
     return key
+
+
+def column_sums(matrix: sp.csr_array, but: np.ndarray = NO_ROWS) -> np.ndarray:
+    """With random weights, and in one order: only columns that are equal, `but` for these rows, give equal sums."""
+    weights = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    weights[but] = 0
+    return matrix.T @ weights
 
 
 def row_kinds(p: Problem) -> np.ndarray:

@@ -1,7 +1,9 @@
 """Read a linopy model into arrays, and write a solution back to it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 from zlib import crc32
 
 import linopy
@@ -10,7 +12,10 @@ import pandas as pd
 import scipy.sparse as sp
 from linopy import constants
 
-from pypsa_hpp.solve.model.problem import Problem, Solution
+from pypsa_hpp.solve.model.problem import Problem, Solution, checksums
+
+# Those that are still in use, by the checksums of what they were read from.
+_matrices: WeakValueDictionary[tuple[int, ...], sp.csr_array] = WeakValueDictionary()
 
 
 def has_indicators(model: linopy.Model) -> bool:
@@ -68,25 +73,58 @@ def _row_ids(model: linopy.Model) -> np.ndarray:
     return labels + row_values(model, lambda name: (crc32(name.encode()) << 30) - model.constraints[name].range[0])
 
 
+def _matrix(model: linopy.Model) -> sp.csr_array:
+    """Models that differ only in their limits and costs share one."""
+    arrays = [own.data[name] for _, own in model.variables.items() for name in ("labels", "scaling")]
+    arrays += [
+        getattr(own, name) for _, own in model.constraints.items() for name in ("labels", "vars", "coeffs", "scaling")
+    ]
+    key = (
+        *checksums(array.to_numpy() for array in arrays),
+        *(hash((own.shape, own.to_numpy().strides)) for own in arrays),
+    )
+    if (matrix := _matrices.get(key)) is None:
+        found = model.matrices
+        matrix = _matrices[key] = sp.csr_array(found.A if found.A is not None else (0, len(found.vlabels)))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def _gathered(
+    container: linopy.Variables | linopy.Constraints, labels: np.ndarray, of: Callable[[Any], Any], dtype: type = float
+) -> np.ndarray:
+    """For each of these labels, its entry in an array that is given for each variable or constraint."""
+    full: np.ndarray = np.empty(max((item.range[1] for _, item in container.items()), default=0), dtype)
+    for _, item in container.items():
+        full[slice(*item.range)].reshape(item.shape)[...] = of(item)
+    return full if len(full) == len(labels) else full[labels]
+
+
 def read(model: linopy.Model, snapshots: pd.Index, scenarios: pd.Index | None = None) -> Problem:
-    """Take the model's arrays, and note when and in which scenario each column is."""
-    arrays = model.matrices
-    matrix = sp.csr_array(arrays.A if arrays.A is not None else (0, len(arrays.vlabels)))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
+    """Take the model's arrays in linopy's scaling, and note when and in which scenario each column is."""
+    matrix = _matrix(model)
+    of_rows = partial(_gathered, model.constraints, model.constraints.label_index.clabels)
+    of_columns = partial(_gathered, model.variables, model.variables.label_index.vlabels)
+
+    def limits(absent: str, far: float) -> np.ndarray:
+        return of_rows(lambda own: np.where(own.sign.values == absent, far, own.rhs.values * own.scaling.values))
+
+    scaling, (labels, prices) = of_columns(lambda own: own.solver_scaling.values), model.objective.linear_terms()
+    lower = of_columns(lambda own: own.lower.values.clip(max=0 if own.attrs.get("semi_continuous") else np.inf))
     return Problem(
-        matrix,
-        row_lower=np.where(arrays.sense == "<", -np.inf, arrays.b),
-        row_upper=np.where(arrays.sense == ">", np.inf, arrays.b),
+        matrix=matrix,
+        row_lower=limits(constants.LESS_EQUAL, -np.inf),
+        row_upper=limits(constants.GREATER_EQUAL, np.inf),
         row_id=_row_ids(model),
-        cost=arrays.c,
-        lower=np.where(arrays.vtypes == "S", np.minimum(arrays.lb, 0), arrays.lb),  # semi-continuous may be 0
-        upper=arrays.ub,
-        integer=np.isin(arrays.vtypes, ["B", "I"]),
+        cost=np.bincount(columns_of(model, labels), prices, len(scaling)) / scaling * model.objective.scaling,
+        lower=lower * scaling,
+        upper=of_columns(lambda own: own.upper.values) * scaling,
+        integer=of_columns(lambda own: own.attrs["binary"] or own.attrs["integer"], bool),
         **_times(model, snapshots, scenarios),
-        column_id=np.arange(matrix.shape[1]),
-        origin=np.zeros(matrix.shape[1]),
-        guess=np.full(matrix.shape[1], np.nan),
+        column_id=np.arange(len(scaling), dtype=np.int32),
+        origin=np.zeros(len(scaling)),
+        guess=np.full(len(scaling), np.nan),
     )
 
 

@@ -1,12 +1,14 @@
 """Shrink a problem once, for all its blocks, in ways that give back both values and duals."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
+from pypsa_hpp.solve.model import substitution
 from pypsa_hpp.solve.model.duplicate_columns import merge_duplicate_columns
-from pypsa_hpp.solve.model.problem import Problem, Undo, scatter
+from pypsa_hpp.solve.model.problem import Problem, Structure, Values, scatter
+from pypsa_hpp.solve.model.reduction import Answer, Reduction, Step, Undo
 from pypsa_hpp.solve.outcomes import Infeasible
 
 # Bounds that cross by less than this share are equal but for rounding.
@@ -20,110 +22,110 @@ def _crossed(lower: np.ndarray, upper: np.ndarray) -> bool:
     return bool((lower[over] - upper[over] > TOLERANCE * (1 + np.abs(upper[over]))).any())
 
 
-def _from_origin(p: Problem, power: float) -> tuple[Problem, Undo]:
+def _from_origin(p: Problem, power: float) -> tuple[Structure, Step]:
     """Measure each column from its origin, and drop the limits that are then out of all reach."""
-    shift, far = p.matrix @ p.origin, ENDLESS * power
-    row_lower, row_upper = p.row_lower - shift, p.row_upper - shift
-    for limit, sign in [(row_lower, -1), (row_upper, 1)]:
+    origin, far = p.origin, ENDLESS * power
+    shift = p.matrix @ origin if origin.any() else 0.0
+    beyond = []
+    for limit, sign in [(p.row_lower - shift, -1), (p.row_upper - shift, 1)]:
         rows = np.flatnonzero((sign * limit > far) & np.isfinite(limit) & (p.row_lower < p.row_upper))
-        limit[rows[sign * limit[rows] > far * abs(p.matrix[rows]).sum(axis=1)]] = sign * np.inf
-    lower, upper, origin = p.lower - p.origin, p.upper - p.origin, p.origin
-    lower[lower < -far], upper[upper > far] = -np.inf, np.inf
-    moved = replace(p, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper, guess=p.guess - origin)
-    return replace(moved, offset=p.offset + p.cost @ origin), lambda x, dual, _: (x + origin, dual)
+        beyond.append((rows, sign, far * abs(p.matrix[rows]).sum(axis=1)))
+
+    def step(v: Values) -> tuple[Values, Undo]:
+        row_lower, row_upper, lower, upper = (
+            v.row_lower - shift,
+            v.row_upper - shift,
+            v.lower - origin,
+            v.upper - origin,
+        )
+        for limit, (rows, sign, reach) in zip([row_lower, row_upper], beyond, strict=True):
+            limit[rows[sign * limit[rows] > reach]] = sign * np.inf
+        lower[lower < -far], upper[upper > far] = -np.inf, np.inf
+        moved = replace(v, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper, guess=v.guess - origin)
+        return replace(moved, offset=v.offset + v.cost @ origin), lambda answer: replace(answer, x=answer.x + origin)
+
+    return p.structure, step
 
 
-def _rows_to_bounds(p: Problem) -> tuple[Problem, Undo]:
+def _rows_to_bounds(p: Problem) -> tuple[Structure, Step]:
     """A row with one entry is a bound. Its dual is its column's reduced cost, if it is the tightest."""
-    counts = np.diff(p.matrix.indptr)
-    if _crossed(p.row_lower[counts == 0], np.zeros((counts == 0).sum())) or _crossed(
-        np.zeros((counts == 0).sum()), p.row_upper[counts == 0]
-    ):
-        raise Infeasible
-    rows = np.flatnonzero(counts == 1)
-    column, entry = p.matrix.indices[p.matrix.indptr[rows]], p.matrix.data[p.matrix.indptr[rows]]
-    floor = np.where(entry > 0, p.row_lower[rows], p.row_upper[rows]) / entry
-    ceiling = np.where(entry > 0, p.row_upper[rows], p.row_lower[rows]) / entry
-    lower, upper = p.lower.copy(), p.upper.copy()
-    np.maximum.at(lower, column, floor)
-    np.minimum.at(upper, column, ceiling)
-    if _crossed(lower, upper):
-        raise Infeasible
-    owners = []
-    for own, tightest in [(floor, lower), (ceiling, upper)]:
-        owner = np.full(len(lower), -1, dtype=np.int32)
-        binds = np.flatnonzero((own == tightest[column]) & np.isfinite(own))[::-1]
-        owner[column[binds]] = binds  # of equal rows, the first
-        owners.append(owner)
-    keep = (counts > 1) & (np.isfinite(p.row_lower) | np.isfinite(p.row_upper))
-    smaller = replace(p.rows(keep), lower=np.minimum(lower, upper), upper=upper)
-    matrix, cost, ids = smaller.matrix, p.cost, p.column_id
+    matrix, counts = p.matrix, np.diff(p.matrix.indptr)
+    empty, single = np.flatnonzero(counts == 0), np.flatnonzero(counts == 1)
+    rises = matrix.data[matrix.indptr[single]] > 0
+    has_lower, has_upper = np.isfinite(p.row_lower), np.isfinite(p.row_upper)
+    keep = (counts > 1) & (has_lower | has_upper)
+    sides = []
+    for same, other in [(has_lower, has_upper), (has_upper, has_lower)]:
+        rows = single[np.where(rises, same[single], other[single])].astype(np.int32)
+        sides.append((rows, matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]))
 
-    def undo(x: np.ndarray, dual: np.ndarray, surcharge: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        reduced = cost + (0 if surcharge is None else surcharge[ids]) - matrix.T @ dual
-        owner = np.where(reduced > 0, *owners)
-        held, full = owner >= 0, scatter(dual, keep)
-        full[rows[owner[held]]] = reduced[held] / entry[owner[held]]
-        return x, full
+    def tightest(side: int, bound: np.ndarray, same: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lower or the upper bounds, and a mask of the side's rows that give one."""
+        (rows, column, entry), bound = sides[side], bound.copy()
+        own = np.where(entry > 0, same[rows], other[rows]) / entry
+        (np.minimum if side else np.maximum).at(bound, column, own)
+        return bound, own == bound[column]
 
-    return smaller, undo
+    def step(v: Values) -> tuple[Values, Undo]:
+        lower, gives_lower = tightest(0, v.lower, v.row_lower, v.row_upper)
+        upper, gives_upper = tightest(1, v.upper, v.row_upper, v.row_lower)
+        zeros = np.zeros(len(empty))
+        if _crossed(lower, upper) or _crossed(v.row_lower[empty], zeros) or _crossed(zeros, v.row_upper[empty]):
+            raise Infeasible
+
+        def undo(answer: Answer) -> Answer:
+            dual, reduced = scatter(answer.dual, keep), answer.reduced.copy()
+            presses = [gives_lower & (reduced > 0)[sides[0][1]], gives_upper & (reduced < 0)[sides[1][1]]]
+            for (rows, column, entry), may_own in zip(sides, presses, strict=True):
+                owners, first = np.flatnonzero(may_own), np.empty(len(reduced), dtype=np.int32)
+                first[column[owners[::-1]]] = owners[::-1]
+                owners = owners[first[column[owners]] == owners]
+                dual[rows[owners]], reduced[column[owners]] = reduced[column[owners]] / entry[owners], 0
+            return replace(answer, dual=dual, reduced=reduced)
+
+        return replace(v.rows(keep), lower=np.minimum(lower, upper), upper=upper), undo
+
+    return p.structure if keep.all() else p.structure.rows(keep), step
 
 
-def _drop_fixed(p: Problem) -> tuple[Problem, Undo]:
+def _drop_fixed(p: Problem) -> tuple[Structure, Step]:
     keep = (p.lower < p.upper) | p.integer
-    value = np.where(keep, 0, p.lower)
-    shift = p.matrix @ value
-    moved = replace(p, row_lower=p.row_lower - shift, row_upper=p.row_upper - shift, offset=p.offset + p.cost @ value)
-    return moved.columns(keep), lambda x, dual, _: (value + scatter(x, keep), dual)
+    fixed, rows = np.flatnonzero(~keep), p.rows_holding(~keep)
+    entries, ids = p.matrix[rows][:, fixed], p.column_id[fixed]
+
+    def step(v: Values) -> tuple[Values, Undo]:
+        value, cost = v.lower[fixed], v.cost[fixed]
+
+        def undo(answer: Answer) -> Answer:
+            x, reduced = scatter(answer.x, keep), scatter(answer.reduced, keep)
+            x[fixed], reduced[fixed] = value, cost + answer.surcharge_on(ids) - entries.T @ answer.dual[rows]
+            return replace(answer, x=x, reduced=reduced)
+
+        return replace(v.columns(keep).shifted(rows, entries @ value), offset=v.offset + cost @ value), undo
+
+    return p.structure.columns(keep), step
 
 
-def _substitute_free(p: Problem) -> tuple[Problem, Undo]:
-    """Solve an equation of one step for a free column, such as a store's power, and use it elsewhere."""
-    by_column = p.matrix.tocsc()
-    free = np.isinf(p.lower) & np.isinf(p.upper) & ~p.integer & (p.step >= 0) & (np.diff(by_column.indptr) <= 2)
-    one_step = p.row_maximum(p.step) == -p.row_maximum(-p.step)
-    usable = (p.row_lower == p.row_upper) & one_step & (abs(p.matrix) @ free > 0)
-    usable &= p.matrix.astype(bool) @ free.astype(np.int32) == 1
-    entries = p.matrix[usable][:, free].tocoo()
-    _, first = np.unique(entries.col, return_index=True)
-    rows, columns = np.flatnonzero(usable)[entries.row[first]], np.flatnonzero(free)[entries.col[first]]
-    pivot = entries.data[first]
-    keep_row, keep = np.ones(len(usable), dtype=bool), np.ones(len(free), dtype=bool)
-    keep_row[rows], keep[columns] = False, False
-    # x[columns] = constant − definition @ x[keep]
-    constant, definition = p.row_lower[rows] / pivot, sp.diags_array(1 / pivot) @ p.matrix[rows][:, keep]
-    use, cost = by_column[:, columns].tocsr()[keep_row], p.cost[columns]
-    rest = p.rows(keep_row).columns(keep)
-    shift = use @ constant
-    smaller = replace(
-        rest,
-        matrix=sp.csr_array(rest.matrix - use @ definition),
-        row_lower=rest.row_lower - shift,
-        row_upper=rest.row_upper - shift,
-        cost=rest.cost - definition.T @ cost,
-        offset=p.offset + cost @ constant,
-    )
-
-    def undo(x: np.ndarray, dual: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
-        full_x, full_dual = scatter(x, keep), scatter(dual, keep_row)
-        full_x[columns] = constant - definition @ x
-        full_dual[rows] = (cost - use.T @ dual) / pivot
-        return full_x, full_dual
-
-    return smaller, undo
+def _substitute_free(p: Problem) -> tuple[Structure, Step]:
+    return substitution.substituted(p, substitution.free_columns(p))
 
 
-def presolve(p: Problem, power: float) -> tuple[Problem, Undo]:
-    """Return the smaller problem, and the function that turns its values and duals into the original's."""
-    p, undo = _from_origin(p, power)
-    undos = [undo]
-    for reduction in (_rows_to_bounds, _drop_fixed, _substitute_free, _rows_to_bounds, merge_duplicate_columns):
-        p, undo = reduction(p)
-        undos.append(undo)
+def _substitute_implied(p: Problem, flows: np.ndarray) -> tuple[Structure, Step]:
+    """Equations are what a block's solve pays for. The limits that take their place seldom bind, or become bounds."""
+    is_flow = np.isin(p.column_id, flows)
+    on_grid = substitution.flows(p, is_flow)
+    return substitution.substituted(p, on_grid | substitution.sums(p, but=is_flow), bounded=on_grid.columns)
 
-    def undo_all(x: np.ndarray, dual: np.ndarray, surcharge: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        for undo in reversed(undos):
-            x, dual = undo(x, dual, surcharge)
-        return x, dual
 
-    return p, undo_all
+def reductions(power: float, flows: np.ndarray) -> list[Reduction]:
+    """`flows` are the ids of the columns that are flows on passive branches."""
+    return [
+        partial(_from_origin, power=power),
+        _rows_to_bounds,
+        _drop_fixed,
+        _substitute_free,
+        _rows_to_bounds,
+        merge_duplicate_columns,
+        partial(_substitute_implied, flows=flows),
+        _rows_to_bounds,
+    ]

@@ -1,17 +1,19 @@
 """A linear problem as plain arrays."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-Undo = Callable[[np.ndarray, np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray]]
-"""Turns the values and duals of a smaller problem into those of the one it came from.
+_ROW_FIELDS = ("row_lower", "row_upper", "row_id")
+_COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "step", "scenario", "series", "column_id", "origin", "guess")
 
-The third argument is what the duals take the sizes to cost on top, if anything, by `column_id`.
-"""
+
+def checksums(arrays: Iterable[np.ndarray]) -> list[int]:
+    return [zlib.crc32(array.ravel("K").data) for array in arrays]
 
 
 def scatter(values: np.ndarray, where: np.ndarray) -> np.ndarray:
@@ -38,17 +40,61 @@ def slack_columns(elastic: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> 
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Minimise cost·x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+class _Arrays:
+    def _fields(self, kind: type) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(kind)}
 
-    matrix: sp.csr_array
+    def _cut(self, names: Iterable[str], keep: np.ndarray) -> dict[str, Any]:
+        return {name: getattr(self, name)[keep] for name in names if hasattr(self, name)}
+
+    def rows(self, keep: np.ndarray) -> Self:
+        return replace(self, **self._cut(("matrix", *_ROW_FIELDS), keep))
+
+    def columns(self, keep: np.ndarray, **given: Any) -> Self:
+        """What is `given` is taken as it is."""
+        if isinstance(self, Structure) and "matrix" not in given:
+            given["matrix"] = self.matrix[:, keep]
+        return replace(self, **self._cut(set(_COLUMN_FIELDS) - set(given), keep), **given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Values(_Arrays):
+    """A problem's limits and costs. A second question seldom changes more."""
+
     row_lower: np.ndarray
     row_upper: np.ndarray
-    row_id: np.ndarray
-    """Equal for the rows of two models that limit the same thing; −1 for a row of our own."""
     cost: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    guess: np.ndarray
+    """Where a search may start; NaN for no opinion."""
+    offset: float = 0.0
+
+    def summed(self, sums: sp.csr_array) -> Self:
+        return replace(self, row_lower=sums @ self.row_lower, row_upper=sums @ self.row_upper)
+
+    def shifted(self, rows: np.ndarray, by: np.ndarray) -> Self:
+        """With so much of these rows' sums taken for granted."""
+        lower, upper = self.row_lower.copy(), self.row_upper.copy()
+        lower[rows] -= by
+        upper[rows] -= by
+        return replace(self, row_lower=lower, row_upper=upper)
+
+    def pattern(self) -> list[int]:
+        """Equal where the same limits are absent, zero, or equal to their opposites."""
+        masks = [self.lower < 0, self.upper > 0]
+        for lower, upper in [(self.row_lower, self.row_upper), (self.lower, self.upper)]:
+            masks += [lower == upper, lower == 0, upper == 0, np.isinf(lower), np.isinf(upper)]
+        return checksums(map(np.packbits, masks))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure(_Arrays):
+    """A problem's matrix, and what its rows and columns stand for."""
+
+    matrix: sp.csr_array
+    row_id: np.ndarray
+    """Equal for the rows of two models that limit the same thing; negative for a row of our own."""
     integer: np.ndarray
     step: np.ndarray
     """Each column's position in time, or −1 if it has none."""
@@ -59,22 +105,41 @@ class Problem:
     """Each column's position in the problem as it was read."""
     origin: np.ndarray
     """A value from which each column strays little, such as a large tank's first level; else 0."""
-    guess: np.ndarray
-    """Where a search may start; NaN for no opinion."""
-    offset: float = 0.0
 
-    def rows(self, keep: np.ndarray) -> "Problem":
-        kept = {name: getattr(self, name)[keep] for name in ("matrix", "row_lower", "row_upper", "row_id")}
-        return replace(self, **kept)
+    def summed(self, sums: sp.csr_array) -> Self:
+        return replace(self, matrix=sums @ self.matrix, row_id=self.row_id[sums.indices[sums.indptr[:-1]]])
 
-    def columns(self, keep: np.ndarray) -> "Problem":
-        kept = {name: getattr(self, name)[keep] for name in _COLUMN_FIELDS}
-        return replace(self, matrix=self.matrix[:, keep], **kept)
+    def with_values(self, values: Values) -> "Problem":
+        return Problem(**self._fields(Structure), **values._fields(Values))
 
-    def summed(self, sums: sp.csr_array) -> "Problem":
+    def rows_holding(self, columns: np.ndarray) -> np.ndarray:
+        """The rows with an entry in any column of this mask."""
+        rows = np.searchsorted(self.matrix.indptr, np.flatnonzero(columns[self.matrix.indices]), side="right") - 1
+        return rows[np.diff(rows, prepend=-1) > 0]
+
+    def row_maximum(self, per_column: np.ndarray, empty: int = -1) -> np.ndarray:
+        """For each row, the largest value among its columns."""
+        matrix, result = self.matrix, np.full(self.matrix.shape[0], empty, dtype=per_column.dtype)
+        filled = np.diff(matrix.indptr) > 0
+        result[filled] = np.maximum.reduceat(per_column[matrix.indices], matrix.indptr[:-1][filled])
+        return result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Structure, Values):
+    """Minimise cost·x + offset, with row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(**self._fields(Structure))
+
+    @property
+    def values(self) -> Values:
+        return Values(**self._fields(Values))
+
+    def summed(self, sums: sp.csr_array) -> Self:
         """The problem whose rows are these sums of ours."""
-        summed = {name: sums @ getattr(self, name) for name in ("matrix", "row_lower", "row_upper")}
-        return replace(self, row_id=self.row_id[sums.indices[sums.indptr[:-1]]], **summed)
+        return Values.summed(Structure.summed(self, sums), sums)
 
     def relaxed(self) -> "Problem":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -107,6 +172,11 @@ class Problem:
             row_id=np.r_[self.row_id, np.broadcast_to(ids, len(lower))],
         )
 
+    def reach(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each row can be within the columns' bounds."""
+        up, down = self.matrix.maximum(0), self.matrix.minimum(0)
+        return up @ self.lower + down @ self.upper, up @ self.upper + down @ self.lower
+
     def excess(self, x: np.ndarray) -> np.ndarray:
         """By how much x breaks each row."""
         activity = self.matrix @ x
@@ -117,16 +187,6 @@ class Problem:
         slack, rows = slack_columns(price > 0, self.row_lower, self.row_upper)
         step, scenario = self.row_maximum(self.step)[rows], self.row_maximum(self.scenario, empty=0)[rows]
         return self.with_columns(slack, cost=price[rows], step=step, scenario=scenario), rows
-
-    def row_maximum(self, per_column: np.ndarray, empty: int = -1) -> np.ndarray:
-        """For each row, the largest value among its columns."""
-        matrix, result = self.matrix, np.full(self.matrix.shape[0], empty, dtype=per_column.dtype)
-        filled = np.diff(matrix.indptr) > 0
-        result[filled] = np.maximum.reduceat(per_column[matrix.indices], matrix.indptr[:-1][filled])
-        return result
-
-
-_COLUMN_FIELDS = ("cost", "lower", "upper", "integer", "step", "scenario", "series", "column_id", "origin", "guess")
 
 
 @dataclass(frozen=True)

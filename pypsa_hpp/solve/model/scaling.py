@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.model.problem import Problem, Structure, Values
+from pypsa_hpp.solve.model.reduction import Answer, Step, Undo
 from pypsa_hpp.solve.settings import Units
 
 # What the unit of power, and of price, are after scaling: large enough that HiGHS's absolute tolerances are tight.
@@ -13,43 +14,52 @@ QUANTITY = 16.0
 PRICE = 128.0
 
 
-@dataclass(frozen=True)
-class ScaleFactors:
-    """x = column × scaled x;  dual = cost × row × scaled dual;  objective = cost × scaled objective."""
-
-    row: np.ndarray
-    column: np.ndarray
-    cost: float
-    quantity: float
-    """The factor of every column but the whole numbers."""
-
-
 def _power_of_two(value: np.ndarray | float) -> np.ndarray:
     return np.exp2(np.round(np.log2(value)))
 
 
-def scaled(p: Problem, units: Units) -> tuple[Problem, ScaleFactors]:
-    matrix, timed = p.matrix, p.step >= 0
-    entry_row = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-    # A row is measured by its dispatch, where it has any: a size may carry a tiny or a huge factor.
-    largest, any_entry = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0])
-    np.maximum.at(largest, entry_row, np.abs(matrix.data) * timed[matrix.indices])
-    np.maximum.at(any_entry, entry_row, np.abs(matrix.data) * ~p.integer[matrix.indices])
-    row = 1 / _power_of_two(np.where(largest > 0, largest, np.where(any_entry > 0, any_entry, 1)))
+@dataclass(frozen=True)
+class Scale:
+    """objective = cost × scaled objective; and x = quantity × scaled x, but for the whole numbers."""
 
-    quantity = _power_of_two(units.power / QUANTITY)
-    column = np.where(p.integer, 1, quantity)
-    cost, row = float(_power_of_two(units.price / PRICE) * quantity), row / quantity
-    data = matrix.data * row[entry_row] * column[matrix.indices]
-    restated = replace(
-        p,
-        matrix=sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape),
-        row_lower=p.row_lower * row,
-        row_upper=p.row_upper * row,
-        cost=p.cost * column / cost,
-        lower=p.lower / column,
-        upper=p.upper / column,
-        guess=p.guess / column,
-        offset=p.offset / cost,
-    )
-    return restated, ScaleFactors(row, column, cost, float(quantity))
+    quantity: float
+    cost: float
+
+    @classmethod
+    def of(cls, units: Units) -> "Scale":
+        quantity = float(_power_of_two(units.power / QUANTITY))
+        return cls(quantity, float(_power_of_two(units.price / PRICE)) * quantity)
+
+    def suits(self, units: Units) -> bool:
+        """A price a little higher may round to twice the unit. That is no reason to start anew."""
+        return self.quantity == Scale.of(units).quantity and 0.5 < units.price / PRICE * self.quantity / self.cost < 2
+
+    def applied(self, p: Problem) -> tuple[Structure, Step]:
+        matrix, counts, cost, ids = p.matrix, np.diff(p.matrix.indptr), self.cost, p.column_id
+        # A row is measured by its dispatch, where it has any: a size may carry a tiny or a huge factor.
+        largest = _largest(matrix, p.step >= 0)
+        largest[largest == 0] = _largest(matrix[largest == 0], ~p.integer)
+        row = 1 / _power_of_two(np.where(largest > 0, largest, 1)) / self.quantity
+        column = np.where(p.integer, 1, self.quantity)
+        data = np.repeat(row, counts)
+        data *= matrix.data
+        data *= column[matrix.indices] if p.integer.any() else self.quantity
+
+        def undo(answer: Answer) -> Answer:
+            reduced = answer.reduced * cost / column + answer.surcharge_on(ids)
+            return replace(answer, x=answer.x * column, dual=answer.dual * row * cost, reduced=reduced)
+
+        def step(v: Values) -> tuple[Values, Undo]:
+            limits = {"row_lower": v.row_lower * row, "row_upper": v.row_upper * row}
+            quantities = {name: getattr(v, name) / column for name in ("lower", "upper", "guess")}
+            return Values(**limits, **quantities, cost=v.cost * column / cost, offset=v.offset / cost), undo
+
+        return replace(p.structure, matrix=sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)), step
+
+
+def _largest(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
+    """The size of each row's largest entry in the columns of a mask."""
+    sizes, largest, filled = np.abs(matrix.data), np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    sizes *= columns[matrix.indices]
+    largest[filled] = np.maximum.reduceat(sizes, matrix.indptr[:-1][filled])
+    return largest

@@ -8,10 +8,13 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_hpp.solve.model.hashing import mixed
-from pypsa_hpp.solve.model.problem import Problem, summing
+from pypsa_hpp.solve.model.hashing import column_sums, mixed
+from pypsa_hpp.solve.model.problem import Problem, Values, summing
+from pypsa_hpp.solve.model.reduction import Outdated
 from pypsa_hpp.solve.pools.power_flow import Grid, PowerFlow
 from pypsa_hpp.solve.pools.symmetry import ColourRefinement
+
+ROW_LIMITS = ("row_lower", "row_upper")
 
 
 class Symmetry:
@@ -32,7 +35,7 @@ class Symmetry:
         balances = np.flatnonzero(grid.balances & self.on_grid)
         ends = abs(flows[balances])
         island = connected_components(ends @ ends.T, directed=False)[1]
-        bus = np.where(self.on_grid, -1, np.arange(len(self.on_grid)))
+        bus = np.where(self.on_grid, -1, np.arange(len(self.on_grid), dtype=np.int32))
         bus[balances] = balances[np.unique(island, return_index=True)[1]][island]
         # The flows cancel in the sum of an island's balances. Where they do not, the sum is left out too.
         sums, first = summing(bus)
@@ -40,20 +43,40 @@ class Symmetry:
         sums, first = summing(bus)
         self._columns = np.flatnonzero(~grid.flows)
         self._colours = ColourRefinement(p.columns(self._columns).summed(sums))
-        like = np.full(len(bus) + 1, -1)
+        like = np.full(len(bus) + 1, -1, dtype=np.int32)
         like[first] = first[self._colours.like_rows()]
         self.like_row = like[bus]
         """For each row, the first that is like it; −1 for the grid's own."""
+        self.like_column = self._like_columns(in_operation=False)
+        """For each column, the first that is like it; −1 for the flows."""
 
     @cached_property
     def power_flow(self) -> PowerFlow:
         return PowerFlow(self.problem, self.grid)
 
-    def like_column(self, in_operation: bool = False) -> np.ndarray:
-        """For each column, the first that is like it; −1 for the flows."""
-        like = np.full(len(self.grid.flows), -1)
+    @cached_property
+    def like_in_operation(self) -> np.ndarray:
+        """As `like_column`, whatever the rows say that hold sizes alone."""
+        return self._like_columns(in_operation=True)
+
+    def _like_columns(self, in_operation: bool) -> np.ndarray:
+        like = np.full(len(self.grid.flows), -1, dtype=np.int32)
         like[self._columns] = self._columns[self._colours.like_columns(in_operation)]
         return like
+
+    def revise(self, v: Values) -> None:
+        """Take other values of the same pattern. Raises Outdated where they set like parts apart."""
+        if self.added.shape[0]:
+            v = replace(v, **{name: np.r_[getattr(v, name), self.added @ getattr(v, name)] for name in ROW_LIMITS})
+        for names, like in [(ROW_LIMITS, self.like_row), (("cost", "lower", "upper"), self.like_column)]:
+            for old, new in ((getattr(self.problem, name), getattr(v, name)) for name in names):
+                if not np.array_equal(old, new) and ((new != new[like]) & (old == old[like]) & (like >= 0)).any():
+                    raise Outdated
+        if v.cost[self.grid.flows].any():
+            raise Outdated
+        self.problem = self.problem.with_values(v)
+        if "power_flow" in vars(self):
+            self.power_flow.take(self.problem)
 
 
 @dataclass(frozen=True)
@@ -69,6 +92,12 @@ class Aggregation:
     in_the_way: set[int] = field(default_factory=set)
     """Those of them that no shares could keep together."""
 
+    def revised(self, values: Values) -> "Aggregation":
+        """For other values of the problem as it was given. Raises Outdated."""
+        self.symmetry.revise(values)
+        pooled = _merged(self.symmetry.problem.values.summed(self.row_sums), self.column_sums)
+        return replace(self, problem=self.problem.with_values(pooled), in_the_way=set())
+
     def copied(self, per_row: np.ndarray) -> np.ndarray:
         """For each of the original's rows, the value of the row that it went into, or 0."""
         return self.row_sums.T @ per_row
@@ -83,6 +112,11 @@ class Aggregation:
         return self.column_sums.T @ (x / np.diff(self.column_sums.indptr))
 
 
+def _merged(v: Values, columns: sp.csr_array) -> Values:
+    summed = {name: columns @ getattr(v, name) for name in ("lower", "upper", "guess")}
+    return v.columns(columns.indices[columns.indptr[:-1]], **summed)
+
+
 def _pool(symmetry: Symmetry, row_target: np.ndarray, dropped: np.ndarray) -> Aggregation:
     """Sum the rows, and then merge the like columns that the sums cannot tell apart.
 
@@ -90,14 +124,13 @@ def _pool(symmetry: Symmetry, row_target: np.ndarray, dropped: np.ndarray) -> Ag
     """
     rows, _ = summing(row_target)
     p = symmetry.problem.summed(rows)
-    entries = p.matrix.T @ np.random.default_rng(0).uniform(1, 2, p.matrix.shape[0])
-    kind = pd.factorize(mixed(symmetry.like_column(), entries, p.cost, p.integer))[0]
+    kind = pd.factorize(mixed(symmetry.like_column, column_sums(p.matrix), p.cost, p.integer))[0]
     leader = np.empty(len(kind), dtype=int)
     leader[kind[::-1]] = np.arange(len(kind))[::-1]
     target = np.where(symmetry.grid.flows, np.arange(len(kind)), leader[kind])
     columns, first = summing(np.where(dropped, -1, target))
-    summed = {name: columns @ getattr(p, name) for name in ("lower", "upper", "origin", "guess")}
-    return Aggregation(symmetry, replace(p.columns(first), **summed), rows, columns)
+    pooled = p.structure.columns(first, origin=columns @ p.origin).with_values(_merged(p.values, columns))
+    return Aggregation(symmetry, pooled, rows, columns)
 
 
 def on_one_bus(symmetry: Symmetry) -> Aggregation:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.model.hashing import row_kinds
-from pypsa_hpp.solve.model.problem import Problem, summing
+from pypsa_hpp.solve.model.problem import Problem
 from pypsa_hpp.solve.model.scaling import QUANTITY
 from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry
 from pypsa_hpp.solve.pools.power_flow import PowerFlow
@@ -29,17 +29,18 @@ class CopyShares:
     """Each copy takes one share of its kind's size and dispatch, at all times: x = fixed + totals @ shares."""
 
     def __init__(self, symmetry: Symmetry, x: np.ndarray) -> None:
-        like = np.where(symmetry.problem.integer, -1, symmetry.like_column(in_operation=True))
-        sums, _ = summing(like)
-        total, (series, _) = sums.T @ (sums @ x), pd.factorize(symmetry.problem.series)
+        like, (series, _) = symmetry.like_in_operation, pd.factorize(symmetry.problem.series)
+        like = np.where(symmetry.problem.integer, -1, like)
+        total, has_copies = np.bincount(like + 1, x)[like + 1], (np.bincount(like + 1) > 1)[like + 1] & (like >= 0)
         kind = np.full(series.max() + 1, -1)
         kind[series] = series[like]
-        has_copies = sums.T @ np.diff(sums.indptr) > 1
         shared = np.bincount(series, np.abs(total) * has_copies) > 0
         moves, self.count = np.flatnonzero(shared[series]), int(shared.sum())
         self.of = np.where(shared, np.cumsum(shared) - 1, -1)[series]
         self.fixed = np.where((self.of >= 0) | symmetry.problem.integer, 0, x)
-        self.totals = sp.csr_array((total[moves], (moves, self.of[moves])), (len(x), self.count))
+        self.totals = sp.csr_array(
+            (total[moves], self.of[moves], np.r_[0, np.cumsum(self.of >= 0)]), (len(x), self.count)
+        )
         self.kinds = sp.csr_array(kind[shared] == np.unique(kind[shared])[:, None], dtype=float)
 
     def to_close(self, tiers: Tiers, cost: np.ndarray) -> list[np.ndarray]:

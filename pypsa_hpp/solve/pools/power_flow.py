@@ -26,18 +26,23 @@ class Grid:
 
 class PowerFlow:
     def __init__(self, p: Problem, grid: Grid) -> None:
-        self._problem, self._grid = p, grid
+        self._grid = grid
         self.is_flow, self.columns, part = grid.flows, np.flatnonzero(grid.flows), p.matrix[:, grid.flows]
         self._rows = np.flatnonzero(np.diff(part.indptr))
         self._is_law = (p.row_lower == p.row_upper)[self._rows]
         laws = self._rows[self._is_law]
-        self._laws, self._demand, own = p.matrix[laws], p.row_lower[laws], part[laws]
+        self._laws, own = p.matrix[laws], part[laws]
         # Least squares, since each grid has one balance more than its flows need.
         self._weigh = own.T @ sp.diags_array(1 / own.multiply(own).sum(axis=1))
         self._solve = splu(sp.csc_array(self._weigh @ own + DAMPING * sp.eye_array(len(self.columns)))).solve
         self._own = own
         hour = p.step.astype(np.int64) + (p.scenario.astype(np.int64) << 32)
         self._hour = hour[self.columns[part.indices[part.indptr[self._rows]]]]
+        self.take(p)
+
+    def take(self, p: Problem) -> None:
+        """Other values for the same structure and pattern."""
+        self._problem, self._demand = p, p.row_lower[self._rows[self._is_law]]
 
     def settle(self, x: np.ndarray) -> None:
         for _ in range(2):  # the second step mends the first one's rounding

@@ -1,7 +1,7 @@
 """Solve ever larger problems, from the smallest pool to the full one, until an answer passes its certificate."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -15,6 +15,7 @@ from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible, SeemsUn
 from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry, on_one_bus, on_the_grid
 from pypsa_hpp.solve.pools.disaggregation import disaggregate
 from pypsa_hpp.solve.pools.power_flow import Grid
+from pypsa_hpp.solve.pools.setup import Setup
 from pypsa_hpp.solve.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -44,12 +45,18 @@ class Trail:
         """Where a plan did not fit the sites, one near it will hardly do so."""
         return STAGES[max(map(STAGES.index, self.memories), default=0) :]
 
+    def ends_in(self, setup: Setup) -> bool:
+        return (
+            setup.stage in self.memories and setup.stage == self.stages[0] and np.array_equal(setup.limits, self.limits)
+        )
+
 
 @dataclass(frozen=True)
 class Result:
     solution: Solution
     certificate: Certificate
     trail: Trail
+    setup: Setup
 
 
 def _equations(p: Problem) -> int:
@@ -71,30 +78,32 @@ def _may_pay(p: Problem, grid: Grid) -> bool:
     return _pays(on_one_bus(symmetry), ONE_BUS)
 
 
-def pools(p: Problem, grid: Grid, settings: Settings, trail: Trail) -> Iterator[tuple[str, Aggregation]]:
+def pools(
+    p: Problem, grid: Grid, settings: Settings, trail: Trail, first: Aggregation | None = None
+) -> Iterator[tuple[str, Aggregation]]:
     """Each with its stage. The next one holds the limits that stood in the way of the last one's plan."""
     with settings.stopwatch("splitting"):
-        stages = trail.stages if FULL not in trail.memories and _may_pay(p, grid) else ()
+        stages = trail.stages if FULL not in trail.memories and (first or _may_pay(p, grid)) else ()
     limits = np.flatnonzero(np.isin(p.row_id, trail.limits)) if len(trail.limits) else trail.limits
     plain = None
     for _ in range(1 + LIMIT_ROUNDS if LIMITS in stages else 0):
         with settings.stopwatch("splitting"):
-            pool = on_one_bus(symmetry := Symmetry(p, grid, limits))
-        stage, plain = (LIMITS, plain) if len(limits) else (ONE_BUS, symmetry)
+            pool, first = first or on_one_bus(Symmetry(p, grid, limits)), None
+        stage, plain = (LIMITS, plain) if len(limits) else (ONE_BUS, pool.symmetry)
         if not _pays(pool, stage):
             if stage == ONE_BUS:  # the others are larger
                 return
             break
         yield stage, pool
-        if not symmetry.grid.flows.any():  # the next pool would be the same
+        if not pool.symmetry.grid.flows.any():  # the next pool would be the same
             return
-        more = symmetry.power_flow.limits_like(np.array(list(pool.in_the_way)))
+        more = pool.symmetry.power_flow.limits_like(np.array(list(pool.in_the_way)))
         if np.isin(more, limits).all():
             break
         limits = np.union1d(limits, more)
     if GRID in stages and grid.flows.any():
         with settings.stopwatch("splitting"):
-            pool = on_the_grid(plain or Symmetry(p, grid))
+            pool = first or on_the_grid(plain or Symmetry(p, grid))
         if _pays(pool, GRID):
             yield GRID, pool
 
@@ -110,29 +119,40 @@ def _certified(p: Problem, solution: Solution, bound: float, settings: Settings)
     return certificate
 
 
-def _guessed(pool: Aggregation, guess: np.ndarray) -> Problem:
-    return replace(pool.problem, guess=pool.column_sums @ guess)
+def solve(
+    p: Problem,
+    grid: Grid,
+    settings: Settings,
+    earlier: Trail | None = None,
+    take_setup: Callable[[], Setup | None] = lambda: None,
+) -> Result:
+    """Raises what `algorithm.solve` raises. A pool is a relaxation: if it has no plan, the problem has none.
 
-
-def solve(p: Problem, grid: Grid, settings: Settings, earlier: Trail | None = None) -> Result:
-    """Raises what `algorithm.solve` raises. A pool is a relaxation: if it has no plan, the problem has none."""
-    earlier, memories, bound, guess = earlier or Trail(), {}, -np.inf, p.guess
-    for stage, pool in pools(p, grid, settings, earlier):
+    An earlier setup is taken, not given, so that its memory is free as soon as it does not serve.
+    """
+    earlier, memories, bound = earlier or Trail(), {}, -np.inf
+    with settings.stopwatch("splitting"):
+        setup = take_setup()
+        setup = setup.revised(p, grid, settings) if setup and earlier.ends_in(setup) else None
+    for stage, pool in pools(p, grid, settings, earlier, setup.pool if setup else None):
         try:
             with suppress(SeemsUnbounded, OutOfTime):
-                found = algorithm.solve(_guessed(pool, guess), settings, earlier.memories.get(stage), bound)
+                setup = setup if setup and setup.pool is pool else Setup.of(p, grid, stage, pool, settings)
+                found = algorithm.solve(setup.prepared, settings, earlier.memories.get(stage), bound)
                 memories[stage] = found.memory
                 with settings.stopwatch("writing back"):
                     x = disaggregate(pool, found.solution.x, settings)
                 if x is not None:
                     solution = replace(found.solution, x=x, dual=pool.duals(found.solution.dual))
-                    trail = Trail(memories, pool.symmetry.problem.row_id[len(p.row_id) :].copy())
-                    return Result(solution, _certified(p, solution, found.bound, settings), trail)
-                bound, guess = max(bound, found.bound), pool.shared_out(found.solution.x)
+                    certificate = _certified(p, solution, found.bound, settings)
+                    return Result(solution, certificate, Trail(memories, setup.limits), setup)
+                bound, p = max(bound, found.bound), replace(p, guess=pool.shared_out(found.solution.x))
         except SeemsInfeasible:
             raise
         except GaveUp as reason:
             logger.info("Going on from the pool %r to a larger problem, since %s.", stage, reason)
-    found = algorithm.solve(replace(p, guess=guess), settings, earlier.memories.get(FULL), bound)
-    trail = Trail(memories | {FULL: found.memory})
-    return Result(found.solution, _certified(p, found.solution, found.bound, settings), trail)
+        setup = None
+    setup = setup if setup and setup.pool is None else Setup.of(p, grid, FULL, None, settings)
+    found = algorithm.solve(setup.prepared, settings, earlier.memories.get(FULL), bound)
+    certificate = _certified(p, found.solution, found.bound, settings)
+    return Result(found.solution, certificate, Trail(memories | {FULL: found.memory}), setup)

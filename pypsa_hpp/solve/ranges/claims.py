@@ -12,6 +12,7 @@ import numpy as np
 from pypsa_hpp.solve.benders import algorithm
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import nearest
+from pypsa_hpp.solve.benders.prepared import Prepared
 from pypsa_hpp.solve.benders.run import AIM, Memory, Run, started
 from pypsa_hpp.solve.benders.saved_cuts import REMEMBERED_PASSES
 from pypsa_hpp.solve.benders.search import Point
@@ -119,7 +120,7 @@ def claims(
     own = replace(settings, limits=replace(settings.limits, threads=settings.limits.threads // len(lanes)))
 
     def work(take: Callable[[], tuple[int, Aim]]) -> None:
-        with started(p, replace(own, store_kinds=()), saved) as run:
+        with started(Prepared(p, own), replace(own, store_kinds=()), saved) as run:
             ranges = Ranges(run, p.column_id, limit, own)
             while True:
                 try:
