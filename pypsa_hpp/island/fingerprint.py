@@ -45,10 +45,10 @@ def _inputs(view: View, component: str, host_columns: bool) -> Iterator[tuple[st
             yield name, values
 
 
-def fingerprint(island: Island, with_rules: bool = True, host_columns: bool = False) -> str:
+def fingerprint(island: Island, host_columns: bool = False) -> str:
     """It ignores defaults, so it outlives files and upgrades. Sweep folders and older proofs count `host_columns`."""
     n, first = island.n, island.view.period
-    rules = "".join(fleet.rules.model_dump_json(exclude_defaults=True) for fleet in island.by_period if with_rules)
+    rules = "".join(fleet.rules.model_dump_json(exclude_defaults=True) for fleet in island.by_period)
     digest = hashlib.sha256(rules.encode())
 
     def add(label: str, values: Any) -> None:

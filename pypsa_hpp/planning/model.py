@@ -14,10 +14,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.island import state
-from pypsa_hpp.island.fingerprint import fingerprint
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.island.names import HAS_RULES, ConstraintName, Quantity, standing_variable, vintage_variable
+from pypsa_hpp.island.names import ConstraintName, Quantity, standing_variable, vintage_variable
 from pypsa_hpp.island.view import LEVELS, NOMINAL, PASSIVE_BRANCHES, View
 from pypsa_hpp.island.views import VintageView
 from pypsa_hpp.planning import kept_model
@@ -34,8 +32,6 @@ from pypsa_hpp.solve.pools.power_flow import Grid
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], None]
 Losses = bool | int | dict[str, Any] | None
 SIZES = {component: Quantity(component, nominal) for component, nominal in NOMINAL.items()}
-# The parameter in which a model notes the inputs that it was made from.
-MADE_FROM = "hpp_inputs"
 # A size below this share of the largest of its kind is the solver's rounding.
 ROUNDING = 1e-9
 
@@ -202,17 +198,13 @@ def _create_model(island: Island, losses: Losses = False, shared: SharedDispatch
         shared.add_sizes()
 
 
-def prepare(island: Island) -> None:
-    """Make PyPSA's own model ahead. No rule bears on it, so a copy of the network can be solved under any rules."""
-    _create_model(island, shared=SharedDispatch.of(island))
-    island.n.model.parameters = island.n.model.parameters.assign({MADE_FROM: fingerprint(island, with_rules=False)})
-
-
-def _is_prepared(island: Island) -> bool:
-    model = state.model_of(island.n)
-    if model is None or MADE_FROM not in model.parameters or HAS_RULES in model.parameters:
-        return False
-    return model.parameters[MADE_FROM].item() == fingerprint(island, with_rules=False)
+def prepare(island: Island, losses: Losses = False, for_user: bool = False) -> SharedDispatch | None:
+    """Give the network PyPSA's own model, which it may have from an earlier solve."""
+    shared = None if for_user else SharedDispatch.of(island)
+    if not kept_model.restore(island.n, options := (repr(losses), shared is None)):
+        _create_model(island, losses, shared)
+        kept_model.keep(island.n, options)
+    return shared
 
 
 def build(
@@ -223,11 +215,7 @@ def build(
     own_rows: ExtraFunctionality | None = None,
 ) -> PlanningModel:
     """`extra` is the user's, who expects PyPSA's variables for each vintage. `own_rows` can do without them."""
-    n, shared = island.n, SharedDispatch.of(island) if extra is None else None
-    is_plain, options = not losses and (extra is None or not n.has_investment_periods), (repr(losses), shared is None)
-    if not (is_plain and _is_prepared(island)) and not kept_model.restore(n, options):
-        _create_model(island, losses, shared)
-        kept_model.keep(n, options)
+    n, shared = island.n, prepare(island, losses, for_user=extra is not None)
     scenarios = add_rules(island, n.snapshots)
     for function in filter(None, [own_rows, extra]):
         function(n, n.snapshots)

@@ -71,10 +71,10 @@ def points(axes: Mapping[str, list]) -> list[Point]:
 
 
 def network_changes(point: Point) -> Point:
-    """The values that may change PyPSA's own model. `thermal_cost_scale` acts on what the rules call thermal."""
-    if "thermal_carriers" in point or "roles" in point:
+    """The values that may change PyPSA's own model, but for its prices."""
+    if "thermal_carriers" in point or "roles" in point:  # the others act on what these call thermal, or a load
         return point
-    return {name: value for name, value in point.items() if name not in RULE_AXES}
+    return {name: value for name, value in point.items() if name in ("load_scale", "co2_limit")}
 
 
 def _parts(island: Island) -> pd.DataFrame:

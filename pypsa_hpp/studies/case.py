@@ -11,7 +11,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_hpp.errors import InfeasibleError
-from pypsa_hpp.planning import warm_starts
+from pypsa_hpp.planning import kept_model, warm_starts
 from pypsa_hpp.planning.model import prepare
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.planning.plans import solved_plan
@@ -58,7 +58,7 @@ def start_from(result: dict[str, Any]) -> bytes:
 
 @lru_cache(maxsize=1)
 def _modelled(network: bytes, changes: str) -> pypsa.Network:
-    """Cases that differ only in their rules share PyPSA's model, which takes a fifth of a case to build."""
+    """Cases that differ only in their rules and prices share PyPSA's model, which takes a fifth of a case to build."""
     n = pickle.loads(network)
     axes.apply(n, json.loads(changes))
     prepare(understand(n))
@@ -67,6 +67,7 @@ def _modelled(network: bytes, changes: str) -> pypsa.Network:
 
 def release() -> None:
     _modelled.cache_clear()
+    warm_starts.take_setup()
 
 
 def run(
@@ -81,11 +82,12 @@ def run(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the sweep gives the network's own once
             changes = axes.network_changes(point)
-            n = _modelled(network, json.dumps(changes)).copy()
+            n = kept_model.copy_of(modelled := _modelled(network, json.dumps(changes)))
             axes.apply(n, {name: value for name, value in point.items() if name not in changes})
             if start is not None:
                 warm_starts.keep(n, pickle.loads(start))
             result = _result(solved_plan(n, options))
+            warm_starts.keep_setup(modelled, warm_starts.take_setup())  # for this worker's next case
             return result, pickle.dumps(left) if (left := warm_starts.of(n)) is not None else None
     except InfeasibleError as error:
         return failed("infeasible", error), None

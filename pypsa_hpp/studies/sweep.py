@@ -52,13 +52,13 @@ def _next(
 ) -> tuple[int, int]:
     """The case to run next, and its nearest solved neighbour.
 
-    Other rules on the same network count as nearest: the cuts still hold, and the free worker has the model.
+    The free worker has the model of the `last` case. Among neighbours, the cuts hold best where only rules differ.
     """
-    candidates = dict(list(todo.items())[:MOST_CANDIDATES])
-    changes = {number: axis_kinds.network_changes(point) for number, point in {**candidates, **solved}.items()}
-    modelled = axis_kinds.network_changes(last)
+    candidates, modelled = dict(list(todo.items())[:MOST_CANDIDATES]), axis_kinds.network_changes(last)
+    needs_model = {number: axis_kinds.network_changes(point) != modelled for number, point in candidates.items()}
+    others = [name for name in axes if name not in axis_kinds.RULE_AXES]
     pairs = [
-        (changes[new] != modelled, changes[new] != changes[old], _distance(point, near, axes), new, old)
+        (needs_model[new], any(point[name] != near[name] for name in others), _distance(point, near, axes), new, old)
         for new, point in candidates.items()
         for old, near in solved.items()
     ]

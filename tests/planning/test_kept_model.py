@@ -54,8 +54,7 @@ def close_the_cheap_unit(n, *_):
 
 CHANGES = {
     "a series": lambda n: set_cell(n.loads_t.p_set, n.snapshots[1], "load", 20),
-    "a new series": lambda n: set_cell(n.generators_t.marginal_cost, slice(None), "dear", 10.0),
-    "a price": lambda n: set_cell(n.generators, "unit 0", "marginal_cost", 250),
+    "a new series": lambda n: set_cell(n.generators_t.p_max_pu, slice(None), "unit 0", 0.1),
     "a line's type": lambda n: set_cell(n.line_types, "cable", "x_per_length", 0.001),
     "a weighting": lambda n: set_cell(n.snapshot_weightings, n.snapshots[0], slice(None), 5.0),
     "a limit": lambda n: n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=15),
@@ -70,6 +69,55 @@ def test_any_other_change_gets_a_new_model(change, builds):
     n = island()
     solve(n, "whole")
     CHANGES[change](n)
+    assert is_as_new(n, "whole")
+    assert len(builds) == 3
+
+
+PRICES = {
+    "of fuel": lambda n: set_cell(n.generators, "unit 0", "marginal_cost", 25),
+    "of wind": lambda n: set_cell(n.generators, "P wind direct", "overnight_cost", 3e6),
+    "as a new series": lambda n: set_cell(n.generators_t.marginal_cost, slice(None), "dear", 10.0),
+    "of money": lambda n: set_cell(n.generators, "P wind direct", "discount_rate", 0.2),
+}
+
+
+@pytest.mark.parametrize("price", [name if name == "of fuel" else slow(name) for name in PRICES])
+def test_a_new_price_needs_only_a_new_objective(price, builds):
+    n = island()
+    before = solve(n, "blocks").total_cost
+    PRICES[price](n)
+    assert solve(n, "blocks").total_cost != approx(before, rel=1e-3)
+    assert is_as_new(n, "blocks")
+    assert len(builds) == 2
+
+
+def limit_the_lines_cost(n):
+    n.lines[["s_nom_extendable", "capital_cost"]] = True, 1000.0
+    n.add("GlobalConstraint", "budget", type="transmission_expansion_cost_limit", carrier_attribute="AC", sense="<=")
+    n.global_constraints["constant"], n.lines["carrier"] = 8000.0, "AC"
+
+
+def fear_the_worst(n):
+    n.set_scenarios({"calm": 0.5, "usual": 0.5})
+    n.set_risk_preference(alpha=0.5, omega=0.5)
+
+
+@pytest.mark.parametrize("setup", [limit_the_lines_cost, slow(fear_the_worst)])
+def test_prices_that_are_in_rows_too_get_a_new_model(setup, builds):
+    n = island()
+    setup(n)
+    solve(n, "whole")
+    n.lines["capital_cost"] *= 2
+    n.generators["marginal_cost"] *= 2
+    assert is_as_new(n, "whole")
+    assert len(builds) == 3
+
+
+def test_another_pypsa_gets_a_new_model_for_new_prices(builds, monkeypatch):
+    n = island()
+    solve(n, "whole")
+    monkeypatch.setattr(kept_model, "DEFINES_OBJECTIVE", ["n", "sns"])
+    PRICES["of fuel"](n)
     assert is_as_new(n, "whole")
     assert len(builds) == 3
 

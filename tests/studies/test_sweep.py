@@ -18,7 +18,8 @@ from islands import WIND, YEAR, add, random_island, tiny
 from pytest import approx
 
 import pypsa_hpp
-from pypsa_hpp.planning.model import build, prepare
+from pypsa_hpp.planning import model
+from pypsa_hpp.planning.model import build
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.rules.stored import understand
 from pypsa_hpp.solve.pools import stages
@@ -84,15 +85,14 @@ def test_a_rerun_starts_from_the_nearest_saved_case_that_has_a_plan():
     assert _saved_start({"load_scale": 4}, saved[2:], values) is None
 
 
-def test_a_model_made_ahead_is_used_only_while_it_is_true():
-    for load, reused in [(10.0, True), (20.0, False)]:
-        n = island()
-        prepare(understand(n))
-        model = n.model
-        n.hpp.set_rules(direct_penetration=0.4)
-        n.loads_t.p_set["load"] = load
-        assert n.hpp.optimize().total_cost == approx(cost(0.4, load=load / 10))
-        assert (n.model is model) == reused
+def test_a_workers_cases_share_one_model_unless_the_load_differs(monkeypatch):
+    builds, real, network = [], model._create_model, pickle.dumps(island())
+    monkeypatch.setattr(model, "_create_model", lambda *given: builds.append(1) or real(*given))
+    case.release()
+    for cap, fuel, load, built in [(0.2, 1.5, 1, 1), (0.4, 1, 1, 1), (0.4, 1.5, 2, 2)]:
+        point = {"direct_penetration": cap, "thermal_cost_scale": fuel, "load_scale": load}
+        result, _ = case.run(network, point, Options(), None, cluster.version())
+        assert (result["total_cost"], len(builds)) == (approx(cost(cap, fuel, load=load)), built)
 
 
 @pytest.mark.parametrize(
