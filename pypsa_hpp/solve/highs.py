@@ -14,6 +14,8 @@ Status = highspy.HighsModelStatus
 # HiGHS's own default: a row broken by less than this counts as kept.
 PRIMAL_TOLERANCE = 1e-7
 DEVEX = 1  # the pricing rule: steepest-edge weights cost more than they save
+# HiGHS sorts the columns that it is given, which takes half as long in pieces of this length.
+SORTED_AT_ONCE = 1024
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
 
@@ -50,13 +52,18 @@ def add_rows(h: highspy.Highs, rows: sp.csr_array, lower: np.ndarray, upper: np.
     h.addRows(rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
 
 
+def set_bounds(h: highspy.Highs, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+    for own in (slice(first, first + SORTED_AT_ONCE) for first in range(0, len(columns), SORTED_AT_ONCE)):
+        h.changeColsBounds(len(columns[own]), columns[own], lower[own], upper[own])
+
+
 def set_values(
     h: highspy.Highs, cost: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], row_bounds: tuple[np.ndarray, np.ndarray]
 ) -> None:
     """Of the first columns and rows, as many as are given."""
     columns, rows = np.arange(len(cost), dtype=np.int32), np.arange(len(row_bounds[0]), dtype=np.int32)
     h.changeColsCost(len(columns), columns, cost)
-    h.changeColsBounds(len(columns), columns, *bounds)
+    set_bounds(h, columns, *bounds)
     h.changeRowsBounds(len(rows), rows, *row_bounds)  # type: ignore[attr-defined]
 
 
@@ -129,6 +136,13 @@ def set_basis(h: highspy.Highs, columns: np.ndarray, rows: np.ndarray) -> None:
     start.col_status, start.row_status = (choices[mask.astype(int)].tolist() for mask in (columns, rows))
     start.valid, start.alien = True, bool(columns.sum() != (~rows).sum())
     h.setBasis(start)
+
+
+def go_back(h: highspy.Highs, earlier: highspy.HighsBasis) -> None:
+    """To one of its own bases. Rows may have been added since."""
+    if earlier.valid:
+        earlier.row_status += [highspy.HighsBasisStatus.kBasic] * (h.getNumRow() - len(earlier.row_status))
+        h.setBasis(earlier)
 
 
 def values(numbers: list[float]) -> np.ndarray:

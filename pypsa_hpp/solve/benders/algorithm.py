@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pypsa_hpp.solve.benders import pricing
+from pypsa_hpp.solve.benders.batches import Batches
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import Master, nearest
 from pypsa_hpp.solve.benders.polish import polish
 from pypsa_hpp.solve.benders.prepared import Prepared
 from pypsa_hpp.solve.benders.run import Memory, Run, started
-from pypsa_hpp.solve.benders.search import LARGEST_PENALTY, STALL_ITERATIONS, InOutSearch, Point
+from pypsa_hpp.solve.benders.search import LARGEST_PENALTY, InOutSearch, Point
 from pypsa_hpp.solve.model.problem import Solution
 from pypsa_hpp.solve.outcomes import GaveUp, OutOfTime, SeemsInfeasible
 from pypsa_hpp.solve.settings import Settings, Tiers
 
+# Batches end at this many tolerances. The cuts are then good enough for long steps.
+BATCHES_GAP, LAST_STEPS = 0.35, 0.5
 # The relative gaps at which idle stores are left out.
 NARROW_AT = (1e-2, 3e-3, 1e-3)
 # Candidates may come back so many times. Then they all do.
@@ -132,22 +135,28 @@ def optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
     return plan, proof
 
 
-def _narrow(run: Run) -> None:
-    """Leave out the stores that the search turns away from, as it nears the optimum."""
-    for relative in NARROW_AT if run.shortlist.applies else ():
-        if not run.search.approach(relative, STALL_ITERATIONS):
+def _approach(run: Run, narrow_at: tuple[float, ...]) -> None:
+    """Come near the optimum in batches, and leave out the stores that the search turns away from on the way."""
+    if not run.has_many_blocks:
+        return
+    batches = Batches(run.search)
+    for relative in narrow_at if run.shortlist.applies else ():
+        if not batches.approach(relative):
             continue  # a search that is nearer already ends sooner than it is split anew
         proposed = run.parts.placed(run.search.lately_proposed())
         if left_out := run.shortlist.without_idle_stores(proposed, run.parts.left_out):
-            run.leave_out(left_out, run.search.centre.y, run.search.step)
+            run.leave_out(left_out, batches.y)
+            batches = Batches(run.search)
+    share = RELAXATION_GAP if run.search.master.problem.integer.any() else BATCHES_GAP
+    batches.approach(0, share * run.context.tolerance(batches.value))
+    run.search.restart(batches.y, LAST_STEPS)
 
 
 def _priced_optimum(run: Run) -> tuple[Point, DualBound, np.ndarray]:
     """The optimum with its duals, once no candidate that is left out would lower it."""
     for turn in itertools.count():
         try:
-            if not turn:
-                _narrow(run)
+            _approach(run, () if turn else NARROW_AT)
             plan, proof = optimum(run.search, run.settings)
         except GaveUp:
             if run.search.best is None and run.search.incumbent is None:

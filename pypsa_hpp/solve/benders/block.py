@@ -58,6 +58,9 @@ class Dispatch:
     worst_slack: float
     cut: Cut
 
+    def merit(self, penalty: float) -> float:
+        return self.cost + float(slack_prices(penalty) @ self.slack)
+
 
 class Block:
     """Minimise cost·x with row_lower ≤ own x + shared y[uses] ≤ row_upper, and slack at a penalty."""
@@ -92,11 +95,8 @@ class Block:
 
     def digest(self) -> list[int]:
         """Equal for blocks that differ only in the finite limits of their rows."""
-        b = self.bounds
-        arrays = [self.cost, np.isfinite([self.lower, self.upper]), b.column, b.floor, b.ceiling, b.lower, b.upper]
-        return checksums(
-            arrays + [part for m in (self.own, self.shared, b.slope) for part in (m.data, m.indices, m.indptr)]
-        )
+        matrices = [part for m in (self.own, self.shared) for part in (m.data, m.indices, m.indptr)]
+        return self.bounds.digest() + checksums([self.cost, np.isfinite([self.lower, self.upper]), *matrices])
 
     def _new_solver(self) -> highspy.Highs:
         slack, self._slack_rows = slack_columns(self.elastic, self.lower, self.upper)
@@ -137,7 +137,7 @@ class Block:
     def _move(self, solver: highspy.Highs, y: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
         low, high, _, _ = self.bounds.at(y)
         columns = self.bounds.columns
-        solver.changeColsBounds(len(columns), columns, np.minimum(low, high)[columns], high[columns])
+        highs.set_bounds(solver, columns, np.minimum(low, high)[columns], high[columns])
         shift = self.shared @ y
         lower, upper = self.lower - shift, self.upper - shift
         rows = np.flatnonzero(self.coupled[self.active]).astype(np.int32)

@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
+from pypsa_hpp.solve.model.problem import checksums
+
 NUDGE = 1e-9  # far below the solver's tolerance, and far above rounding
 # A reduced cost up to this, on a column without a bound, is the solver's rounding.
 ROUNDED_COST = 1e-5
@@ -23,6 +25,10 @@ class MovingBounds:
     def take(self, row_lower: np.ndarray, row_upper: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         ends = row_lower / self.entry, row_upper / self.entry
         self.floor, self.ceiling, self.lower, self.upper = np.minimum(*ends), np.maximum(*ends), lower, upper
+
+    def digest(self) -> list[int]:
+        slope = self.slope.data, self.slope.indices, self.slope.indptr
+        return checksums([self.column, self.floor, self.ceiling, self.lower, self.upper, *slope])
 
     def at(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each column's bounds, and each row's."""

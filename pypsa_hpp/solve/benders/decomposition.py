@@ -11,7 +11,7 @@ from pypsa_hpp.solve.benders.block import Block, Cut
 from pypsa_hpp.solve.benders.bounds import Implied, tightest
 from pypsa_hpp.solve.benders.candidates import Candidate
 from pypsa_hpp.solve.benders.split import Split
-from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.model.problem import Problem, checksums
 
 NOWHERE = -2  # the block of what is left out
 
@@ -72,6 +72,7 @@ class Decomposition:
 
         made = list(executor.map(block_of, range(split.count) if only is None else only))
         self.blocks, self.ids = [block for block, _ in made], {block.number: ids for block, ids in made}
+        self._known: dict[tuple[int, ...], Implied] = {}
         self._make_master(p)
 
     def revise(self, p: Problem) -> None:
@@ -86,7 +87,13 @@ class Decomposition:
         least, most = master.reach()
         may_bind = ~((least >= master.row_lower) & (most <= master.row_upper))
         self._master_rows = self._shared_rows[may_bind]
-        implied = [block.bounds.implied(master.lower[block.uses], master.upper[block.uses]) for block in self.blocks]
+        # Working these out is slow, and blocks often have the bounds of each other or of the last solve.
+        earlier, self._known, implied = self._known, {}, []
+        for block in self.blocks:
+            sizes = master.lower[block.uses], master.upper[block.uses]
+            key = (*block.bounds.digest(), *checksums(sizes))
+            self._known[key] = self._known.get(key) or earlier.get(key) or block.bounds.implied(*sizes)
+            implied.append(self._known[key])
         self.master = self._with_implied_rows(master.rows(may_bind), implied)
 
     def _with_implied_rows(self, master: Problem, implied: list[Implied]) -> Problem:

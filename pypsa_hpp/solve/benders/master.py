@@ -91,7 +91,7 @@ class Master:
         self.integer_bound = -np.inf
         self._cuts: list[Cut] = []
         self._rows, self._least = sp.csr_array((0, self.width + len(blocks))), np.zeros(0)
-        self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        self._places, self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
         self._place = {block.number: place for place, block in enumerate(blocks)}
         self._solver = highs.of_problem(
             self._frame.relaxed(), presolve="off", simplex_dual_edge_weight_strategy=highs.DEVEX, **PRECISION
@@ -102,7 +102,8 @@ class Master:
         p, costs = self.problem, sp.csr_array((self.problem.matrix.shape[0], len(self.blocks)))
         return replace(p, cost=p.cost / COST_UNIT).with_columns(costs, cost=self.weight, lower=-np.inf)
 
-    def add(self, cuts: Sequence[Cut]) -> None:
+    def add(self, cuts: Sequence[Cut], are_old: bool = False) -> None:
+        """Old cuts are shelved as soon as they are slack."""
         if not cuts:
             return
         places = [self._place[cut.block] for cut in cuts]
@@ -119,8 +120,8 @@ class Master:
         rows = sp.hstack([slopes @ self.spread / -COST_UNIT, costs], format="csr")
         self._rows = sp.vstack([self._rows, rows], format="csr")
         self._least = np.r_[self._least, [cut.constant / COST_UNIT for cut in cuts]]
-        self._cuts += cuts
-        self._activate(np.arange(len(self._cuts) - len(cuts), len(self._cuts)))
+        self._cuts, self._places = [*self._cuts, *cuts], np.r_[self._places, places]
+        self._activate(np.arange(len(self._cuts) - len(cuts), len(self._cuts)), MOST_IDLE_SOLVES * are_old)
 
     def add_least_costs(self, y: np.ndarray) -> None:
         """Without duals, each block costs at least its cheapest bounds: that keeps the master bounded."""
@@ -136,9 +137,9 @@ class Master:
         latest = np.arange(max(len(self._cuts) - passes * len(self.blocks), 0), len(self._cuts))
         return [self._cuts[number] for number in np.union1d(self._active, latest)]
 
-    def _activate(self, numbers: np.ndarray) -> None:
+    def _activate(self, numbers: np.ndarray, age: float = 0) -> None:
         highs.add_rows(self._solver, self._rows[numbers], self._least[numbers], np.full(len(numbers), np.inf))
-        self._active, self._idle = np.r_[self._active, numbers], np.r_[self._idle, np.zeros_like(numbers)]
+        self._active, self._idle = np.r_[self._active, numbers], np.r_[self._idle, np.full(len(numbers), age)]
 
     def shelve_idle(self) -> None:
         if (stale := self._idle > MOST_IDLE_SOLVES).sum() > SHELVED_AT_ONCE * len(stale):
@@ -175,9 +176,18 @@ class Master:
                 return y, self._solver.getObjectiveValue() * COST_UNIT + self.problem.offset
         return lower, np.inf if status == highs.Status.kInfeasible else -np.inf
 
-    def propose(self, centre: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, float]:
-        """The cuts' optimum near the centre, and its value."""
-        self._idle += 1
+    def cost(self, y: np.ndarray, of_blocks: float) -> float:
+        return self.problem.offset + self.problem.cost @ y + self.weight * of_blocks
+
+    def foretold(self, y: np.ndarray) -> np.ndarray:
+        """What each block costs at least, by all its cuts."""
+        costs = np.full(len(self.blocks), -np.inf)
+        np.maximum.at(costs, self._places, self._least - self._rows @ np.r_[y, np.zeros(len(costs))])
+        return COST_UNIT * costs
+
+    def propose(self, centre: np.ndarray, radius: np.ndarray, age: float = 1) -> tuple[np.ndarray, float]:
+        """The cuts' optimum near the centre, and its value. The cuts that it does not need grow older by `age`."""
+        self._idle += age
         region = np.maximum(self.lower, centre - radius), np.minimum(self.upper, centre + radius)
         y, value = self._solve(*region, is_bound=False)
         if np.isinf(value):
@@ -188,11 +198,14 @@ class Master:
         return self._solve(self.lower, self.upper)
 
     def stays_below(self, ceiling: float) -> bool:
-        """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not."""
+        """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not, and goes back."""
+        basis = self._solver.getBasis()
         self._solver.setOptionValue("objective_bound", (ceiling - self.problem.offset) / COST_UNIT)
-        value = self._solve(self.lower, self.upper, feasible=False)[1]
+        is_below = bool(-np.inf < self._solve(self.lower, self.upper, feasible=False)[1] <= ceiling)
         self._solver.setOptionValue("objective_bound", np.inf)
-        return bool(-np.inf < value <= ceiling)
+        if not is_below:
+            highs.go_back(self._solver, basis)
+        return is_below
 
     def prove(self) -> DualBound:
         """The bound that the cuts give everywhere."""

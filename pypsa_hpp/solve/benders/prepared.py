@@ -7,7 +7,7 @@ from pypsa_hpp.solve.benders.candidates import Candidate, allows_zero
 from pypsa_hpp.solve.benders.decomposition import Decomposition
 from pypsa_hpp.solve.benders.split import split
 from pypsa_hpp.solve.model import presolve
-from pypsa_hpp.solve.model.problem import Problem, Values
+from pypsa_hpp.solve.model.problem import Problem, Values, checksums
 from pypsa_hpp.solve.model.reduction import Outdated, Reduced
 from pypsa_hpp.solve.model.scaling import Scale
 from pypsa_hpp.solve.outcomes import GaveUp
@@ -25,6 +25,7 @@ class Prepared:
             raise GaveUp("it has no dispatch to split")
         self.parts: Decomposition | None = None
         """Those of the last search, whose solvers still stand at its plan."""
+        self._alone: dict[tuple[int, ...], Decomposition] = {}
 
     def revise(self, values: Values, settings: Settings) -> None:
         """Take other values for the same structure. Raises Outdated, and is then of no more use."""
@@ -36,6 +37,15 @@ class Prepared:
             self.parts.revise(self.split.problem)
         else:
             self.parts = None
+
+    def alone(self, candidate: Candidate, priced: Problem, length: int, executor: Executor) -> Decomposition:
+        """One candidate's own blocks, with the costs of `priced`."""
+        own = split(priced.rows(candidate.rows).columns(candidate.columns), length)
+        if (parts := self._alone.get(key := tuple(checksums([candidate.rows, candidate.columns])))) is None:
+            parts = self._alone[key] = Decomposition(own, executor)
+        else:
+            parts.revise(own.problem)
+        return parts
 
     def decompose(self, left_out: Sequence[Candidate], executor: Executor) -> Decomposition:
         if self.parts is None or left_out is not self.parts.left_out:

@@ -13,13 +13,12 @@ import numpy as np
 
 from pypsa_hpp.solve.benders import start
 from pypsa_hpp.solve.benders.candidates import Candidate
-from pypsa_hpp.solve.benders.decomposition import Decomposition
+from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import Master
 from pypsa_hpp.solve.benders.run import Run
 from pypsa_hpp.solve.benders.saved_cuts import restate, save
 from pypsa_hpp.solve.benders.search import InOutSearch, Point
 from pypsa_hpp.solve.benders.shortlist import sizes_of
-from pypsa_hpp.solve.benders.split import split
 from pypsa_hpp.solve.model.problem import Problem
 from pypsa_hpp.solve.outcomes import GaveUp
 from pypsa_hpp.solve.stopwatch import Stopwatch
@@ -37,21 +36,24 @@ class InTurn(Executor):
         return map(fn, *iterables)
 
 
-def _own_duals(run: Run, alone: Problem, allowed: float) -> np.ndarray | None:
+def _own_duals(run: Run, candidate: Candidate, priced: Problem, allowed: float) -> np.ndarray | None:
     """None if it gains more than is allowed, or if that stays in doubt."""
     context = replace(run.context, executor=InTurn(), stopwatch=Stopwatch())
-    parts = Decomposition(split(alone, LONGER * run.settings.block_length), context.executor)
+    parts = run.prepared.alone(candidate, priced, LONGER * run.settings.block_length, context.executor)
     search = InOutSearch(Master(parts.master, parts.blocks), context)
-    key = alone.column_id[alone.step < 0].tobytes()
+    key = priced.column_id[candidate.sizes].tobytes()
+    proof: DualBound | None = None
     if (saved := run.pricing.get(key)) is not None:
         restate(saved, parts, search)
+        proof = search.master.prove()
     try:
-        search.restart(start.inside(parts))
-        proof = search.rules_out(-allowed)
+        if proof is None or proof.bound < -allowed:
+            search.restart(start.inside(parts))
+            proof = search.rules_out(-allowed)
     except GaveUp:
         return None
     run.pricing[key] = save(parts, search)
-    return None if proof is None else parts.duals(proof)[: len(alone.row_id)]
+    return None if proof is None else parts.duals(proof)[: len(candidate.rows)]
 
 
 def _cleared(run: Run, candidates: Sequence[Candidate], dual: np.ndarray, allowed: float) -> list[Candidate]:
@@ -63,7 +65,7 @@ def _cleared(run: Run, candidates: Sequence[Candidate], dual: np.ndarray, allowe
     priced = replace(p, cost=p.cost - p.matrix.T @ dual, offset=0.0)
 
     def is_cleared(candidate: Candidate) -> bool:
-        own = _own_duals(run, priced.rows(candidate.rows).columns(candidate.columns), allowed)
+        own = _own_duals(run, candidate, priced, allowed)
         if own is not None:
             dual[candidate.rows] = own
         return own is not None

@@ -37,7 +37,7 @@ class Run:
     search: InOutSearch
 
     def __init__(self, prepared: Prepared, settings: Settings, executor: Executor) -> None:
-        self._prepared, self.split, self.scale, small = (
+        self.prepared, self.split, self.scale, small = (
             prepared,
             prepared.split,
             prepared.scale,
@@ -46,6 +46,7 @@ class Run:
         self.settings, self._price = settings, float(np.abs(small.cost[small.step >= 0]).sum()) or 1.0
         self.shortlist = shortlist.Shortlist(self.split, settings)
         self._sample = start.sample_of(self.split.count, settings.periods)
+        self.has_many_blocks = bool(self._sample)
         self.pricing: dict[bytes, SavedCuts] = {}
 
         def gap_unit(cost: float) -> float:
@@ -62,7 +63,7 @@ class Run:
 
     def _begin(self, left_out: Sequence[Candidate], saved: SavedCuts | None, guess: np.ndarray, step: float) -> None:
         with self.context.stopwatch("splitting"):
-            self.parts = parts = self._prepared.decompose(left_out, self.context.executor)
+            self.parts = parts = self.prepared.decompose(left_out, self.context.executor)
         self.search = search = InOutSearch(Master(parts.master, parts.blocks), self.context)
         if saved is not None:
             with self.context.stopwatch("blocks"):
@@ -78,9 +79,9 @@ class Run:
         if sample is None or (rough := start.on_sample(sample, self.context, self.split.count)) is None:
             self._begin((), None, self.split.problem.guess, FIRST_STEP)
             return
-        saved = replace(save(sample, rough, self._price), cuts=[])
-        guess = sample.placed(rough.master.spread @ rough.centre.y)
-        self._begin(self.shortlist.without_idle_kinds(sample.placed(rough.lately_proposed())), saved, guess, FIRST_STEP)
+        saved = replace(save(sample, rough.search, self._price), cuts=[])
+        left_out = self.shortlist.without_idle_kinds(sample.placed(rough.search.lately_proposed()))
+        self._begin(left_out, saved, sample.placed(rough.search.master.spread @ rough.y), FIRST_STEP)
 
     def start_warm(self, memory: Memory | None) -> None:
         """From the problem's guess."""
@@ -89,15 +90,15 @@ class Run:
             self._begin(self.shortlist.without_idle_kinds(p.guess), None, p.guess, FIRST_STEP)
             return
         self.pricing = dict(memory.pricing)
-        if (parts := self._prepared.parts) is not None:
+        if (parts := self.prepared.parts) is not None:
             left_out = parts.left_out
         else:
             left_out = self.shortlist.without(np.flatnonzero(np.isin(p.column_id, memory.left_out)))
         self._begin(left_out, memory.cuts, p.guess, 1.0)  # restated cuts are good enough to follow all the way
 
-    def leave_out(self, candidates: Sequence[Candidate], y: np.ndarray, step: float = FIRST_STEP) -> None:
+    def leave_out(self, candidates: Sequence[Candidate], y: np.ndarray) -> None:
         """Go on from a point of the master, with these left out instead. The cuts and the bases carry over."""
-        self._begin(candidates, save(self.parts, self.search, self._price), self.parts.placed(y), step)
+        self._begin(candidates, save(self.parts, self.search, self._price), self.parts.placed(y), FIRST_STEP)
 
     def start_over(self) -> None:
         """With nothing left out, and without the cuts: those of a failed search are too steep for the master."""
@@ -112,7 +113,7 @@ class Run:
         self, plan: Point, dual: np.ndarray, surcharge: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The values and the duals of the problem as it was given."""
-        reduced = self._prepared.reduced
+        reduced = self.prepared.reduced
         rows, columns = reduced.problem.matrix.shape  # less the budgets
         with self.context.stopwatch("writing back"):
             return reduced.restated(self.parts.values(plan.y, plan.dispatch)[:columns], dual[:rows], surcharge)

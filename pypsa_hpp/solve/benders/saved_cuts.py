@@ -72,5 +72,5 @@ def restate(saved: SavedCuts, parts: Decomposition, search: InOutSearch, price: 
         return _restated(block, saved.ids[own], parts.ids[own], saved.bases[own], cuts[own], dearer)
 
     known = [block for block in parts.blocks if block.number in cuts]
-    search.master.add([cut for own in search.context.executor.map(of, known) for cut in own])
+    search.master.add([cut for own in search.context.executor.map(of, known) for cut in own], are_old=True)
     search.penalty = saved.penalty

@@ -1,14 +1,14 @@
 """Benders iterations: in-out steps from the stability centre towards the master's proposal, in a trust region."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pypsa_hpp.solve import highs
-from pypsa_hpp.solve.benders.block import FIRST_PENALTY, slack_prices
+from pypsa_hpp.solve.benders.block import FIRST_PENALTY, Dispatch, slack_prices
 from pypsa_hpp.solve.benders.decomposition import DualBound
 from pypsa_hpp.solve.benders.master import Master
 from pypsa_hpp.solve.model.presolve import ENDLESS
@@ -33,6 +33,10 @@ FIRST_RADIUS, LEAST_SIZE = 2.0, QUANTITY / 4
 # A point within this share of the tolerance of the cuts' optimum is as good as any.
 CLOSE_ENOUGH = 0.25
 LATEST = 3  # proposals are remembered
+
+
+def trust_region(y: np.ndarray, radius: float) -> np.ndarray:
+    return radius * np.maximum(np.abs(y), LEAST_SIZE)
 
 
 @dataclass(frozen=True)
@@ -64,29 +68,34 @@ class InOutSearch:
         """The cheapest point without slack since the last restart."""
         self.incumbent: Point | None = None
         """The cheapest of all those that could be a plan."""
-        self._proposals: deque[np.ndarray] = deque(maxlen=LATEST)
+        self.proposals: deque[np.ndarray] = deque(maxlen=LATEST)
 
     def merit(self, point: Point) -> float:
         return point.cost + self._penalty_cost(point)
 
     def lately_proposed(self) -> np.ndarray:
         """The most that the latest proposals asked of each of the blocks' columns."""
-        return self.master.spread @ np.max(self._proposals or [self.centre.y], axis=0)
+        return self.master.spread @ np.max(self.proposals or [self.centre.y], axis=0)
 
     def _penalty_cost(self, point: Point) -> float:
         return 0.0 if point.feasible else float(slack_prices(self.penalty) @ point.slack)
 
-    def evaluate(self, y: np.ndarray) -> Point:
-        master, problem = self.master, self.master.problem
-        values = master.spread @ y
+    def solve_blocks(self, y: np.ndarray, places: Iterable[int]) -> list[Dispatch]:
+        """Their cuts go to the master."""
+        master, values = self.master, self.master.spread @ y
         with self.context.stopwatch("blocks"):
-            results = list(self.context.executor.map(lambda block: block.solve(values, self.penalty), master.blocks))
+            results = list(self.context.executor.map(lambda at: master.blocks[at].solve(values, self.penalty), places))
         with self.context.stopwatch("master"):
             master.shelve_idle()
             master.add([result.cut for result in results])
+        return results
+
+    def evaluate(self, y: np.ndarray) -> Point:
+        master, problem = self.master, self.master.problem
+        results = self.solve_blocks(y, range(len(master.blocks)))
         point = Point(
             y,
-            cost=problem.offset + problem.cost @ y + master.weight * sum(result.cost for result in results),
+            cost=master.cost(y, sum(result.cost for result in results)),
             slack=master.weight * np.sum([result.slack for result in results], axis=0),
             feasible=all(result.worst_slack <= NO_SLACK for result in results),
             dispatch=[result.x for result in results],
@@ -115,8 +124,8 @@ class InOutSearch:
         if max(self.radius, np.abs(y).max(initial=0) / QUANTITY) > ENDLESS**1.5:
             raise SeemsUnbounded("its cost seems to have no minimum")
         with self.context.stopwatch("master"):
-            proposal, value = self.master.propose(y, self.radius * np.maximum(np.abs(y), LEAST_SIZE))
-        self._proposals.append(proposal)
+            proposal, value = self.master.propose(y, trust_region(y, self.radius))
+        self.proposals.append(proposal)
         self._idle += 1
         if 0 < merit - value < (1 - LEAST_PROGRESS) * marked_gap or marked_merit - merit > LEAST_PROGRESS * marked_gap:
             self._mark_progress(merit, abs(merit - value))
@@ -161,15 +170,6 @@ class InOutSearch:
         else:
             self._widen()
         return True
-
-    def approach(self, relative: float, most: int) -> int:
-        """Find the neighbourhood of the optimum, with no proof. Returns the number of steps that this took."""
-        for steps in range(most):
-            proposal, value = self._propose()
-            if self.merit(self.centre) - value <= relative * abs(value):
-                return steps
-            self._advance(proposal, value)
-        return most
 
     def prove(self, share: float, cutoff: float = np.inf) -> DualBound:
         """Go on until the cuts' bound is within this share of the tolerance of the centre, or at `cutoff`."""

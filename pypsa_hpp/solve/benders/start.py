@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pypsa_hpp.solve.benders.batches import Batches
 from pypsa_hpp.solve.benders.decomposition import Decomposition
 from pypsa_hpp.solve.benders.master import Master, interior, nearest, tied
 from pypsa_hpp.solve.benders.search import InOutSearch, SearchContext
-from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime
+from pypsa_hpp.solve.outcomes import GaveUp, Infeasible
 
-# A sample of six weeks meets every season. It is rough, so it is solved roughly, in bold steps.
-SAMPLE_BLOCKS, SAMPLE_GAP, SAMPLE_ITERATIONS, SAMPLE_STEP = 6, 3e-3, 60, 0.2
+# A sample of six weeks meets every season. It is rough, so it is solved roughly.
+SAMPLE_BLOCKS, SAMPLE_GAP = 6, 3e-3
 # With fewer blocks, the sample costs more than it saves.
 SAMPLE_FROM = 3 * SAMPLE_BLOCKS
 # A warm start is pulled this far into the interior, since cuts made at a size of zero are weak.
@@ -51,14 +52,15 @@ def share_bases(search: InOutSearch, sample: list[int], y: np.ndarray) -> None:
             block.inherit(states[min(states, key=lambda number: abs(number - block.number))])
 
 
-def on_sample(sample: Decomposition, context: SearchContext, count: int) -> InOutSearch | None:
+def on_sample(sample: Decomposition, context: SearchContext, count: int) -> Batches | None:
     """Plan roughly on a sample of `count` blocks, each ending as it began."""
     coarse, spread = tied(sample.master, sample.master.series)
     if (start := interior(coarse)) is None:
         return None
     master = Master(coarse, sample.blocks, count / len(sample.blocks), spread)
     search = InOutSearch(master, replace(context, report=lambda cost, bound: None))
-    search.restart(start, SAMPLE_STEP)
-    with suppress(OutOfTime, GaveUp):  # any point will do for a start
-        search.approach(SAMPLE_GAP, SAMPLE_ITERATIONS)
-    return search
+    search.restart(start)
+    batches = Batches(search)
+    with suppress(GaveUp):  # any point will do for a start
+        batches.approach(SAMPLE_GAP)
+    return batches

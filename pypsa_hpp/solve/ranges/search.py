@@ -58,7 +58,7 @@ class BudgetMaster(Master):
         if values is None:
             return needed
         needed = needed[np.argsort(self._rows[needed] @ values - self._least[needed], kind="stable")]
-        return needed[np.unique([self._cuts[number].block for number in needed], return_index=True)[1]]
+        return needed[np.unique(self._places[needed], return_index=True)[1]]
 
     def aim_at(self, aim: Aim, top_price: float) -> None:
         self.aim, self.top_price, self.price, self.integer_bound = aim, top_price, top_price, -np.inf
