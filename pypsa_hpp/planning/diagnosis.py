@@ -15,7 +15,7 @@ from pypsa_hpp.rules.core.rule import TARGET_BLAME, Infeasibility
 from pypsa_hpp.solve import highs
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.model.hashing import mixed, row_kinds
-from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.model.problem import Problem, slack_columns
 from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime
 from pypsa_hpp.solve.pools import stages
 from pypsa_hpp.solve.pools.power_flow import Grid
@@ -45,12 +45,21 @@ def _blame(constraint: str, view: View) -> float:
     return words.blame * (len(view.snapshots) if words.blame_each_snapshot else 1)
 
 
-def _eased(arrays: Problem, price: np.ndarray) -> Problem:
-    """The problem whose only cost is that of breaking rows. Each rule's slack is a series, so that it pools."""
-    eased, rows = replace(arrays, cost=0 * arrays.cost).softened(price)
-    sign = eased.matrix[:, len(arrays.cost) :].sum(axis=0)
-    series = pd.factorize(mixed(row_kinds(arrays)[rows], sign))[0] + arrays.series.max() + 1
-    return replace(eased, series=np.r_[arrays.series, series])
+def _eased(arrays: Problem, price: np.ndarray, block_length: int) -> Problem:
+    """The problem whose only cost is that of breaking rows. Each rule's slack is a series, so that it pools.
+
+    A row over many blocks, such as a yearly target, has slack in each. Else one block would have to give for all.
+    """
+    slack, rows = slack_columns(price > 0, arrays.row_lower, arrays.row_upper)
+    part = arrays.structure.rows(rows)
+    series = pd.factorize(mixed(row_kinds(arrays.rows(rows)), slack.sum(axis=0)))[0] + arrays.series.max() + 1
+    own = pd.DataFrame({"step": part.row_maximum(part.step), "scenario": part.row_maximum(part.scenario, empty=0)})
+    entries = part.matrix[long := np.flatnonzero(np.diff(part.matrix.indptr) > block_length)].tocoo()
+    blocks = {"step": part.step[entries.col] // block_length * block_length, "scenario": part.scenario[entries.col]}
+    blocks = pd.DataFrame(blocks).assign(of=long[entries.row]).drop_duplicates().set_index("of").query("step >= 0")
+    own = pd.concat([own.drop(blocks.index), blocks])
+    fields = {"cost": price[rows[own.index]], "series": series[own.index], **own.to_dict("series")}
+    return replace(arrays, cost=0 * arrays.cost).with_columns(slack[:, own.index], **fields)
 
 
 def _least_easing(eased: Problem, grid: Grid, settings: Settings, last_resort: bool) -> tuple[np.ndarray, float] | None:
@@ -81,7 +90,7 @@ def _first_easing(
 ) -> tuple[np.ndarray, float]:
     """By how much each row must give, under the first of the price lists that allows a plan."""
     for price in prices:
-        eased = _eased(problem, price)
+        eased = _eased(problem, price, settings.block_length)
         if (easing := _least_easing(eased, planning.grid, settings, last_resort=price is prices[-1])) is not None:
             x, needless = easing
             return eased.matrix[:, len(problem.cost) :] @ x[len(problem.cost) :], needless

@@ -153,6 +153,9 @@ class PlanningModel:
         results = [result for rule in RULES.values() for result in rule.results]
         for result in results:
             n.components[result.component].dynamic.pop(result.attribute, None)
+        for c, name in product(map(n.components.__getitem__, NOMINAL), ("p", "p0", "p1", "e")):
+            if name in c.dynamic:  # PyPSA would merge the new results with these, which is slow
+                c.dynamic[name] = c.dynamic[name].iloc[:, :0]
         with ExitStack() as stack:
             merged = stack.enter_context(self.shared.merged()) if self.shared else {}
             for result in (result for result in results if result.variable in model.variables):

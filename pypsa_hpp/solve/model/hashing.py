@@ -1,7 +1,6 @@
 """Fingerprints that tell like rows and columns from unlike ones."""
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 from pandas.util import hash_array
 
@@ -29,6 +28,7 @@ def column_sums(matrix: sp.csr_array, but: np.ndarray = NO_ROWS) -> np.ndarray:
 
 def row_kinds(p: Problem) -> np.ndarray:
     """Equal for the rows that hold the same series in the same sense."""
-    series, names = pd.factorize(p.series)
-    pattern = sp.csr_array((np.ones(p.matrix.nnz, dtype=np.uint64), p.matrix.indices, p.matrix.indptr), p.matrix.shape)
-    return pattern @ mixed(names)[series] + np.isinf(p.row_lower) + np.uint64(2) * np.isinf(p.row_upper)
+    matrix = p.matrix
+    hashes = mixed(p.series[matrix.indices]) if matrix.nnz < len(p.series) else mixed(p.series)[matrix.indices]
+    sums = sp.csr_array((hashes, matrix.indices, matrix.indptr), matrix.shape) @ np.ones(len(p.series), dtype=np.uint64)
+    return sums + np.isinf(p.row_lower) + np.uint64(2) * np.isinf(p.row_upper)

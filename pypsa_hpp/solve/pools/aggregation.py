@@ -1,5 +1,6 @@
 """Smaller problems that can only be cheaper: like plants are one plant, and each grid may be one bus."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,63 +13,74 @@ from pypsa_hpp.solve.model.hashing import column_sums, mixed
 from pypsa_hpp.solve.model.problem import Problem, Values, summing
 from pypsa_hpp.solve.model.reduction import Outdated
 from pypsa_hpp.solve.pools.power_flow import Grid, PowerFlow
-from pypsa_hpp.solve.pools.symmetry import ColourRefinement
+from pypsa_hpp.solve.pools.symmetry import Columns, Rows, alike
 
-ROW_LIMITS = ("row_lower", "row_upper")
+
+def _one_bus(p: Problem, grid: Grid, on_grid: np.ndarray) -> sp.csr_array:
+    """The matrix that adds up the balances of each island in each step."""
+    balances = np.flatnonzero(grid.balances & on_grid)
+    flows = p.matrix[balances][:, grid.flows]
+    count, island = connected_components(abs(flows) @ abs(flows).T, directed=False)
+    sums = sp.csr_array((np.ones(len(balances)), (island, balances)), (count, len(on_grid)))
+    # The flows cancel in such a sum. Where they do not, it is left out too.
+    return sums[np.diff((sums[:, balances] @ flows).indptr) == 0]
 
 
 class Symmetry:
-    """What is alike in a problem, once the grid is taken for one bus. The `limits` on its flows still hold."""
+    """What is alike in a problem, once the grid is taken for one bus."""
 
-    def __init__(self, p: Problem, grid: Grid, limits: np.ndarray | None = None) -> None:
+    def __init__(self, p: Problem, grid: Grid) -> None:
         if p.cost[grid.flows].any():  # without its flows, the problem would lose a term of its cost
             grid = replace(grid, flows=np.zeros_like(grid.flows))
-        self.added = sp.csr_array((0, len(p.row_id)))
-        """Our problem has more rows than the one given. Each is a sum of its rows."""
-        if limits is not None and len(limits):
-            rows, self.added = PowerFlow(p, grid).without_flows(limits)
-            p = p.with_rows(rows.matrix, rows.row_lower, rows.row_upper, rows.row_id)
-            grid = replace(grid, balances=np.pad(grid.balances, (0, len(rows.row_id))))
-        self.problem, self.grid = p, grid
-        flows = p.matrix[:, grid.flows]
-        self.on_grid = np.diff(flows.indptr) > 0
-        balances = np.flatnonzero(grid.balances & self.on_grid)
-        ends = abs(flows[balances])
-        island = connected_components(ends @ ends.T, directed=False)[1]
-        bus = np.where(self.on_grid, -1, np.arange(len(self.on_grid), dtype=np.int32))
-        bus[balances] = balances[np.unique(island, return_index=True)[1]][island]
-        # The flows cancel in the sum of an island's balances. Where they do not, the sum is left out too.
-        sums, first = summing(bus)
-        bus[np.isin(bus, first[np.diff((sums @ flows).indptr) > 0])] = -1
-        sums, first = summing(bus)
-        self._columns = np.flatnonzero(~grid.flows)
-        self._colours = ColourRefinement(p.columns(self._columns).summed(sums))
-        like = np.full(len(bus) + 1, -1, dtype=np.int32)
-        like[first] = first[self._colours.like_rows()]
-        self.like_row = like[bus]
+        self._given, self.grid, self._on_grid = p, grid, np.zeros(len(p.row_id), dtype=bool)
+        self._on_grid[p.rows_holding(grid.flows)] = True
+        self._islands, self._columns = _one_bus(p, grid, self._on_grid), Columns(p, ~grid.flows)
+        self._rows = [Rows(p, self._columns, ~self._on_grid), Rows(p.summed(self._islands), self._columns)]
+        self._refine(p, sp.csr_array((0, len(p.row_id))), self._rows)
+
+    def _refine(self, p: Problem, added: sp.csr_array, sets: list[Rows]) -> None:
+        self.problem, self._sets, self.on_grid = p, sets, np.pad(self._on_grid, (0, added.shape[0]))
+        self.added = added
+        """Our problem may have more rows than the one given. Each is a sum of its rows."""
+        of_rows, of_columns = alike(sets, self._columns)
+        own, of_islands, *of_added = (rows.originals(colour) for rows, colour in zip(sets, of_rows, strict=True))
+        balances, ends = self._islands.indices, self._islands.indptr
+        own[balances] = np.repeat(balances[ends[of_islands]], np.diff(ends))
+        self.like_row = np.concatenate([own, *(len(own) + like for like in of_added)])
         """For each row, the first that is like it; −1 for the grid's own."""
-        self.like_column = self._like_columns(in_operation=False)
+        self.like_column = self._columns.originals(of_columns)
         """For each column, the first that is like it; −1 for the flows."""
+
+    def with_limits(self, limits: np.ndarray) -> "Symmetry":
+        """The symmetry that is left where these limits on the flows hold, and no others."""
+        p, added, sets = self._given, self.added[:0], self._rows
+        if len(limits):
+            rows, added = self.power_flow.without_flows(limits)
+            p = p.with_rows(rows.matrix, rows.row_lower, rows.row_upper, rows.row_id)
+            sets = [*sets, Rows(rows, self._columns)]
+        elif not self.added.shape[0]:
+            return self
+        (other := copy(self))._refine(p, added, sets)
+        return other
 
     @cached_property
     def power_flow(self) -> PowerFlow:
-        return PowerFlow(self.problem, self.grid)
+        return PowerFlow(self._given, self.grid)
 
-    @cached_property
     def like_in_operation(self) -> np.ndarray:
         """As `like_column`, whatever the rows say that hold sizes alone."""
-        return self._like_columns(in_operation=True)
-
-    def _like_columns(self, in_operation: bool) -> np.ndarray:
-        like = np.full(len(self.grid.flows), -1, dtype=np.int32)
-        like[self._columns] = self._columns[self._colours.like_columns(in_operation)]
-        return like
+        return self._columns.originals(alike(self._sets, self._columns, in_operation=True)[1])
 
     def revise(self, v: Values) -> None:
         """Take other values of the same pattern. Raises Outdated where they set like parts apart."""
+        self._given = self._given.with_values(v)
         if self.added.shape[0]:
-            v = replace(v, **{name: np.r_[getattr(v, name), self.added @ getattr(v, name)] for name in ROW_LIMITS})
-        for names, like in [(ROW_LIMITS, self.like_row), (("cost", "lower", "upper"), self.like_column)]:
+            lower, upper = (np.r_[limit, self.added @ limit] for limit in (v.row_lower, v.row_upper))
+            v = replace(v, row_lower=lower, row_upper=upper)
+        for names, like in [
+            (("row_lower", "row_upper"), self.like_row),
+            (("cost", "lower", "upper"), self.like_column),
+        ]:
             for old, new in ((getattr(self.problem, name), getattr(v, name)) for name in names):
                 if not np.array_equal(old, new) and ((new != new[like]) & (old == old[like]) & (like >= 0)).any():
                     raise Outdated
@@ -76,7 +88,7 @@ class Symmetry:
             raise Outdated
         self.problem = self.problem.with_values(v)
         if "power_flow" in vars(self):
-            self.power_flow.take(self.problem)
+            self.power_flow.take(self._given)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from pypsa_hpp.solve.pools.aggregation import Aggregation, Symmetry
 from pypsa_hpp.solve.pools.power_flow import PowerFlow
 from pypsa_hpp.solve.settings import Settings, Tiers
 
-# Each round adds the worst row of each kind; a siting that needs more than these is not near.
-MOST_ROUNDS = 30
+# Each round adds the worst rows of each kind; a siting that needs more rounds is not near.
+WORST_ROWS, MOST_ROUNDS = 12, 30
 NO_SHARE = 1e-9
 # Stricter than the test of the rows that follows. Sharing out whole numbers is a MILP, kept short by a node limit.
 SITING = {
@@ -29,7 +29,7 @@ class CopyShares:
     """Each copy takes one share of its kind's size and dispatch, at all times: x = fixed + totals @ shares."""
 
     def __init__(self, symmetry: Symmetry, x: np.ndarray) -> None:
-        like, (series, _) = symmetry.like_in_operation, pd.factorize(symmetry.problem.series)
+        like, (series, _) = symmetry.like_in_operation(), pd.factorize(symmetry.problem.series)
         like = np.where(symmetry.problem.integer, -1, like)
         total, has_copies = np.bincount(like + 1, x)[like + 1], (np.bincount(like + 1) > 1)[like + 1] & (like >= 0)
         kind = np.full(series.max() + 1, -1)
@@ -128,7 +128,8 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
         flows.settle(x)
         if (broken := broken_rows(p, x, highs.PRIMAL_TOLERANCE * unit)).empty:
             return x
-        worst = broken.groupby(row_kinds(p.rows(broken.index.to_numpy()))).idxmax().to_numpy()
+        broken = broken.sort_values(ascending=False, kind="stable")
+        worst = broken.groupby(row_kinds(p.rows(broken.index.to_numpy()))).head(WORST_ROWS).index.to_numpy()
         if np.isin(worst, watched).all():
             return None
         watched = np.union1d(watched, flows.with_their_hours(worst))

@@ -85,25 +85,25 @@ def pools(
     with settings.stopwatch("splitting"):
         stages = trail.stages if FULL not in trail.memories and (first or _may_pay(p, grid)) else ()
     limits = np.flatnonzero(np.isin(p.row_id, trail.limits)) if len(trail.limits) else trail.limits
-    plain = None
+    symmetry = first.symmetry if first else None
     for _ in range(1 + LIMIT_ROUNDS if LIMITS in stages else 0):
         with settings.stopwatch("splitting"):
-            pool, first = first or on_one_bus(Symmetry(p, grid, limits)), None
-        stage, plain = (LIMITS, plain) if len(limits) else (ONE_BUS, pool.symmetry)
+            pool, first = first or on_one_bus((symmetry or Symmetry(p, grid)).with_limits(limits)), None
+        stage, symmetry = LIMITS if len(limits) else ONE_BUS, pool.symmetry
         if not _pays(pool, stage):
             if stage == ONE_BUS:  # the others are larger
                 return
             break
         yield stage, pool
-        if not pool.symmetry.grid.flows.any():  # the next pool would be the same
+        if not symmetry.grid.flows.any():  # the next pool would be the same
             return
-        more = pool.symmetry.power_flow.limits_like(np.array(list(pool.in_the_way)))
+        more = symmetry.power_flow.limits_like(np.array(list(pool.in_the_way)))
         if np.isin(more, limits).all():
             break
         limits = np.union1d(limits, more)
     if GRID in stages and grid.flows.any():
         with settings.stopwatch("splitting"):
-            pool = first or on_the_grid(plain or Symmetry(p, grid))
+            pool = first or on_the_grid((symmetry or Symmetry(p, grid)).with_limits(limits[:0]))
         if _pays(pool, GRID):
             yield GRID, pool
 

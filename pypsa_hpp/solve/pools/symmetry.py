@@ -1,5 +1,7 @@
 """Find the parts of a problem that are copies of each other, such as candidate plants with the same weather."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -9,59 +11,63 @@ from pypsa_hpp.solve.model.problem import Problem
 
 
 class Series:
-    """Rows or columns, grouped into series: one quantity at all times."""
+    """The rows or columns in a mask, grouped by their labels into series: one quantity at all times."""
 
-    def __init__(self, label: np.ndarray, random: np.random.Generator) -> None:
-        self.of, names = pd.factorize(label)
-        self._order = np.argsort(self.of.astype(np.min_scalar_type(len(names))), kind="stable").astype(np.int32)
-        lengths = np.bincount(self.of)
-        self._start = np.r_[0, np.cumsum(lengths)].astype(np.int32)
-        self.first = self._order[self._start[:-1]]
-        self._place = np.arange(len(label), dtype=np.int32) - np.repeat(self._start[:-1], lengths)
-        weights = random.uniform(1, 2, lengths.max(initial=0))[self._place]
-        self.probe = sp.csr_array((weights, self._order, self._start), (len(names), len(label)))
+    def __init__(self, label: np.ndarray, members: np.ndarray, seed: int) -> None:
+        of, names = pd.factorize(label[members])
+        order = np.argsort(of.astype(np.min_scalar_type(len(names))), kind="stable")
+        order, lengths = np.flatnonzero(members).astype(np.int32)[order], np.bincount(of)
+        start = np.r_[0, np.cumsum(lengths)].astype(np.int32)
+        weights = np.random.default_rng(seed).uniform(1, 2, lengths.max(initial=0))
+        weights = np.concatenate([np.zeros(0), *(weights[:length] for length in lengths)])
+        self.first, self.lengths = order[start[:-1]], lengths
+        self.probe = sp.csr_array((weights, order, start), (len(names), len(label)))
         """Sums each series with random weights, in one order: only equal series give equal sums."""
 
     def fingerprints(self, *parts: np.ndarray) -> np.ndarray:
-        sums = []
-        for part in parts:
-            sums += [self.probe @ np.where(np.isinf(part), 0, part), self.probe @ np.isinf(part)]
-        return mixed(self.probe.sum(axis=1), *sums)
+        # An infinite limit stands in as a number of no meaning, and of a size that drowns no other.
+        return mixed(self.lengths, *(self.probe @ np.where(np.isinf(part), np.pi**0.5, part) for part in parts))
 
     def originals(self, colour: np.ndarray) -> np.ndarray:
-        """For each member, the one at its place in the first series of its colour."""
+        """For each member, the one at its place in the first series of its colour; −1 for all others."""
         _, first, group = np.unique(colour, return_index=True, return_inverse=True)
-        original = np.empty_like(self._order)
-        original[self._order] = self._order[np.repeat(self._start[first[group]], np.diff(self._start)) + self._place]
+        members = np.split(self.probe.indices, self.probe.indptr[1:-1])
+        original = np.full(self.probe.shape[1], -1, dtype=np.int32)
+        for own, leader in zip(members, first[group], strict=False):
+            original[own] = members[leader]
         return original
 
 
-class ColourRefinement:
-    """Colour refinement on the series: two are alike if their data are, and if they meet like series alike."""
+class Columns(Series):
+    def __init__(self, p: Problem, members: np.ndarray) -> None:
+        super().__init__(p.series, members, seed=0)
+        self.colour = self.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, p.integer)
 
-    def __init__(self, p: Problem) -> None:
-        random = np.random.default_rng(0)
-        self._rows, self._columns = rows, columns = Series(row_kinds(p), random), Series(p.series, random)
-        self._timed = p.rows(rows.first).row_maximum(p.step) >= 0
-        self._meetings = rows.probe @ p.matrix @ columns.probe.T
-        self._meetings.data = mixed(self._meetings.data) | np.uint64(1)
+
+class Rows(Series):
+    """None of them may hold a column that is not among the `columns`."""
+
+    def __init__(self, p: Problem, columns: Columns, members: np.ndarray | None = None) -> None:
+        super().__init__(row_kinds(p), np.ones(len(p.row_id), dtype=bool) if members is None else members, seed=1)
+        first = p.rows(self.first)
+        self.is_timed = first.row_maximum(p.step) >= 0
+        self.meetings = self.probe @ p.matrix @ columns.probe.T
+        self.meetings.data = mixed(self.meetings.data) | np.uint64(1)
         # Limits on sizes may differ, as land does: a larger site is still the same kind of site.
-        sense = mixed(np.isinf(p.row_lower[rows.first]), np.isinf(p.row_upper[rows.first]), rows.probe.sum(axis=1))
-        self._row_colour = np.where(self._timed, rows.fingerprints(p.row_lower, p.row_upper), sense)
-        self._column_colour = columns.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, p.integer)
+        sense = mixed(np.isinf(first.row_lower), np.isinf(first.row_upper), self.lengths)
+        self.colour = np.where(self.is_timed, self.fingerprints(p.row_lower, p.row_upper), sense)
 
-    def _colours(self, meetings: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
-        row, column, count = self._row_colour, self._column_colour, 0
-        while count < (count := len(np.unique(row)) + len(np.unique(column))):
-            row = mixed(row, meetings @ column)
-            column = mixed(column, meetings.T @ row)
-        return row, column
 
-    def like_rows(self) -> np.ndarray:
-        """For each row, the first that is like it."""
-        return self._rows.originals(self._colours(self._meetings)[0])
+def alike(sets: Sequence[Rows], columns: Columns, in_operation: bool = False) -> tuple[list[np.ndarray], np.ndarray]:
+    """The colours of each set of rows, and of the columns. `in_operation` leaves out the rows that hold sizes alone.
 
-    def like_columns(self, in_operation: bool) -> np.ndarray:
-        """For each column, the first that is like it. `in_operation` leaves out the rows that hold sizes alone."""
-        counts = (self._timed | (not in_operation)).astype(np.uint64)
-        return self._columns.originals(self._colours(sp.csr_array(self._meetings.multiply(counts[:, None])))[1])
+    This is colour refinement: two series are alike if their data are, and if they meet like series alike.
+    """
+    counts = np.concatenate([rows.is_timed | (not in_operation) for rows in sets]).astype(np.uint64)
+    meetings = sp.csr_array(sp.vstack([rows.meetings for rows in sets]).multiply(counts[:, None]))
+    row = np.concatenate([rows.colour + np.uint64(number) for number, rows in enumerate(sets)])
+    column, count = columns.colour, 0
+    while count < (count := len(np.unique(row)) + len(np.unique(column))):
+        row = mixed(row, meetings @ column)
+        column = mixed(column, meetings.T @ row)
+    return np.split(row, np.cumsum([len(rows.colour) for rows in sets])[:-1]), column
