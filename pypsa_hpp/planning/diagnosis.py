@@ -158,7 +158,16 @@ def _causes(planning: PlanningModel, settings: Settings) -> list[str]:
 def explain(planning: PlanningModel, settings: Settings, proved: bool) -> None:
     """Raise InfeasibleError with the causes, or return if there is none. `proved` says that there is surely no plan."""
     units = Units(settings.units.power, price=1.0, least_cost=planning.island.fleet.negligible_power / ROUGH_GAP)
-    rough = Settings(units, ROUGH_GAP, 0.0, settings.limits, settings.block_length, settings.periods, rough=True)
+    rough = Settings(
+        units,
+        ROUGH_GAP,
+        0.0,
+        settings.limits,
+        settings.block_length,
+        settings.periods,
+        flows=settings.flows,
+        rough=True,
+    )
     try:
         if causes := _causes(planning, rough):
             raise InfeasibleError("\n".join(["No plan keeps every rule. The least that must give:", *causes]))

@@ -10,7 +10,7 @@ from pypsa_hpp.solve.model.presolve import ENDLESS
 from pypsa_hpp.solve.model.scaling import QUANTITY
 
 # A round is so many batches, of two blocks at least. With more, the master costs what the blocks save.
-MOST_BATCHES, LEAST_BATCH = 7, 2
+MOST_BATCHES, LEAST_BATCH = 9, 2
 # The share of the way to the proposal that is tried, and the share of that step that is kept where the cuts were wrong.
 STEP, KEPT = 0.3, 0.3
 # The cuts were wrong where they missed more than this share of what they leave to gain.

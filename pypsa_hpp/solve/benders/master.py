@@ -26,7 +26,6 @@ NO_OPTIMUM = (highs.Status.kInfeasible, highs.Status.kObjectiveBound)
 # What HiGHS leaves of a reduced cost here, or drops from a cut as too small, is COST_UNIT times as large in the
 # certificate.
 PRECISION: dict[str, Any] = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
-FLAT = PRECISION["dual_feasibility_tolerance"]
 # Presolve would substitute the totals away. With few whole numbers and dense cuts, heuristics cost more than they save.
 MILP = {"mip_rel_gap": 0.0, "presolve": "off", "mip_heuristic_effort": 0.0, "mip_allow_cut_separation_at_nodes": False}
 MILP |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
@@ -89,7 +88,7 @@ class Master:
         self.height = self._frame.matrix.shape[0]
         self.spread = sp.eye_array(self.width, format="csr") if spread is None else spread
         self.release()
-        self.integer_bound, self._edges = -np.inf, np.tile([[-np.inf], [np.inf]], self.width)
+        self.integer_bound, self._enough = -np.inf, np.full(self.width, np.inf)
         self._cuts: list[Cut] = []
         self._rows, self._least = sp.csr_array((0, self.width + len(blocks))), np.zeros(0)
         self._places, self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
@@ -189,13 +188,14 @@ class Master:
     def propose(self, centre: np.ndarray, radius: np.ndarray, age: float = 1) -> tuple[np.ndarray, float]:
         """The cuts' optimum near the centre, and its value. The cuts that it does not need grow older by `age`."""
         self._idle += age
-        # A value that gains nothing at the region's edge would drift with it for ever, as a size without a cost does.
-        low, high = np.clip(self._edges, [centre - radius, centre], [centre, centre + radius])
-        y, value = self._solve(np.maximum(self.lower, low), np.minimum(self.upper, high), is_bound=False)
+        upper = np.clip(self._enough, centre, centre + radius)
+        y, value = self._solve(np.maximum(self.lower, centre - radius), np.minimum(self.upper, upper), is_bound=False)
         if np.isinf(value):
             raise GaveUp("the master has no optimum")
-        is_flat = np.abs(highs.values(self._solver.getSolution().col_dual)[: self.width]) <= FLAT
-        self._edges = np.where(is_flat & (y == [low, high]), y, [[-np.inf], [np.inf]])
+        # A size without a cost would else stay at the region's edge, and drift with it for ever.
+        if len(free := np.flatnonzero((self.problem.cost == 0) & (self.problem.step < 0))):
+            gains = highs.values(self._solver.getSolution().col_dual)[free] < -PRECISION["dual_feasibility_tolerance"]
+            self._enough[free] = np.where((y == upper)[free] & ~gains, y[free], np.inf)
         return y, value
 
     def optimum(self) -> tuple[np.ndarray, float]:

@@ -9,7 +9,7 @@ from pypsa_hpp.solve.benders.decomposition import Decomposition, Ids
 from pypsa_hpp.solve.benders.search import GROWTH, InOutSearch
 
 # The cuts near the optimum suffice for a small change; a larger one needs those of earlier passes.
-REMEMBERED_PASSES = 24
+REMEMBERED_PASSES = 12
 
 
 @dataclass(frozen=True)

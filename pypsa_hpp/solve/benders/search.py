@@ -69,6 +69,7 @@ class InOutSearch:
         self.incumbent: Point | None = None
         """The cheapest of all those that could be a plan."""
         self.proposals: deque[np.ndarray] = deque(maxlen=LATEST)
+        self._lasting_slack = np.inf
 
     def merit(self, point: Point) -> float:
         return point.cost + self._penalty_cost(point)
@@ -147,9 +148,11 @@ class InOutSearch:
             self.centre = point
 
     def _raise_penalty(self) -> None:
+        """Twice over, where the last rise hardly lowered the slack."""
         if self.penalty >= LARGEST_PENALTY:
             raise SeemsInfeasible("its blocks found no plan without slack")
-        self.penalty *= GROWTH
+        is_stuck = (slack := self.centre.slack.sum()) > (1 - LEAST_PROGRESS) * self._lasting_slack
+        self.penalty, self._lasting_slack = min(self.penalty * GROWTH ** (1 + is_stuck), LARGEST_PENALTY), slack
         if self.best is not None and self.best.cost < self.merit(self.centre):
             self.centre = self.best
         self._mark_progress()
