@@ -89,6 +89,7 @@ def _in_blocks(planning: PlanningModel, settings: Settings, options: Options) ->
 def _whole(planning: PlanningModel, settings: Settings, options: Options) -> tuple[Solution, Certificate]:
     try:
         with settings.stopwatch("solving whole"):
+            settings = replace(settings, counts=planning.sizes.modules() if planning.problem.integer.any() else ())
             return whole.solve(planning.model, planning.problem, settings, options.solver_name, options.solver_options)
     except (Infeasible, SeemsInfeasible) as outcome:
         _explain(planning, settings, options, outcome)

@@ -147,9 +147,3 @@ def go_back(h: highspy.Highs, earlier: highspy.HighsBasis) -> None:
 
 def values(numbers: list[float]) -> np.ndarray:
     return np.fromiter(numbers, dtype=float, count=len(numbers))
-
-
-def for_switches(p: Problem) -> dict[str, float]:
-    """A switch that opens a size has a large ceiling, so HiGHS's usual millionth of it would be a useful size."""
-    is_switch = p.integer & (p.lower == 0) & (p.upper == 1)
-    return {"mip_feasibility_tolerance": 1e-9} if is_switch.any() and (p.step[p.integer] < 0).all() else {}

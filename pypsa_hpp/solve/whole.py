@@ -8,7 +8,7 @@ import linopy
 import numpy as np
 
 from pypsa_hpp.errors import SolverError, unknown
-from pypsa_hpp.solve import highs
+from pypsa_hpp.solve import highs, milp
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.model.certificate import Certificate, Refused, certify
 from pypsa_hpp.solve.model.problem import Problem, Solution
@@ -79,13 +79,22 @@ def _on_highs(p: Problem, options: Mapping[str, Any], limits: Limits) -> Solutio
     return Solution(x, highs.values(h.getSolution().row_dual), finished=finished)
 
 
-def _highs_options(p: Problem, settings: Settings) -> dict[str, Any]:
-    gaps = {"mip_rel_gap": AIM * settings.gap, "mip_abs_gap": AIM * settings.gap * settings.units.least_cost}
-    return gaps | highs.for_switches(p)
+def _solved(p: Problem, settings: Settings, options: Mapping[str, Any]) -> Solution:
+    # Sums of turbines need HiGHS's presolve off, which whole units cannot spare.
+    totals = [] if (p.step[p.integer] >= 0).any() else [group for group in settings.counts if len(group) > 1]
+    options = _highs_options(settings) | ({"presolve": "off"} if totals else {}) | dict(options)
+    found = milp.without_leaks(
+        p.with_totals(totals) if totals else p, lambda own: _on_highs(own, options, settings.limits)
+    )
+    return replace(found, x=found.x[: len(p.cost)])
+
+
+def _highs_options(settings: Settings) -> dict[str, Any]:
+    return {"mip_rel_gap": AIM * settings.gap, "mip_abs_gap": AIM * settings.gap * settings.units.least_cost}
 
 
 def on_arrays(p: Problem, settings: Settings, options: Mapping[str, Any] = {}, is_priced: bool = True) -> Solution:
-    solution = _on_highs(p, _highs_options(p, settings) | dict(options), settings.limits)
+    solution = _solved(p, replace(settings, counts=()), options)
     return _priced(p, solution, settings.limits) if is_priced and p.integer.any() else solution
 
 
@@ -133,10 +142,10 @@ def solve(
         )
     if solver_name == "highs":
         _refuse_what_highs_cannot_solve(model, p, options)
-        chosen |= {"output_flag": False, "qp_regularization_value": REGULARISATION} | _highs_options(p, settings)
+        chosen |= {"output_flag": False, "qp_regularization_value": REGULARISATION} | _highs_options(settings)
     # linopy's direct way to HiGHS prints a banner before any option can silence it.
     if solver_name == "highs" and linear and all(map(highs.knows, options)):
-        solution = _on_highs(p, chosen | dict(options), limits)
+        solution = _solved(p, settings, chosen | dict(options))
     else:
         solution = _through_linopy(model, solver_name, chosen | dict(options))
     if linear and p.integer.any():

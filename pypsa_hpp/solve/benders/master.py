@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_hpp.solve import highs
+from pypsa_hpp.solve import highs, milp
 from pypsa_hpp.solve.benders.block import Block, Cut
 from pypsa_hpp.solve.benders.decomposition import DualBound
-from pypsa_hpp.solve.model.problem import Problem
+from pypsa_hpp.solve.model.problem import Problem, Solution
 from pypsa_hpp.solve.model.scaling import QUANTITY
 from pypsa_hpp.solve.outcomes import GaveUp, Infeasible, OutOfTime
 from pypsa_hpp.solve.settings import Limits
@@ -220,26 +220,21 @@ class Master:
         return DualBound(bound, self._dual[: self.height] * COST_UNIT, [(cut, w) for cut, w in weights if w > 0])
 
     def integer_optimum(self, gap: float, limits: Limits, totals: Sequence[np.ndarray]) -> np.ndarray:
-        """The cuts' optimum with whole numbers, within this absolute gap. It raises `integer_bound`, in time or not.
+        """The cuts' optimum with whole numbers, within this absolute gap. It raises `integer_bound`, in time or not."""
 
-        Among like sites, a branch on one site's count only moves the fraction to the next. So the sum of each
-        group in `totals` is a whole number of its own, on which HiGHS can branch.
-        """
-        p, zeros = self.problem, np.zeros(len(totals))
-        sums = sp.lil_array((len(totals), self.width + len(self.blocks)))
-        for row, group in enumerate(totals):
-            sums[row, group] = 1
+        def solved(p: Problem) -> Solution:
+            h = highs.of_problem(p, mip_abs_gap=gap / COST_UNIT, **MILP)
+            status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
+            if status == highs.Status.kInfeasible:
+                raise Infeasible
+            if status not in (highs.Status.kOptimal, highs.Status.kTimeLimit):
+                raise GaveUp("its master has no optimum in whole numbers")
+            x = highs.values(h.getSolution().col_value) if highs.has_point(h) else np.zeros(len(p.cost))
+            return Solution(x, np.zeros(0), h.getInfo().mip_dual_bound, status == highs.Status.kOptimal)
+
         whole = self._frame.with_rows(self._rows, self._least, self._least + np.inf)
-        whole = whole.with_columns(sp.csr_array((len(whole.row_lower), len(totals))), lower=-np.inf, integer=True)
-        whole = whole.with_rows(sp.hstack([sums, -sp.eye_array(len(totals))]), zeros, zeros)
-        h = highs.of_problem(whole, mip_abs_gap=gap / COST_UNIT, **MILP, **highs.for_switches(p))
-        status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
-        if status == highs.Status.kInfeasible:
-            raise Infeasible
-        if status not in (highs.Status.kOptimal, highs.Status.kTimeLimit):
-            raise GaveUp("its master has no optimum in whole numbers")
-        self.integer_bound = max(self.integer_bound, h.getInfo().mip_dual_bound * COST_UNIT + p.offset)
-        if status == highs.Status.kTimeLimit:
+        found = milp.without_leaks(whole.with_totals(totals), solved)
+        self.integer_bound = max(self.integer_bound, found.integer_bound * COST_UNIT + self.problem.offset)
+        if not found.finished:
             raise OutOfTime
-        y = highs.values(h.getSolution().col_value)[: self.width]
-        return np.where(p.integer, y.round(), y)
+        return np.where(self.problem.integer, found.x[: self.width].round(), found.x[: self.width])

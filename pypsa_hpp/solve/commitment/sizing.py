@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pypsa_hpp.solve import highs
+from pypsa_hpp.solve import highs, milp
 from pypsa_hpp.solve.model.problem import Problem
 
 Levers = Callable[[np.ndarray], list[np.ndarray]]
@@ -32,7 +32,7 @@ class Sizes:
         wide = p.with_columns(sp.csr_array((p.matrix.shape[0], 2 * count)))
         wide = wide.with_rows(sp.hstack([sp.eye_array(count), both]), target, target)
         cost = np.r_[np.zeros(count), np.tile(np.where(step == 0, 1.0, MOVED), 2)]
-        h = highs.of_problem(replace(wide, cost=cost), **highs.for_switches(wide))
+        h = highs.of_problem(replace(wide, cost=cost), mip_feasibility_tolerance=milp.OFF)
         is_solved = highs.run(h) == highs.Status.kOptimal
         return highs.values(h.getSolution().col_value)[:count] if is_solved else sizes
 

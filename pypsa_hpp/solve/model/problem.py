@@ -1,7 +1,7 @@
 """A linear problem as plain arrays."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -171,6 +171,17 @@ class Problem(Structure, Values):
             row_upper=np.r_[self.row_upper, upper],
             row_id=np.r_[self.row_id, np.broadcast_to(ids, len(lower))],
         )
+
+    def with_totals(self, groups: Sequence[np.ndarray]) -> "Problem":
+        """Append each group's sum as a whole number of its own. HiGHS's presolve would take it away again.
+
+        Among like sites, a branch on one site's count only moves the fraction to the next. A branch on the sum cannot.
+        """
+        sums, zeros = sp.lil_array((len(groups), len(self.cost))), np.zeros(len(groups))
+        for row, group in enumerate(groups):
+            sums[row, group] = 1
+        wider = self.with_columns(sp.csr_array((len(self.row_id), len(groups))), lower=-np.inf, integer=True)
+        return wider.with_rows(sp.hstack([sums, -sp.eye_array(len(groups))]), zeros, zeros)
 
     def reach(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each row can be within the columns' bounds."""
