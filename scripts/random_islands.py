@@ -343,10 +343,14 @@ class RandomIsland:
 
     def change(self, n: pypsa.Network) -> None:
         """One change that a planner might make before solving again."""
-        what = self.pick("cap", "autonomy", "lost load", "fuel", "load")
+        what = self.pick("cap", "autonomy", "lost load", "fuel", "price", "load", "rating")
         self.traits.append(f"then another {what}")
         if what == "fuel":
             n.generators["marginal_cost"] *= self.between(0.6, 1.6)
+        elif what == "price":
+            n.generators.loc[n.generators["carrier"] == "wind", "overnight_cost"] *= self.between(0.6, 1.4)
+        elif what == "rating":
+            n.lines["s_nom"] *= self.between(0.7, 1.3)
         elif what == "load":
             n.loads_t.p_set *= self.between(0.8, 1.05)
         else:

@@ -49,6 +49,7 @@ class _Search:
     def __init__(self, n: pypsa.Network, plan: Plan, options: Options) -> None:
         limits, island = limits_of(options), understand(state.bare_copy(n))
         warm_starts.keep(island.n, warm_starts.of(n))
+        warm_starts.take_setup()  # the searches make their own, and need its memory
         self.plan, self.objective, self.view = plan, n.objective or 0.0, island.by_period[-1].view.vintages
         self.planning = build(island, options.extra_functionality, bonus_of(options), options.transmission_losses)
         if reason := linopy_io.obstacle(self.planning.model):

@@ -37,12 +37,8 @@ class Run:
     search: InOutSearch
 
     def __init__(self, prepared: Prepared, settings: Settings, executor: Executor) -> None:
-        self.prepared, self.split, self.scale, small = (
-            prepared,
-            prepared.split,
-            prepared.scale,
-            prepared.reduced.problem,
-        )
+        self.prepared, self.split, self.scale = prepared, prepared.split, prepared.scale
+        small = prepared.reduced.problem
         self.settings, self._price = settings, float(np.abs(small.cost[small.step >= 0]).sum()) or 1.0
         self.shortlist = shortlist.Shortlist(self.split, settings)
         self._sample = start.sample_of(self.split.count, settings.periods)

@@ -15,8 +15,8 @@ class Series:
 
     def __init__(self, label: np.ndarray, members: np.ndarray, seed: int) -> None:
         of, names = pd.factorize(label[members])
-        order = np.argsort(of.astype(np.min_scalar_type(len(names))), kind="stable")
-        order, lengths = np.flatnonzero(members).astype(np.int32)[order], np.bincount(of)
+        by_series = np.argsort(of.astype(np.min_scalar_type(len(names))), kind="stable")
+        order, lengths = np.flatnonzero(members).astype(np.int32)[by_series], np.bincount(of)
         start = np.r_[0, np.cumsum(lengths)].astype(np.int32)
         weights = np.random.default_rng(seed).uniform(1, 2, lengths.max(initial=0))
         weights = np.concatenate([np.zeros(0), *(weights[:length] for length in lengths)])
