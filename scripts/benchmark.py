@@ -44,6 +44,7 @@ QUESTIONS: dict[str, axes.Point] = {
     "a cap of 0.31": {"direct_penetration": 0.31},
     "fuel a tenth dearer": {"thermal_cost_scale": 1.1},
     "wind a tenth cheaper": {"wind_price_scale": 0.9},
+    "3 hours of autonomy": {"autonomy_hours": 3},
 }
 GENSETS: dict[str, tuple[int, float, dict[str, int], float | None]] = {
     "two gensets of 0.9 MW": (2, 0.9, {}, 1_245_229),
@@ -100,6 +101,18 @@ def against_building(label: str, n: pypsa.Network) -> float:
     return seconds
 
 
+def fresh(measure: Callable, *arguments: Any) -> Any:
+    """In a process of its own. A second solve in one process would find its memory ready, and its code warm."""
+    with ProcessPoolExecutor(1, get_context("spawn"), quiet) as pool:
+        return pool.submit(measure, *arguments).result()
+
+
+def plain_year(seed: int | None = None) -> float:
+    """The seconds of scenario 1; with a seed, for unlike sites."""
+    n = rhodes.network() if seed is None else with_own_weather(rhodes.network(), seed)
+    return solved("scenario_1" + ", unlike" * (seed is not None), n)[1]
+
+
 def year(name: str, reference: Path, *_: object) -> None:
     against_building(name, island(name, reference))
 
@@ -111,10 +124,11 @@ def sites(name: str, reference: Path, limit: float, seed: int) -> None:
     for question, change in QUESTIONS.items():
         axes.apply(n, change)
         print(f"    {cold / solved(f'  again, with {question}', n)[1]:.1f} times faster than cold", flush=True)
+    print(f"  peak memory after them all {peak_memory():.2f} GB")
 
 
 def tight(*_: object) -> None:
-    plain, n = solved("scenario_1", rhodes.network())[1], rhodes.network()
+    plain, n = fresh(plain_year), rhodes.network()
     n.hpp.set_rules(substation_limits=n.hpp.rules.substation_limits | {"South Rhodes": 40})
     seconds = solved("  with 40 MW at South Rhodes's substation", n)[1]
     print(f"  {seconds / plain:.1f} times as long")
@@ -122,7 +136,7 @@ def tight(*_: object) -> None:
 
 def no_plan(*_: object) -> None:
     """A target that farms of at most 8 MW cannot reach, which the checks before the solve do not see."""
-    plain, n = solved("scenario_1", rhodes.network())[1], rhodes.network()
+    plain, n = fresh(plain_year), rhodes.network()
     n.hpp.set_rules(renewable_share=0.8)
     n.generators.loc[n.generators["p_nom_extendable"], "p_nom_max"] = 8.0
     start = time.perf_counter()
@@ -136,7 +150,7 @@ def no_plan(*_: object) -> None:
 
 
 def many_sites(name: str, reference: Path, limit: float, seed: int) -> None:
-    seven = solved("7 unlike sites", with_own_weather(rhodes.network(), seed))[1]
+    seven = fresh(plain_year, seed)
     seconds = solved("20 on 30 buses", with_own_weather(with_more_sites(rhodes.network(), 20, 30), seed))[1]
     print(f"  {seconds / seven:.1f} times as long; peak memory {peak_memory():.2f} GB")
 
@@ -149,7 +163,7 @@ def variant(name: str, *_: object) -> None:
 
 def turbines(*_: object) -> None:
     """Scenario 1 with its wind in whole turbines of 3 MW, at all seven sites."""
-    plain = solved("scenario_1", rhodes.network())[1]
+    plain = fresh(plain_year)
     n = rhodes.network()
     n.generators.loc[n.generators["p_nom_extendable"] & (n.generators["carrier"] == "wind"), "p_nom_mod"] = 3.0
     plan, seconds = solved("  with whole turbines", n)
@@ -175,13 +189,16 @@ def whole(job: str, reference: Path, limit: float, *_: object) -> None:
         print(f"  {slow / seconds:.0f} times slower")
 
 
+def one_site(years: int) -> float:
+    series = pd.concat([reconstruct.series(seed) for seed in range(years)])
+    series = series.set_axis(pd.date_range("2021", periods=8760 * years, freq="h"))
+    return solved(f"{len(series):,} snapshots", rhodes.network("one_site_pumped_hydro", series))[1]
+
+
 def scaling(*_: object) -> None:
     """One site, for one year and for ten different ones in a row."""
-    years, seconds = [reconstruct.series(seed) for seed in range(10)], []
-    for count in (1, 10):
-        series = pd.concat(years[:count]).set_axis(pd.date_range("2021", periods=8760 * count, freq="h"))
-        seconds.append(solved(f"{len(series):,} snapshots", rhodes.network("one_site_pumped_hydro", series))[1])
-    print(f"  ten times the snapshots take {seconds[1] / seconds[0]:.1f} times as long")
+    one = fresh(one_site, 1)
+    print(f"  ten times the snapshots take {one_site(10) / one:.1f} times as long")
 
 
 def short(*_: object) -> None:
@@ -271,7 +288,7 @@ def resumed(name: str, reference: Path, limit: float, seed: int) -> None:
 
 
 def weather(*_: object) -> None:
-    one = solved("scenario_1", rhodes.network())[1]
+    one = fresh(plain_year)
     n = rhodes.network()
     years = {str(seed): reconstruct.series(seed) for seed in (2021, 1, 2)}
     farms = n.generators["carrier"][n.generators_t.p_max_pu.columns]
@@ -284,7 +301,7 @@ def weather(*_: object) -> None:
 
 def periods(name: str, *_: object) -> None:
     """Scenario 1 to 2045, as docs/rhodes.md has it; or with periods that are all alike."""
-    one = solved("scenario_1", rhodes.network())[1]
+    one = fresh(plain_year)
     n = rhodes.network().hpp.over_years([2026, 2031, 2036, 2041], 2045, **PATHS[name])
     plan, seconds = solved(f"  in four {name} periods", n)
     print(f"  {seconds / one:.1f} times one year; peak memory {peak_memory():.2f} GB")
@@ -331,9 +348,7 @@ def main(sections: tuple[str, ...], reference: Path, limit: float, weather: int)
         if name.endswith("_year") and not (reference / name.split()[-1]).is_dir():
             print(f"{name}: skipped, since {reference} does not hold it")
             continue
-        # A fresh process, so that each measurement starts cold and has its own peak memory.
-        with ProcessPoolExecutor(1, get_context("spawn"), quiet) as pool:
-            pool.submit(measure, name, reference, limit, weather).result()
+        fresh(measure, name, reference, limit, weather)
 
 
 if __name__ == "__main__":

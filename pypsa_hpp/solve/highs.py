@@ -76,7 +76,7 @@ def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
     h.run()
     if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
         presolve = h.getOptionValue("presolve")[1]
-        h.clearSolver()
+        h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
         h.setOptionValue("presolve", "on")
         h.run()
         h.setOptionValue("presolve", presolve)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from islands import add, against_highs, failing, round_costs, solve, tiny, weather
 
+from pypsa_hpp.planning import warm_starts
 from pypsa_hpp.solve.benders import batches
 from pypsa_hpp.solve.benders.block import Block
 
@@ -54,3 +55,9 @@ def test_a_part_that_costs_nothing_is_not_made_huge():
     sizes = against_highs(island(costs), block_length=8).hpp.plan.capacities
     farms = sizes.xs("storage_coupled", level="part").sum()
     assert 0 < sizes.xs("charger", level="part").sum() < 10 * farms
+
+
+def test_blocks_that_would_leave_the_master_too_much_are_made_longer():
+    n = against_highs(island(), block_length=1)
+    # Three levels at each of 144 borders are too many, and so are those at 72.
+    assert warm_starts.of(n).trail.memories["full"].blocks == 36

@@ -149,7 +149,9 @@ def _approach(run: Run, narrow_at: tuple[float, ...]) -> None:
             batches = Batches(run.search)
     share = RELAXATION_GAP if run.search.master.problem.integer.any() else BATCHES_GAP
     batches.approach(0, share * run.context.tolerance(batches.value))
-    run.search.restart(batches.y, LAST_STEPS)
+    search, start = run.search, run.search.centre
+    search.restart(batches.y, LAST_STEPS)
+    search.centre = min(search.centre, start, key=search.merit)
 
 
 def _priced_optimum(run: Run) -> tuple[Point, DualBound, np.ndarray]:

@@ -41,8 +41,12 @@ class Batches:
         costs = [result.merit(search.penalty) for result in search.solve_blocks(y, batch)]
         missed = master.weight * len(foretold) * np.mean(costs - foretold[batch])
         to_gain = master.cost(y, foretold.sum()) - self.value
-        self.y = self.y + (KEPT if missed > WRONG * to_gain else 1) * (y - self.y)
-        search.context.report(self.value + to_gain + missed, self.value)
+        cost = self.value + to_gain + missed
+        if missed <= WRONG * to_gain:
+            self.y = y
+        elif cost < search.merit(search.centre):  # else poor cuts could lead it ever further astray
+            self.y = self.y + KEPT * (y - self.y)
+        search.context.report(cost, self.value)
         return to_gain + missed
 
     def _has_stalled(self) -> bool:

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 from pypsa_hpp.solve.benders.candidates import Candidate, allows_zero
 from pypsa_hpp.solve.benders.decomposition import Decomposition
-from pypsa_hpp.solve.benders.split import split
+from pypsa_hpp.solve.benders.split import split, workable_split
 from pypsa_hpp.solve.model import presolve
 from pypsa_hpp.solve.model.problem import Problem, Values, checksums
 from pypsa_hpp.solve.model.reduction import Outdated, Reduced
@@ -20,7 +20,7 @@ class Prepared:
         with settings.stopwatch("splitting"):
             reductions = presolve.reductions(settings.units.power, settings.flows)
             self.reduced = Reduced(problem, [*reductions, self.scale.applied])
-            self.split = split(self.reduced.problem, self._length)
+            self.split = workable_split(self.reduced.problem, self._length)
         if not self.split.count:
             raise GaveUp("it has no dispatch to split")
         self.parts: Decomposition | None = None
@@ -32,7 +32,7 @@ class Prepared:
         if settings.block_length != self._length or not self.scale.suits(settings.units):
             raise Outdated
         self.reduced.revise(values)
-        self.split = self.split.revised(self.reduced.problem, self._length)
+        self.split = self.split.revised(self.reduced.problem)
         if self.parts is not None and all(allows_zero(self.split.problem, own) for own in self.parts.left_out):
             self.parts.revise(self.split.problem)
         else:

@@ -39,7 +39,7 @@ class InTurn(Executor):
 def _own_duals(run: Run, candidate: Candidate, priced: Problem, allowed: float) -> np.ndarray | None:
     """None if it gains more than is allowed, or if that stays in doubt."""
     context = replace(run.context, executor=InTurn(), stopwatch=Stopwatch())
-    parts = run.prepared.alone(candidate, priced, LONGER * run.settings.block_length, context.executor)
+    parts = run.prepared.alone(candidate, priced, LONGER * run.split.length, context.executor)
     search = InOutSearch(Master(parts.master, parts.blocks), context)
     key = priced.column_id[candidate.sizes].tobytes()
     proof: DualBound | None = None

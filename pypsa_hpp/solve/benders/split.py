@@ -10,6 +10,8 @@ from pypsa_hpp.solve.model.problem import Problem
 
 # A row with more entries than this outside its main block gets budgets instead of borders.
 MOST_BORDER_ENTRIES = 4
+# A master that has so many borders, and this share of all columns, is about as hard as the whole problem.
+MANY_BORDERS, LARGEST_SHARE = 200, 0.1
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,11 @@ class Split:
     count: int
     kind: np.ndarray
     """Of each row."""
+    length: int
 
-    def revised(self, p: Problem, length: int) -> "Split":
+    def revised(self, p: Problem) -> "Split":
         """For other values of the problem that was split."""
-        return replace(self, problem=p) if p.matrix is self.problem.matrix else split(p, length)
+        return replace(self, problem=p) if p.matrix is self.problem.matrix else split(p, self.length)
 
 
 def _with_budgets(p: Problem, rows: np.ndarray, block: np.ndarray) -> tuple[Problem, np.ndarray]:
@@ -86,4 +89,12 @@ def split(p: Problem, length: int) -> Split:
         block = np.r_[block, np.full(len(budget_block), -1)]
     row_block = np.where(p.row_maximum(block) >= 0, row_block, -1)
     number = np.r_[np.cumsum(np.bincount(block[block >= 0]) > 0) - 1, -1].astype(np.int32)
-    return Split(p, number[row_block], number[block], int(number.max()) + 1, row_kinds(p))
+    return Split(p, number[row_block], number[block], int(number.max()) + 1, row_kinds(p), length)
+
+
+def workable_split(p: Problem, length: int) -> Split:
+    """With blocks of twice the length, for as long as the master would be too large."""
+    found = split(p, length)
+    borders = np.count_nonzero((found.column_block < 0) & (found.problem.step >= 0))
+    is_too_fine = borders > max(MANY_BORDERS, LARGEST_SHARE * len(p.cost)) and 2 * length <= p.step.max()
+    return workable_split(p, 2 * length) if is_too_fine else found
