@@ -266,7 +266,7 @@ class HppAccessor:
         gap : float
             The relative distance from the optimum that must be proven.
         block_length : int, optional
-            Snapshots in a block; 168 by default.
+            Snapshots in a block; 168 by default. Blocks of a few snapshots may be made longer.
         solver_name, solver_options
             For "whole": any solver that linopy knows, and its options.
         extra_functionality : callable

@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -107,3 +108,17 @@ def test_only_the_latest_network_holds_a_setup_and_none_outlives_it():
     del n, second
     gc.collect()
     assert not warm_starts._setups
+
+
+def test_a_setup_that_does_not_serve_is_freed_before_the_next_is_made(monkeypatch):
+    n, real, was_alive = like_sites(), Prepared.__init__, []
+    gc.disable()
+    try:
+        solve(n, "blocks")
+        old = weakref.ref(warm_starts._setups[id(n)].prepared)
+        monkeypatch.setattr(Prepared, "__init__", lambda *given: was_alive.append(old() is not None) or real(*given))
+        n.hpp.set_rules(autonomy_hours=1)
+        solve(n, "blocks")
+    finally:
+        gc.enable()
+    assert was_alive == [False]

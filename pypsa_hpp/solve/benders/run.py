@@ -45,8 +45,10 @@ class Run:
         self.has_many_blocks = bool(self._sample)
         self.pricing: dict[bytes, SavedCuts] = {}
 
+        money = self.scale.cost  # a function that held `self` would keep all blocks until the next garbage collection
+
         def gap_unit(cost: float) -> float:
-            return settings.gap_unit(cost * self.scale.cost) / self.scale.cost
+            return settings.gap_unit(cost * money) / money
 
         self.context = SearchContext(
             executor,
