@@ -94,7 +94,11 @@ class Master:
         self._places, self._active, self._idle = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
         self._place = {block.number: place for place, block in enumerate(blocks)}
         self._solver = highs.of_problem(
-            self._frame.relaxed(), presolve="off", simplex_dual_edge_weight_strategy=highs.DEVEX, **PRECISION
+            self._frame.relaxed(),
+            presolve="off",
+            simplex_scale_strategy=0,  # it would magnify the cuts' rounding, until a costless size seems to gain
+            simplex_dual_edge_weight_strategy=highs.DEVEX,
+            **PRECISION,
         )
 
     def _without_cuts(self) -> Problem:
