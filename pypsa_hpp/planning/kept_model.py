@@ -55,7 +55,7 @@ def _checksums(model: linopy.Model) -> list[int]:
     return checksums(array.to_numpy() for part in parts for array in part.data.data_vars.values())
 
 
-def _has_prices_in_rows(n: pypsa.Network) -> bool:
+def has_prices_in_rows(n: pypsa.Network) -> bool:
     """Or may have: vintages share their dispatch by their prices, and a curve is written with the objective."""
     has_curves = any(table.size for c in n.components.values() for table in c.piecewise.values())
     limits_cost = n.c.global_constraints.static["type"].eq("transmission_expansion_cost_limit").any()
@@ -64,7 +64,7 @@ def _has_prices_in_rows(n: pypsa.Network) -> bool:
 
 def _reprice(n: pypsa.Network) -> bool:
     define = getattr(optimize, "define_objective", None)
-    if define is None or list(inspect.signature(define).parameters) != DEFINES_OBJECTIVE or _has_prices_in_rows(n):
+    if define is None or list(inspect.signature(define).parameters) != DEFINES_OBJECTIVE or has_prices_in_rows(n):
         return False
     try:
         for c in n.components.values():

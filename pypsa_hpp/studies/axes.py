@@ -70,11 +70,12 @@ def points(axes: Mapping[str, list]) -> list[Point]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def network_changes(point: Point) -> Point:
-    """The values that may change PyPSA's own model, but for its prices."""
+def network_changes(point: Point, with_prices: bool) -> Point:
+    """The values that may change PyPSA's own model."""
     if "thermal_carriers" in point or "roles" in point:  # the others act on what these call thermal, or a load
         return point
-    return {name: value for name, value in point.items() if name in ("load_scale", "co2_limit")}
+    names = point.keys() - RULE_AXES if with_prices else ("load_scale", "co2_limit")
+    return {name: value for name, value in point.items() if name in names}
 
 
 def _parts(island: Island) -> pd.DataFrame:

@@ -58,14 +58,24 @@ def start_from(result: dict[str, Any]) -> bytes:
 
 @lru_cache(maxsize=1)
 def _modelled(network: bytes, changes: str) -> pypsa.Network:
-    """Cases that differ only in their rules and prices share PyPSA's model, which takes a fifth of a case to build."""
     n = pickle.loads(network)
     axes.apply(n, json.loads(changes))
     prepare(understand(n))
     return n
 
 
+@lru_cache(maxsize=1)
+def _has_prices_in_rows(network: bytes) -> bool:
+    return kept_model.has_prices_in_rows(pickle.loads(network))
+
+
+def model_changes(network: bytes, point: axes.Point) -> axes.Point:
+    """Cases that agree in these share PyPSA's model, which takes a fifth of a case to build."""
+    return axes.network_changes(point, with_prices=_has_prices_in_rows(network))
+
+
 def release() -> None:
+    _has_prices_in_rows.cache_clear()
     _modelled.cache_clear()
     warm_starts.take_setup()
 
@@ -81,7 +91,7 @@ def run(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the sweep gives the network's own once
-            changes = axes.network_changes(point)
+            changes = model_changes(network, point)
             n = kept_model.copy_of(modelled := _modelled(network, json.dumps(changes)))
             axes.apply(n, {name: value for name, value in point.items() if name not in changes})
             if start is not None:

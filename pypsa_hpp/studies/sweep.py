@@ -48,14 +48,14 @@ def _distance(a: Point, b: Point, axes: Mapping[str, list]) -> float:
 
 
 def _next(
-    todo: Mapping[int, Point], solved: Mapping[int, Point], last: Point, axes: Mapping[str, list]
+    network: bytes, todo: Mapping[int, Point], solved: Mapping[int, Point], last: Point, axes: Mapping[str, list]
 ) -> tuple[int, int]:
     """The case to run next, and its nearest solved neighbour.
 
     The free worker has the model of the `last` case. Among neighbours, the cuts hold best where only rules differ.
     """
-    candidates, modelled = dict(list(todo.items())[:MOST_CANDIDATES]), axis_kinds.network_changes(last)
-    needs_model = {number: axis_kinds.network_changes(point) != modelled for number, point in candidates.items()}
+    candidates, modelled = dict(list(todo.items())[:MOST_CANDIDATES]), case.model_changes(network, last)
+    needs_model = {number: case.model_changes(network, point) != modelled for number, point in candidates.items()}
     others = [name for name in axes if name not in axis_kinds.RULE_AXES]
     pairs = [
         (needs_model[new], any(point[name] != near[name] for name in others), _distance(point, near, axes), new, old)
@@ -90,7 +90,7 @@ def _run(
         while todo or running:
             while todo and len(running) < max(1, sum(client.nthreads().values())):
                 if starts:
-                    number, neighbour = _next(todo, {old: points[old] for old in starts}, last, axes)
+                    number, neighbour = _next(network, todo, {old: points[old] for old in starts}, last, axes)
                     start: bytes | None = starts[neighbour]
                 else:
                     number = list(todo)[-1 if running else 0]

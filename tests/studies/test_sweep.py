@@ -95,6 +95,18 @@ def test_a_workers_cases_share_one_model_unless_the_load_differs(monkeypatch):
         assert (result["total_cost"], len(builds)) == (approx(cost(cap, fuel, load=load)), built)
 
 
+def test_where_prices_need_a_new_model_the_cases_at_one_price_share_it(monkeypatch):
+    n = island()
+    n.add("GlobalConstraint", "lines", type="transmission_expansion_cost_limit", sense="<=", constant=1.0)
+    builds, real, network = [], model._create_model, pickle.dumps(n)
+    monkeypatch.setattr(model, "_create_model", lambda *given: builds.append(1) or real(*given))
+    case.release()
+    for cap, fuel, built in [(0.2, 1.5, 1), (0.4, 1.5, 1), (0.4, 1, 2)]:
+        point = {"direct_penetration": cap, "thermal_cost_scale": fuel}
+        result, _ = case.run(network, point, Options(), None, cluster.version())
+        assert (result["total_cost"], len(builds)) == (approx(cost(cap, fuel)), built)
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [({"autonomy": [1]}, "Did you mean"), ({"load_scale": [-1]}, "0 or more"), ({}, "needs axes")],
