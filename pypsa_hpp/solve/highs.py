@@ -1,6 +1,8 @@
 """The little that our solvers ask of HiGHS."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -19,10 +21,13 @@ SORTED_AT_ONCE = 1024
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
 
-def _silent(options: dict[str, Any]) -> highspy.Highs:
-    h = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
+def _set(h: highspy.Highs, options: dict[str, Any]) -> None:
+    for name, value in options.items():
         h.setOptionValue(name, value)
+
+
+def _silent(options: dict[str, Any]) -> highspy.Highs:
+    _set(h := highspy.Highs(), {"output_flag": False, **options})
     return h
 
 
@@ -96,6 +101,18 @@ def run_within(h: highspy.Highs, limits: Limits) -> highspy.HighsModelStatus:
             h.cancelSolve()
             raise
     return h.getModelStatus()
+
+
+@contextmanager
+def giving_up_at(h: highspy.Highs, ceiling: float) -> Iterator[None]:
+    """The dual simplex stops once the optimum is known to be higher. With perturbed costs it would seldom know."""
+    options = {"objective_bound": ceiling, "dual_simplex_cost_perturbation_multiplier": 0.0}
+    before = {name: h.getOptionValue(name)[1] for name in options}
+    _set(h, options)
+    try:
+        yield
+    finally:
+        _set(h, before)
 
 
 def keep_to_this_thread() -> None:

@@ -208,9 +208,8 @@ class Master:
     def stays_below(self, ceiling: float) -> bool:
         """Whether the optimum is at most the ceiling. The dual simplex gives up as soon as it is not, and goes back."""
         basis = self._solver.getBasis()
-        self._solver.setOptionValue("objective_bound", (ceiling - self.problem.offset) / COST_UNIT)
-        is_below = bool(-np.inf < self._solve(self.lower, self.upper, feasible=False)[1] <= ceiling)
-        self._solver.setOptionValue("objective_bound", np.inf)
+        with highs.giving_up_at(self._solver, (ceiling - self.problem.offset) / COST_UNIT):
+            is_below = bool(-np.inf < self._solve(self.lower, self.upper, feasible=False)[1] <= ceiling)
         if not is_below:
             highs.go_back(self._solver, basis)
         return is_below

@@ -1,0 +1,20 @@
+"""What we assume of HiGHS."""
+
+import numpy as np
+import scipy.sparse as sp
+from pytest import approx
+
+from pypsa_hpp.solve import highs
+
+COUNT = 200
+
+
+def test_a_solve_gives_up_at_a_ceiling_and_the_next_does_not():
+    """Each of many demands is met by a supply of its own, at a price of 1."""
+    ones = np.ones(COUNT)
+    h = highs.new(sp.eye_array(COUNT, format="csr"), (ones, np.inf * ones), ones, (0 * ones, np.inf * ones))
+    h.setOptionValue("presolve", "off")
+    with highs.giving_up_at(h, 3):
+        assert highs.run(h) == highs.Status.kObjectiveBound
+    assert 3 < h.getObjectiveValue() < COUNT
+    assert (highs.run(h), h.getObjectiveValue()) == (highs.Status.kOptimal, approx(COUNT))
