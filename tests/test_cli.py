@@ -200,6 +200,7 @@ def test_a_runs_own_files_are_evaluated(command, tmp_path):
     assert "costs 500,000 EUR a year (25.00%) more than the optimum" in output
     assert re.search(r"land_km2 +True", output)
     assert set(contents(tmp_path / "evaluation")) == {*FILES, "comparison.html"}
+    assert "costs the same as the optimum." in command("evaluate results/network.nc results/capacities.csv")
     assert "would replace" in command("evaluate n.nc results/capacities.csv --out results", 2)
     assert "would replace" in command("evaluate results/network.nc offer.csv --out results", 2)
     (tmp_path / "offer.csv").write_text(edited.replace(",25,", ",31,"), "utf-8")

@@ -19,6 +19,7 @@ from pypsa_hpp.island.view import View
 from pypsa_hpp.island.views import views
 
 ENTRY = "prices"
+PARTLY_OWN, ALL_OWN = "your own, and for the rest ", "your own; other figures from "
 Record = dict[str, Any]
 """A plant's `table` in words, the table's `currency`, and the prices `taken` from it, by "technology part column"."""
 
@@ -39,7 +40,7 @@ def record_of(cells: list[tuple[str, str, str]], given: pd.DataFrame) -> Record:
     taken = {cell: price for cell, price in held.items() if price and price == origin["prices"].get(cell)}
     words = origin["name"]
     if any(price != origin["prices"].get(cell) for cell, price in held.items()):
-        words = f"your own, and for the rest {words}" if taken else f"your own; other figures from {words}"
+        words = (PARTLY_OWN if taken else ALL_OWN) + words
     return {"table": words, "currency": origin["currency"], "taken": taken}
 
 
@@ -73,7 +74,11 @@ def tables(view: View) -> list[str]:
         is_converted = record and record["taken"] and record["currency"] != money.currency
         rate = f", at {money.exchange_rate:g} {money.currency} for one EUR" if is_converted else ""
         found.append(record["table"] + rate if record else "not recorded")
-    return list(dict.fromkeys(found))
+
+    def is_covered(words: str) -> bool:
+        return any(other.startswith(PARTLY_OWN + words.removeprefix(ALL_OWN)) for other in found)
+
+    return [words for words in dict.fromkeys(found) if not is_covered(words)]
 
 
 def _still_taken(prices: pd.DataFrame, record: Record, money: Finance) -> dict[str, float]:

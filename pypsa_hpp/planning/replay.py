@@ -82,7 +82,7 @@ class Replay:
 
     def __repr__(self) -> str:
         money, hours = scale_of(self._fleet).money, self._fleet.view.hours.sum()
-        more = f" ({self.true_cost / self.planned_cost - 1:+.2%})" if self.planned_cost else ""
+        more = f" ({self.true_cost / self.planned_cost - 1:+z.2%})" if self.planned_cost else ""
         lines = [
             *[f"Period        from {self.period}"] * (self.period is not None),
             f"Planned cost  {money(self.planned_cost)} a year",

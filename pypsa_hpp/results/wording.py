@@ -10,6 +10,8 @@ from pypsa_hpp.errors import listing
 from pypsa_hpp.results.amounts import Scale
 
 NOTABLE_PASSING = 0.01
+# Two solves of one plan may differ by this share, the default gap.
+SAME_COST = 1e-5
 PARTS = ("direct", "storage_coupled", "charger", "discharger", "store")
 
 
@@ -137,6 +139,8 @@ def totals_table(plans: dict[str, pd.Series], scale: Scale) -> str:
 def beside_optimum(given: float, optimum: float, status: str, scale: Scale) -> str:
     share = f" ({abs(given / optimum - 1):.2%})" if optimum else ""
     other = "the optimum" if status == "optimal" else "the best plan found, which is NOT proven optimal"
+    if abs(given - optimum) <= SAME_COST * abs(optimum):
+        return f"The given plan costs the same as {other}."
     side = "more" if given >= optimum else "less"
     return f"The given plan costs {scale.money(abs(given - optimum))} a year{share} {side} than {other}."
 

@@ -40,6 +40,16 @@ def test_the_currency_is_a_label_and_the_project_has_its_years(tmp_path):
     assert "EUR" not in repr(plan)
 
 
+def test_a_table_that_several_plants_use_is_named_once():
+    table = costs(2030)
+    table.loc[("wind", "generator"), ["overnight_cost", "fom_cost"]] = 3e6, 1e4
+    n = add(tiny(), "Quoted", wind=0.5, costs=table)
+    assert n.hpp.optimize().price_tables[0].startswith("your own; other figures from")
+    add(add(n, "Mixed", wind=0.5, solar=0.2, costs=table), "Listed", solar=0.2, costs=table)
+    (words,) = n.hpp.optimize().price_tables
+    assert words.startswith("your own, and for the rest")
+
+
 def test_an_island_without_plants_has_a_net_present_cost_and_litres():
     plan = tiny().hpp.optimize()
     assert plan.net_present_cost == approx(10 * YEAR * 200 * (1 - 1.05**-20) / 0.05)
