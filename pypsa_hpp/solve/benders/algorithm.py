@@ -20,8 +20,6 @@ from pypsa_hpp.solve.settings import Settings, Tiers
 
 # Batches end at this many tolerances. The cuts are then good enough for long steps.
 BATCHES_GAP, LAST_STEPS = 0.35, 0.5
-# The relative gaps at which idle stores are left out.
-NARROW_AT = (1e-2, 3e-3, 1e-3)
 # Candidates may come back so many times. Then they all do.
 MOST_RETURNS = 3
 # The gaps, in tolerances, at which a polished plan is sought. The cuts may flatter one; its own cuts then say so,
@@ -135,21 +133,11 @@ def optimum(search: InOutSearch, settings: Settings) -> tuple[Point, DualBound]:
     return plan, proof
 
 
-def _approach(run: Run, narrow_at: tuple[float, ...]) -> None:
-    """Come near the optimum in batches, and leave out the stores that the search turns away from on the way."""
-    if not run.has_many_blocks:
-        return
-    batches = Batches(run.search)
-    for relative in narrow_at if run.shortlist.applies else ():
-        if not batches.approach(relative):
-            continue  # a search that is nearer already ends sooner than it is split anew
-        proposed = run.parts.placed(run.search.lately_proposed())
-        if left_out := run.shortlist.without_idle_stores(proposed, run.parts.left_out):
-            run.leave_out(left_out, batches.y)
-            batches = Batches(run.search)
-    share = RELAXATION_GAP if run.search.master.problem.integer.any() else BATCHES_GAP
-    batches.approach(0, share * run.context.tolerance(batches.value))
-    search, start = run.search, run.search.centre
+def _approach(search: InOutSearch) -> None:
+    """Come near the optimum in batches."""
+    batches, start = Batches(search), search.centre
+    share = RELAXATION_GAP if search.master.problem.integer.any() else BATCHES_GAP
+    batches.approach(lambda cost: share * search.context.tolerance(cost))
     search.restart(batches.y, LAST_STEPS)
     search.centre = min(search.centre, start, key=search.merit)
 
@@ -158,7 +146,8 @@ def _priced_optimum(run: Run) -> tuple[Point, DualBound, np.ndarray]:
     """The optimum with its duals, once no candidate that is left out would lower it."""
     for turn in itertools.count():
         try:
-            _approach(run, () if turn else NARROW_AT)
+            if run.has_many_blocks:
+                _approach(run.search)
             plan, proof = optimum(run.search, run.settings)
         except GaveUp:
             if run.search.best is None and run.search.incumbent is None:

@@ -3,6 +3,8 @@
 What the master lacks is cuts at many different points. A batch from all seasons tells it nearly as much as a year.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pypsa_hpp.solve.benders.search import FIRST_RADIUS, LEAST_PROGRESS, InOutSearch, trust_region
@@ -61,9 +63,7 @@ class Batches:
         is_endless = np.abs(self.y).max(initial=0) > ENDLESS * QUANTITY
         return bool(is_near or is_endless or self._has_stalled() or not self.search.context.limits.seconds_left)
 
-    def approach(self, relative: float, least: float = 0) -> int:
-        """Go on until the gap seems to be this share of the cost, or `least`. Returns the number of steps taken."""
-        before = len(self._gaps)
-        while not self._is_done(max(relative * abs(self.value), least)):
+    def approach(self, allowed: Callable[[float], float]) -> None:
+        """Go on until the gap seems to be what is allowed at that cost."""
+        while not self._is_done(allowed(self.value)):
             self._gaps.append(self._step(self._batches[len(self._gaps) % len(self._batches)]))
-        return len(self._gaps) - before

@@ -11,8 +11,8 @@ from pypsa_hpp.solve.settings import Settings
 
 # Pricing a store takes less than searching with it only where the stores are many.
 FEWEST_STORES = 5
-# It pays to leave out a technology with so many stores; and, in the middle of a search, so many more stores.
-OF_A_KIND, MORE_STORES = 2, 6
+# It pays to leave out a technology with so many stores.
+OF_A_KIND = 2
 # Below this share of the master's investment, a store is only there to be tried.
 IDLE = 3e-3
 
@@ -33,35 +33,28 @@ class Shortlist:
         def among(groups: Sequence[np.ndarray]) -> list[np.ndarray]:
             return [own for group in groups if len(own := sizes[np.isin(p.column_id[sizes], group)])]
 
-        self._groups, self._kinds = among([*chain(*settings.groups)]), among(settings.store_kinds)
-        own = {frozenset(group) for group in self._groups if any(np.isin(group, kind).all() for kind in self._kinds)}
+        groups, self._kinds = among([*chain(*settings.groups)]), among(settings.store_kinds)
+        own = {frozenset(group) for group in groups if any(np.isin(group, kind).all() for kind in self._kinds)}
         self._at_sites = [store for store in own if not any(store < other for other in own)]
         self._sizes, self._stopwatch = sizes, settings.stopwatch
         # Duals cannot price a whole number.
-        self.applies = len(self._at_sites) >= FEWEST_STORES and not p.integer.any()
+        self._applies = len(self._at_sites) >= FEWEST_STORES and not p.integer.any()
 
     def _stores_among(self, sizes: np.ndarray) -> int:
         return sum(store <= set(sizes) for store in self._at_sites)
 
     def without(self, sizes: np.ndarray) -> list[Candidate]:
         with self._stopwatch("splitting"):
-            return candidates(self._problem, np.intersect1d(sizes, self._sizes)) if self.applies else []
-
-    def _idle(self, groups: list[np.ndarray], values: np.ndarray) -> list[np.ndarray]:
-        """Those on which these values of all columns spend next to nothing."""
-        spent = self._problem.cost * values
-        return [group for group in groups if spent[group].sum() <= IDLE * np.nansum(spent[self._sizes])]
+            return candidates(self._problem, np.intersect1d(sizes, self._sizes)) if self._applies else []
 
     def without_idle_kinds(self, values: np.ndarray) -> list[Candidate]:
-        """A sample of the weeks, or a plan for other data, may favour the wrong site, but hardly the wrong kind."""
-        idle = self._idle(self._kinds, values)
-        return self.without(_joined(kind for kind in idle if self._stores_among(kind) >= OF_A_KIND))
+        """The technologies on which these values of all columns spend next to nothing.
 
-    def without_idle_stores(self, values: np.ndarray, left_out: Sequence[Candidate]) -> list[Candidate]:
-        """Empty where it would not pay to split the problem anew."""
-        idle = _joined(self._idle(self._groups, values))
-        is_worth_it = self._stores_among(np.setdiff1d(idle, sizes_of(left_out))) >= MORE_STORES
-        return self.without(idle) if is_worth_it else []
+        A sample of the weeks, or a plan for other data, may favour the wrong site, but hardly the wrong kind.
+        """
+        spent = self._problem.cost * values
+        idle = [kind for kind in self._kinds if spent[kind].sum() <= IDLE * np.nansum(spent[self._sizes])]
+        return self.without(_joined(kind for kind in idle if self._stores_among(kind) >= OF_A_KIND))
 
     def with_unbuilt_neighbours(self, some: Sequence[Candidate], values: np.ndarray) -> list[Candidate]:
         """These candidates, joined with all that they touch and that is zero in these values of the sizes."""

@@ -62,5 +62,5 @@ def on_sample(sample: Decomposition, context: SearchContext, count: int) -> Batc
     search.restart(start)
     batches = Batches(search)
     with suppress(GaveUp):  # any point will do for a start
-        batches.approach(SAMPLE_GAP)
+        batches.approach(lambda cost: SAMPLE_GAP * abs(cost))
     return batches
