@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import highspy
@@ -24,6 +24,16 @@ SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModel
 def _set(h: highspy.Highs, options: dict[str, Any]) -> None:
     for name, value in options.items():
         h.setOptionValue(name, value)
+
+
+@contextmanager
+def _set_for_now(h: highspy.Highs, **options: Any) -> Iterator[None]:
+    before = {name: h.getOptionValue(name)[1] for name in options}
+    _set(h, options)
+    try:
+        yield
+    finally:
+        _set(h, before)
 
 
 def _silent(options: dict[str, Any]) -> highspy.Highs:
@@ -80,11 +90,9 @@ def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
     """
     h.run()
     if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
-        presolve = h.getOptionValue("presolve")[1]
         h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
-        h.setOptionValue("presolve", "on")
-        h.run()
-        h.setOptionValue("presolve", presolve)
+        with _set_for_now(h, presolve="on"):
+            h.run()
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 
 
@@ -103,16 +111,9 @@ def run_within(h: highspy.Highs, limits: Limits) -> highspy.HighsModelStatus:
     return h.getModelStatus()
 
 
-@contextmanager
-def giving_up_at(h: highspy.Highs, ceiling: float) -> Iterator[None]:
+def giving_up_at(h: highspy.Highs, ceiling: float) -> AbstractContextManager[None]:
     """The dual simplex stops once the optimum is known to be higher. With perturbed costs it would seldom know."""
-    options = {"objective_bound": ceiling, "dual_simplex_cost_perturbation_multiplier": 0.0}
-    before = {name: h.getOptionValue(name)[1] for name in options}
-    _set(h, options)
-    try:
-        yield
-    finally:
-        _set(h, before)
+    return _set_for_now(h, objective_bound=ceiling, dual_simplex_cost_perturbation_multiplier=0.0)
 
 
 def keep_to_this_thread() -> None:

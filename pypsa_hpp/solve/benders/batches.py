@@ -3,6 +3,7 @@
 What the master lacks is cuts at many different points. A batch from all seasons tells it nearly as much as a year.
 """
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +20,7 @@ STEP, KEPT = 0.3, 0.3
 WRONG = 0.3
 # It is left to the full search once the gap has not fallen for so many rounds.
 STALL_ROUNDS = 4
+LATEST = 3  # proposals are remembered
 
 
 class Batches:
@@ -29,15 +31,20 @@ class Batches:
         count = max(min(MOST_BATCHES, len(blocks) // LEAST_BATCH), 1)
         self._batches = [np.arange(first, len(blocks), count) for first in range(count)]
         self._gaps: list[float] = []
+        self._proposals: deque[np.ndarray] = deque(maxlen=LATEST)
         self.value = search.merit(search.centre)
         """The cuts' optimum nearby."""
+
+    def lately_proposed(self) -> np.ndarray:
+        """The most that the latest proposals asked of each of the blocks' columns."""
+        return self.search.master.spread @ np.max(self._proposals or [self.search.centre.y], axis=0)
 
     def _step(self, batch: np.ndarray) -> float:
         """Returns the gap, as far as this batch shows it."""
         search, master = self.search, self.search.master
         with search.context.stopwatch("master"):
             proposal, self.value = master.propose(self.y, trust_region(self.y, FIRST_RADIUS), 1 / len(self._batches))
-            search.proposals.append(proposal)
+            self._proposals.append(proposal)
             y = self.y + STEP * (proposal - self.y)
             foretold = master.foretold(y)
         costs = [result.merit(search.penalty) for result in search.solve_blocks(y, batch)]

@@ -78,7 +78,7 @@ class Run:
             self._begin((), None, self.split.problem.guess, FIRST_STEP)
             return
         saved = replace(save(sample, rough.search, self._price), cuts=[])
-        left_out = self.shortlist.without_idle_kinds(sample.placed(rough.search.lately_proposed()))
+        left_out = self.shortlist.without_idle_kinds(sample.placed(rough.lately_proposed()))
         self._begin(left_out, saved, sample.placed(rough.search.master.spread @ rough.y), FIRST_STEP)
 
     def start_warm(self, memory: Memory | None) -> None:

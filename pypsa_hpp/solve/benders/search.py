@@ -1,6 +1,5 @@
 """Benders iterations: in-out steps from the stability centre towards the master's proposal, in a trust region."""
 
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -32,7 +31,6 @@ FIRST_STEP, SHORTEST_STEP, GOOD_FORECAST = 0.1, 0.05, 0.5
 FIRST_RADIUS, LEAST_SIZE = 2.0, QUANTITY / 4
 # A point within this share of the tolerance of the cuts' optimum is as good as any.
 CLOSE_ENOUGH = 0.25
-LATEST = 3  # proposals are remembered
 
 
 def trust_region(y: np.ndarray, radius: float) -> np.ndarray:
@@ -68,15 +66,10 @@ class InOutSearch:
         """The cheapest point without slack since the last restart."""
         self.incumbent: Point | None = None
         """The cheapest of all those that could be a plan."""
-        self.proposals: deque[np.ndarray] = deque(maxlen=LATEST)
         self._lasting_slack = np.inf
 
     def merit(self, point: Point) -> float:
         return point.cost + self._penalty_cost(point)
-
-    def lately_proposed(self) -> np.ndarray:
-        """The most that the latest proposals asked of each of the blocks' columns."""
-        return self.master.spread @ np.max(self.proposals or [self.centre.y], axis=0)
 
     def _penalty_cost(self, point: Point) -> float:
         return 0.0 if point.feasible else float(slack_prices(self.penalty) @ point.slack)
@@ -126,7 +119,6 @@ class InOutSearch:
             raise SeemsUnbounded("its cost seems to have no minimum")
         with self.context.stopwatch("master"):
             proposal, value = self.master.propose(y, trust_region(y, self.radius))
-        self.proposals.append(proposal)
         self._idle += 1
         if 0 < merit - value < (1 - LEAST_PROGRESS) * marked_gap or marked_merit - merit > LEAST_PROGRESS * marked_gap:
             self._mark_progress(merit, abs(merit - value))
