@@ -33,13 +33,13 @@ from pypsa_hpp.planning.questions.evaluate import evaluate
 from pypsa_hpp.planning.questions.given_sizes import Sizes
 from pypsa_hpp.planning.questions.price_to_build import price_falls
 from pypsa_hpp.progress import Cancel, ProgressOption
-from pypsa_hpp.results import base_settings, equipment
+from pypsa_hpp.results import base_settings, equipment, frequency
 from pypsa_hpp.results import roles as role_tables
 from pypsa_hpp.results.adequacy.reliability import Reliability, of_period
 from pypsa_hpp.results.adequacy.sampling import USUAL_YEARS
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan, in_period
-from pypsa_hpp.results.solved import verified
+from pypsa_hpp.results.solved import verified, with_dispatch
 from pypsa_hpp.rules import Rules
 from pypsa_hpp.rules.security import machine_data
 from pypsa_hpp.rules.stored import change_rules, mark_settings, read_island, shown_rules, stored_rules, summary
@@ -466,6 +466,8 @@ class HppAccessor:
             The share of the yearly load that renewables must deliver.
         max_lole : float
             The most hours a year with lost load, under random outages. See docs/reliability.md.
+        min_frequency : float
+            The lowest frequency, in Hz, after any one machine trips. See docs/frequency.md.
         investment_limit : float
             The most that the purchases may cost; with investment periods, those of each.
         largest_loss, renewable_loss, reserve_hours, max_rocof, frequency, inertia_constants, line_outages
@@ -733,6 +735,24 @@ class HppAccessor:
         """
         raise_errors(Options(threads=threads).errors())
         return of_period(in_period(self.plan, period).solved.island, years, seed, threads or cores())
+
+    def frequency_response(self) -> pd.DataFrame:
+        """Simulate the trip of each running machine in every snapshot, and keep the worst. See docs/frequency.md.
+
+        The columns are `lost` (its name), `loss` (MW), `nadir` (Hz), `rocof` (Hz/s) and `island`. A nadir of 0
+        means that nothing stops the fall.
+        """
+        return frequency.with_notes(with_dispatch(self._n)).table
+
+    def worst_hours(self, count: int = frequency.USUAL_HOURS) -> pd.DataFrame:
+        """The snapshots with the lowest nadirs, with each machine's state and data: the input of a dynamic study.
+
+        Parameters
+        ----------
+        count : int
+            How many snapshots.
+        """
+        return frequency.with_notes(with_dispatch(self._n)).worst_hours(count)
 
     def report(self, path: str | PathLike[str] = "report.html", *, price_to_build: bool = False) -> Path:
         """Write the report, one HTML file that opens offline, and return its path.

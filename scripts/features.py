@@ -362,6 +362,12 @@ def inferred_loss(d: Draft) -> None:
 
 
 @feature
+def min_frequency(d: Draft) -> None:
+    grid_charging(d)
+    d.rules["min_frequency"] = d.between(47.5, 49)
+
+
+@feature
 def renewable_share(d: Draft) -> None:
     battery(d)
     d.rules["renewable_share"] = d.between(0.25, 0.55)

@@ -45,6 +45,11 @@ class RuleSettings(pydantic.BaseModel):
         return False
 
     @property
+    def covers_trips(self) -> bool:
+        """Whether a rule asks what each unit would take with it."""
+        return False
+
+    @property
     def holds_thermal_units(self) -> bool:
         """Whether a rule acts on the thermal units one by one."""
         return self.tracks_online

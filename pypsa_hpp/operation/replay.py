@@ -24,7 +24,7 @@ from pypsa_hpp.planning.known_options import known_options
 from pypsa_hpp.planning.one_bus import fit
 from pypsa_hpp.planning.options import Options, limits_of
 from pypsa_hpp.planning.plans import plan_of
-from pypsa_hpp.results import energy, equipment, operation
+from pypsa_hpp.results import energy, equipment, frequency, operation
 from pypsa_hpp.results.text import amounts
 from pypsa_hpp.results.text.amounts import scale_of
 from pypsa_hpp.results.verify import ALL_CHECKS, RULE_CHECKS, Finding, findings, physics, table_of
@@ -84,6 +84,20 @@ class Replay:
     def hours_off(self) -> float:
         """Of the replayed hours, those in which no thermal unit runs."""
         return operation.hours_off(self._fleet)
+
+    def frequency_response(self) -> pd.DataFrame:
+        """The worst trip of each replayed snapshot, as `n.hpp.frequency_response` gives it for a plan."""
+        return frequency.FrequencyResponse(read_island(self.network)).table
+
+    def worst_hours(self, count: int = frequency.USUAL_HOURS) -> pd.DataFrame:
+        """The replayed snapshots with the lowest nadirs, as `n.hpp.worst_hours` gives them for a plan.
+
+        Parameters
+        ----------
+        count : int
+            How many snapshots.
+        """
+        return frequency.FrequencyResponse(read_island(self.network)).worst_hours(count)
 
     def _over(self) -> tuple[float, str]:
         """A part of a year is shown as what it is: its share of the yearly figures, and its length."""
@@ -182,7 +196,10 @@ def summary_of(year: FixedYear, result: Replay) -> operation.CommittedYear:
     """While the year's island still holds its dispatch."""
     fleet = year.island.fleet
     what = f"The replay{year.place}" + (", on forecasts" if result.controller == FORECAST else "")
-    return operation.run_of({fleet: 1.0}, what, result.planned_cost, result.true_cost, _in_words(result, fleet))
+    run = operation.run_of({fleet: 1.0}, what, result.planned_cost, result.true_cost, _in_words(result, fleet))
+    if frequency.is_shown(year.island):
+        run["nadirs"] = frequency.FrequencyResponse(year.island).nadirs(None, fleet.rules.min_frequency)
+    return run
 
 
 def _errors(controller: str | None, setpoint: float | None) -> Iterator[str]:

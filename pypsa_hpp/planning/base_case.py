@@ -20,7 +20,7 @@ from pypsa_hpp.planning.known_options import UNKNOWN_LOSSES, KnownOptions
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.progress import Monitor
-from pypsa_hpp.results import assets, base_settings
+from pypsa_hpp.results import assets, base_settings, frequency
 from pypsa_hpp.results.plan import Plan, as_base
 from pypsa_hpp.results.record import BaseCase
 from pypsa_hpp.results.text.wording import joined
@@ -195,6 +195,9 @@ def _solve(n: pypsa.Network, options: Options, monitor: Monitor) -> tuple[BaseCa
         assumed["assumed_value_of_lost_load"] = search.shedding["value_of_lost_load"] / SHEDDING_FACTOR
         plan = _with_lost_load_at(plan, assumed["assumed_value_of_lost_load"])
     base = as_base(plan) | assumed
+    planned = read_island(n)
+    if frequency.is_shown(planned):
+        base["nadirs"] = frequency.FrequencyResponse(plan.solved.island).by_period(planned)
     if plan.status != "optimal":
         base["status"] = plan.solved.record.status
     if plan.status == "best found":

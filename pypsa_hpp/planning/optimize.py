@@ -8,8 +8,9 @@ import pypsa
 
 from pypsa_hpp import notes
 from pypsa_hpp.errors import NoneFound, SolverError, raise_errors
+from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.planning import cached_model, standard
+from pypsa_hpp.planning import cached_model, nadirs, standard
 from pypsa_hpp.planning.checks import check, check_plan
 from pypsa_hpp.planning.context import LastSolve, call_on
 from pypsa_hpp.planning.methods import MethodResult, Methods
@@ -22,7 +23,9 @@ from pypsa_hpp.results.record import SolveRecord, Status
 from pypsa_hpp.results.solved import Solved, solver_total
 from pypsa_hpp.results.verify import breaches, verify_plan
 from pypsa_hpp.rules.core import priority
+from pypsa_hpp.rules.security import min_frequency
 from pypsa_hpp.rules.stored import read_island, store_rules, stored_rules
+from pypsa_hpp.rules.targets import max_lole
 from pypsa_hpp.solve.settings import Limits, Settings
 from pypsa_hpp.solve.stopwatch import Stopwatch
 
@@ -92,6 +95,13 @@ def _verified(island: Island, facts: SolveRecord) -> pd.DataFrame:
     return checks
 
 
+def _forget_found_rows(n: pypsa.Network) -> None:
+    """So that a plan does not depend on the solves before it."""
+    for entry in (max_lole.ENTRY, min_frequency.ENTRY):
+        if state.read(n, entry):
+            state.write(n, entry, None)
+
+
 def solve_network(
     n: pypsa.Network,
     options: Options,
@@ -102,7 +112,7 @@ def solve_network(
     """Solve, and store the results with their record. On failure nothing changes.
 
     `own_rows` are the package's own additions to the model. Without `explains`, no cause of infeasibility is sought.
-    With `keeps_requirement`, the rows for max_lole are not sought anew, but only added to.
+    With `keeps_requirement`, the rows for max_lole and min_frequency are not sought anew, but only added to.
     """
     raise_errors(options.errors())
     stopwatch = Stopwatch()
@@ -118,7 +128,7 @@ def solve_network(
             island = read_island(n)
             check(island, custom=is_custom or bool(options.transmission_losses))
             if not keeps_requirement:
-                standard.forget(island)
+                _forget_found_rows(n)
             settings = settings_of(island, options, limits, stopwatch)
 
         def show_gap(gap: float) -> None:
@@ -134,12 +144,14 @@ def solve_network(
             answer = Methods(planning, options, replace(settings, progress=show_gap), task, explains).solve()
             costs_of_solves.append(answer.certificate.cost)
             if reliability.is_met(planning, answer.solution.x):
-                break
+                task.say("Storing and verifying the results")
+                with stopwatch("writing back"):
+                    facts = _store(planning, answer, settings, is_custom)
+                    if nadirs.hold(island):
+                        break
             context.warm_start = answer.warm_start
             del planning, answer  # or two models are in memory at once
-        task.say("Storing and verifying the results")
         with stopwatch("writing back"):
-            facts = _store(planning, answer, settings, is_custom)
             checks = _verified(island, facts)
             shadow_prices = rule_values.from_duals(island)
         status = _status(island, answer, options)
@@ -158,6 +170,7 @@ def solve_network(
             options=options.saved(),
             timings=dict(stopwatch.seconds),
             warnings=warnings,
+            has_min_frequency=any(fleet.rules.min_frequency for fleet in island.by_period) or None,
         )
         if reliability.checked and facts.total_cost is not None:
             without = facts.total_cost - (costs_of_solves[-1] - costs_of_solves[0]) / island.years

@@ -319,8 +319,3 @@ def _out_of_reach(requirement: Requirement) -> str:
         f"nearest that was found is {number(requirement.nearest)}. Offer more gensets, stores or cables, or raise "
         "max_lole."
     )
-
-
-def forget(island: Island) -> None:
-    if state.read(island.n, ENTRY):
-        state.write(island.n, ENTRY, None)

@@ -125,9 +125,9 @@ def _columns_of_group(s: ScenarioModel, units: pd.Index, on: np.ndarray) -> Like
 
 
 def counted(planning: PlanningModel, is_custom: bool = False) -> Counted:
-    """A user's own rows may tell like units apart, and the largest loss asks for the headroom of each."""
+    """A user's own rows may tell like units apart, and the rules on trips ask for the headroom of each."""
     groups = []
-    for s in (s for s in planning.scenarios if not (is_custom or s.rules.largest_loss)):
+    for s in (s for s in planning.scenarios if not (is_custom or s.rules.covers_trips)):
         on = counts(s)
         groups += [_columns_of_group(s, units, on[units].to_numpy()) for units in _like_units(s.fleet, on.columns)]
     kinds = {name: number for number, name in enumerate(planning.model.constraints)}

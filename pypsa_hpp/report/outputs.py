@@ -16,18 +16,17 @@ from pypsa_hpp.island.plants.finance import finance_of
 from pypsa_hpp.island.roles.ports import CONVERTERS
 from pypsa_hpp.island.tables import sizes
 from pypsa_hpp.island.tables.horizon import assumed
-from pypsa_hpp.operation.investor.making import for_report
 from pypsa_hpp.operation.investor.view import ProForma
 from pypsa_hpp.operation.replay import Replay
-from pypsa_hpp.operation.running import how_to_run
-from pypsa_hpp.planning.known_options import known_options
 from pypsa_hpp.planning.plans import keep_base
-from pypsa_hpp.report import lost_load, running
+from pypsa_hpp.report import lost_load, running, trips
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_reliability, write_report
+from pypsa_hpp.report.sections import Sections, sections_of
 from pypsa_hpp.report.workbook import write_workbook
-from pypsa_hpp.results import energy, operation
+from pypsa_hpp.results import energy, frequency, operation
 from pypsa_hpp.results.alternatives import alternatives_of
+from pypsa_hpp.results.frequency import FrequencyResponse
 from pypsa_hpp.results.plan import Plan, committed_runs
 from pypsa_hpp.rules.stored import described, read_island
 
@@ -48,7 +47,8 @@ FIGURES = (
 )
 STAGE_FILES = ("stages.csv", "periods.csv", "expansions.csv")
 FOR_REPORT = "for_report"
-REPLAY_FILES = ("replay.json", "replay_shortfalls.csv", "replay_dispatch.csv")
+TRIP_FILES = ("frequency.csv", "worst_hours.csv")
+REPLAY_FILES = ("replay.json", *(f"replay_{name}" for name in ("shortfalls.csv", "dispatch.csv", *TRIP_FILES)))
 RELIABILITY_FILES = ("reliability.html", "reliability.json")
 COMPARISON = "comparison.html"
 PRO_FORMA_FILE = "pro_forma.csv"
@@ -99,7 +99,8 @@ def _summary(plan: Plan) -> dict[str, Any]:
     summary = {"name": plan.solved.island.n.name} | {name: getattr(plan, name) for name in FIGURES}
     summary |= {name: float(getattr(plan, name).sum()) for name in ("curtailment", "unserved")}
     summary["economics"] = {"net_present_cost": plan.net_present_cost, **plan.economics.to_dict()}
-    summary |= {"base": plan.base, "assumptions": plan.assumptions, "price_tables": plan.price_tables}
+    base = {name: value for name, value in plan.base.items() if name != "nadirs"}
+    summary |= {"base": base, "assumptions": plan.assumptions, "price_tables": plan.price_tables}
     summary["units"] = json.loads(plan.units.to_json(orient="index"))
     summary["stores"] = json.loads(plan.stores.reset_index().to_json(orient="records"))
     summary |= {"rules": described(plan.solved.island), "remarks": plan.remarks, "warnings": plan.warnings}
@@ -127,6 +128,21 @@ def _of_producer(view: ProForma) -> dict[str, Any]:
     return {name: getattr(view, name) for name in names} | {"cases": view.cases.to_dict("index")}
 
 
+def _of_sections(plan: Plan, sections: Sections) -> dict[str, Any]:
+    summaries = {
+        "pro_forma": sections.pro_forma and _of_producer(sections.pro_forma),
+        "controllers": sections.as_run and running.summary(sections.as_run),
+        "reliability": sections.sampled and lost_load.summary(plan, sections.sampled),
+        "frequency": sections.tripped and trips.summary(plan, sections.tripped),
+    }
+    return {name: summary for name, summary in summaries.items() if summary}
+
+
+def _write_trips(response: FrequencyResponse, folder: Path, prefix: str = "") -> None:
+    for name, table in zip(TRIP_FILES, (response.table, response.worst_hours()), strict=True):
+        files.write_csv(table, folder / (prefix + name))
+
+
 def _comparison_in(folder: Path) -> list[str]:
     """An earlier `evaluate` compared its own plan. Any other comparison in the folder is the user's."""
     with suppress(OSError, ValueError, TypeError):
@@ -138,15 +154,9 @@ def _comparison_in(folder: Path) -> list[str]:
 def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...] = ()) -> Path:
     """Write every file, and replace those of an earlier run only once all are complete. Return their folder."""
     keep_base(n, plan)
-    pro_forma = for_report(n, plan)
-    view = pro_forma if isinstance(pro_forma, ProForma) else None
-    summary = _summary(plan) | ({} if view is None else {"pro_forma": _of_producer(view)})
-    as_run = how_to_run(plan, known_options(n))
-    if as_run is not None:
-        summary["controllers"] = running.summary(as_run)
-    sampled = lost_load.for_report(plan)
-    if isinstance(sampled, list):
-        summary["reliability"] = lost_load.summary(plan, sampled)
+    sections = sections_of(n, plan)
+    view = sections.pro_forma
+    summary = _summary(plan) | _of_sections(plan, sections)
     dispatch = _dispatch(plan.solved.island)
     tables = {"capacities": _with_units(plan.capacities.to_frame()), "dispatch": dispatch}
     in_workbook = {"costs": plan.costs}
@@ -168,6 +178,7 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
         *RANGE_FILES,
         *REPLAY_FILES,
         *RELIABILITY_FILES,
+        *TRIP_FILES,
         PRO_FORMA_FILE,
         *_comparison_in(folder),
         *stale,
@@ -181,7 +192,9 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
         # The parts that are never used would be most of its cells.
         used = tables | {"dispatch": dispatch.loc[:, dispatch.any()]}
         write_workbook(plan, summary, used, scratch / "results.xlsx", view)
-        write_report(plan, scratch / "report.html", pro_forma=pro_forma, as_run=as_run, sampled=sampled)
+        if sections.tripped:
+            _write_trips(sections.tripped.response, scratch)
+        write_report(plan, scratch / "report.html", sections)
     return staging.folder
 
 
@@ -201,13 +214,16 @@ def write_replay(n: pypsa.Network, replay: Replay, folder: Path) -> Path:
     summary |= {"running_hours": replay.running_hours.to_dict(), FOR_REPORT: state.read(n, operation.ENTRY)}
     summary |= {} if replay.period is None else {"period": replay.period}
     summary |= {"starts": replay.starts.to_dict(), "short_snapshots": (replay.shortfalls > 0).sum().to_dict()}
-    with (staging := files.Staging(folder)) as scratch:
+    island = read_island(replay.network)
+    with (staging := files.Staging(folder, REPLAY_FILES)) as scratch:
+        if frequency.is_shown(island):
+            _write_trips(FrequencyResponse(island), scratch, "replay_")
         _write_json(
             summary | {"currency": finance_of(replay.network).currency, "assumptions": replay.assumptions},
             scratch / "replay.json",
         )
         files.write_csv(replay.shortfalls, scratch / "replay_shortfalls.csv")
-        files.write_csv(_dispatch(read_island(replay.network)), scratch / "replay_dispatch.csv")
+        files.write_csv(_dispatch(island), scratch / "replay_dispatch.csv")
     return staging.folder
 
 

@@ -12,16 +12,13 @@ from pypsa_hpp.errors import InputError, listing
 from pypsa_hpp.island import state
 from pypsa_hpp.island.plants.plants import plant_table
 from pypsa_hpp.island.tables.terms import existing_plants
-from pypsa_hpp.operation.investor.making import for_report
-from pypsa_hpp.operation.investor.view import ProForma
-from pypsa_hpp.operation.running import Running, how_to_run
-from pypsa_hpp.planning.known_options import known_options
 from pypsa_hpp.planning.questions.price_to_build import price_falls
-from pypsa_hpp.report import answer, investor, lost_load, ranges, running, sankey, year
+from pypsa_hpp.report import answer, investor, lost_load, ranges, running, sankey, trips, year
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.palette import Palette
 from pypsa_hpp.report.path import TODAY
+from pypsa_hpp.report.sections import Sections, sections_of
 from pypsa_hpp.results import equipment, last_years, losses, roles, rule_values
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan, as_offered, committed_runs, in_period, level_load, offered_prices
@@ -64,15 +61,8 @@ def _year(plan: Plan, period: int | None, rules: Collection[str]) -> dict[str, A
     }
 
 
-def write_report(
-    plan: Plan,
-    path: Path,
-    falls: pd.Series | None = None,
-    pro_forma: ProForma | str | None = None,
-    as_run: Running | None = None,
-    sampled: list[lost_load.Sampled] | str | None = None,
-) -> Path:
-    """`pro_forma` and `sampled` may be the reason why there is none."""
+def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | None = None) -> Path:
+    as_run = sections.as_run
     island = plan.solved.island
     n = plan.solved.island.n
     alternatives = alternatives_of(plan)
@@ -115,19 +105,19 @@ def write_report(
         base_doubts=wording.base_doubts(plan.base),
         snapshots=island.view.snapshots,
         price_falls=falls,
-        investor=investor.content(pro_forma) if isinstance(pro_forma, ProForma) else None,
-        no_investor=pro_forma if isinstance(pro_forma, str) else None,
+        investor=sections.pro_forma and investor.content(sections.pro_forma),
+        no_investor=sections.why_no_pro_forma,
         runs=committed_runs(plan),
-        reliability=lost_load.content(plan, sampled) if isinstance(sampled, list) else None,
-        no_reliability=sampled if isinstance(sampled, str) else None,
+        reliability=sections.sampled and lost_load.content(plan, sections.sampled),
+        no_reliability=sections.why_not_sampled,
+        trips=sections.tripped and trips.content(plan, sections.tripped),
     )
 
 
 def report_on(n: pypsa.Network, plan: Plan, path: Path, with_price_falls: bool = False) -> Path:
     """`plan` is the network's own."""
     falls = price_falls(n, plan) if with_price_falls else None
-    as_run = how_to_run(plan, known_options(n))
-    return write_report(plan, path, falls, for_report(n, plan), as_run, lost_load.for_report(plan))
+    return write_report(plan, path, sections_of(n, plan), falls)
 
 
 def write_reliability(plan: Plan, sampled: list[lost_load.Sampled], path: Path) -> Path:

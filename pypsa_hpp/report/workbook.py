@@ -25,16 +25,18 @@ NOT_KNOWN = "not known"
 # {} is the currency.
 UNITS = {
     "{} a year": """total_cost lower_bound planned_cost annuity true_cost saving cost yearly_cost worth fom_cost
-        cost_of_standard""",
+        cost_of_standard cost_of_min_frequency""",
     "{}/MWh": "levelised_cost break_even_tariff running_cost",
     "{}/l": "fuel_price",
     "{}/h": "stand_by_cost",
     "{}": """investment npv net_present_cost replacements upkeep avoided_cost avoided_purchases residual_value net
         overnight_cost price""",
-    "MW": "size",
+    "MW": "size loss",
+    "Hz": "nadir",
+    "Hz/s": "rocof",
     "MWh a year": "load fuel energy curtailment unserved thermal stored passed_through eue eue_error",
     "t a year": "co2",
-    "hours a year": "lole lole_error upper_limit",
+    "hours a year": "lole lole_error upper_limit hours_below",
     "hours": "longest_event",
     "a year": "litres cycles running_hours hours_off hours_binding lolf lolf_error",
     "years": "payback lifetime",

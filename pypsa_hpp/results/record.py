@@ -17,6 +17,22 @@ ENTRY = "solve"
 Status = Literal["optimal", "best found", "stopped early", "unproven"]
 
 
+class Nadirs(TypedDict):
+    """The trips of a year: the worst one, and the lowest nadir of each snapshot."""
+
+    lost: str
+    loss: float
+    nadir: float
+    rocof: float | None
+    """None where no inertia is left."""
+    when: str
+    hours: float
+    hours_below: float
+    """A year, below min_frequency; without one, those in which nothing stops the fall."""
+    course: list[float]
+    by_share_of_time: list[float]
+
+
 class BaseCase(TypedDict, total=False):
     """The island without its new plants. It has either a `failure`, or the figures."""
 
@@ -40,6 +56,8 @@ class BaseCase(TypedDict, total=False):
     status: Status
     """Only where it is not optimal."""
     gap: float
+    nadirs: dict[str, Nadirs]
+    """By period; only where the report shows them."""
 
 
 class Ranges(TypedDict):
@@ -104,6 +122,8 @@ class SolveRecord:
     """Under cycle charging."""
     standard: list[StandardMet] | None = None
     cost_without_standard: float | None = None
+    has_min_frequency: bool | None = None
+    cost_without_min_frequency: float | None = None
 
 
 # Readers of format 1 expect these even where they are empty.

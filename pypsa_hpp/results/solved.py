@@ -32,10 +32,20 @@ def solver_total(island: Island, facts: SolveRecord | None) -> SolverTotal | Non
     return SolverTotal(facts.total_cost, facts.gap)
 
 
-def verified(n: pypsa.Network) -> tuple[Island | None, pd.DataFrame, SolveRecord | None]:
-    """Judge any solved network. Where its rules cannot be read, that is a row of the table and not an error."""
+def _refuse_unsolved(n: pypsa.Network) -> None:
     if not n.is_solved:
         raise InputError("The network is not solved. Call n.hpp.optimize() first, or run 'pypsa-hpp run'.")
+
+
+def with_dispatch(n: pypsa.Network) -> Island:
+    """Of a solved network, whether or not its results keep today's rules."""
+    _refuse_unsolved(n)
+    return read_island(n)
+
+
+def verified(n: pypsa.Network) -> tuple[Island | None, pd.DataFrame, SolveRecord | None]:
+    """Judge any solved network. Where its rules cannot be read, that is a row of the table and not an error."""
+    _refuse_unsolved(n)
     try:
         island = read_island(n)
     except InputError as error:

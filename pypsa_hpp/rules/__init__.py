@@ -44,6 +44,7 @@ FILES = (
     "security.machine_data",
     "unit_commitment.controller",
     "targets.max_lole",
+    "security.min_frequency",
 )
 RULES: dict[str, Rule] = {rule.name: rule for rule in (import_module(f"{__name__}.{file}").RULE for file in FILES)}
 

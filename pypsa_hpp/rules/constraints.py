@@ -101,7 +101,7 @@ def extra_functionality(n: pypsa.Network, snapshots: Sequence) -> None:
         island = read_island(n)
         raise_errors(
             f"No linear model can keep {name} by itself. Use n.hpp.optimize(), or set {name}=None."
-            for name in ("controller", "max_lole")
+            for name in ("controller", "max_lole", "min_frequency")
             if any(getattr(fleet.rules, name) for fleet in island.by_period)
         )
         check_rules(island)

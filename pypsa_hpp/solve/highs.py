@@ -118,12 +118,16 @@ def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 
 
-def fresh_duals(h: highspy.Highs) -> np.ndarray:
-    """The rows' duals at the optimum, from a new factorisation. Those of a long-updated one are off by up to 1e-4."""
+def refactorised(h: highspy.Highs) -> highspy.HighsModelStatus:
+    """Solve again from the same basis. The values and duals of a long-updated factorisation are off by up to 1e-3."""
     optimal = h.getBasis()
     h.clearSolver()
     h.setBasis(optimal)
-    h.run()
+    return run(h)
+
+
+def fresh_duals(h: highspy.Highs) -> np.ndarray:
+    refactorised(h)
     return values(h.getSolution().row_dual)
 
 

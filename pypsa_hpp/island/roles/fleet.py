@@ -95,6 +95,11 @@ class Fleet:
         first = {unit: trip.units[0] for trip in self.trips for unit in trip.units}
         return pd.Series([first.get(unit, unit) for unit in units], units, dtype=object)
 
+    def energy_of_module(self, trip: Trip) -> float:
+        """MWs that one of several machines takes with it."""
+        per_unit = (self.machines["inertia"][trip.units] * self.units.table["rating"][trip.units]).max()
+        return float(np.nan_to_num(per_unit)) * trip.module
+
     @cached_property
     def inertia_of_lost_genset(self) -> float:
         """The most seconds of any, once `set_machines` has given an inertia; else the constant for thermal units."""

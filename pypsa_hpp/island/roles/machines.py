@@ -1,10 +1,12 @@
 """Machines: whatever gives the grid power and can spin, respond or trip, whether or not it burns fuel."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.errors import listing
 from pypsa_hpp.island.roles import carriers, ports
 from pypsa_hpp.island.roles.carriers import RENEWABLE, SHEDDING, STORAGE, has_word, weather_of
 from pypsa_hpp.island.roles.units import Units
@@ -91,6 +93,13 @@ def table(units: Units) -> pd.DataFrame:
     )
     machines = machines.astype(dict.fromkeys(FIGURES, float)).set_axis(pd.Index(list(rows), dtype=object, name="name"))
     return machines.assign(spins=~machines["kind"].isin(CONVERTED), responds=machines["droop"].notna())
+
+
+def without_response_time(machines: pd.DataFrame) -> Iterator[str]:
+    """The error, if any of this table has a droop and no response time."""
+    names = machines.index[machines["responds"] & machines["response_time"].isna()]
+    if len(names):
+        yield f"{listing(names)} has a droop, but no response_time. Give it one with set_machines."
 
 
 def stores_behind(units: Units, names: pd.Index) -> pd.DataFrame:

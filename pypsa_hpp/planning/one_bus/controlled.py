@@ -41,6 +41,8 @@ def errors(planning: PlanningModel, options: Options) -> Iterator[str]:
     for name in ("extra_functionality", "transmission_losses", "solver_options"):
         if getattr(options, name):
             yield f"{start} be sized with {name}. Leave it out, or use commitment='whole' instead."
+    if any(fleet.rules.min_frequency for fleet in island.by_period):
+        yield f"{start} be sized with min_frequency. Use commitment='whole', and replay that plan with the controller."
     if options.solver_name != "highs":
         yield f"{start} be sized with another solver than HiGHS. Leave solver_name out."
     if island.n.has_risk_preference:

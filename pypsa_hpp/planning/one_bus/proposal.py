@@ -217,7 +217,7 @@ class Proposer:
         self._size_costs = (p.cost + surcharge)[self._sizes.columns]
         fleets = planning.island.fleets
         is_all = all(picture.is_complete for picture in self._pictures) and len(fleets[0].view.snapshots) > SHORT_YEAR
-        self.is_complete = is_all and not any(fleet.rules.largest_loss or fit.misfits(fleet) for fleet in fleets)
+        self.is_complete = is_all and not any(fleet.rules.covers_trips or fit.misfits(fleet) for fleet in fleets)
         """Whether the pictures lack nothing, so that no other search would do better."""
 
     def values(self, limits: Limits) -> np.ndarray:

@@ -209,7 +209,8 @@ def stage_table(stages: pd.DataFrame, purchases: pd.DataFrame, scale: Scale) -> 
 def proof(record: SolveRecord) -> str:
     gap = np.nan if record.gap is None else record.gap
     scope = " for the given sizes" if record.given else ""
-    scope += " for the linear requirement that stands for max_lole" if record.standard else ""
+    linear = ["max_lole"] * bool(record.standard) + ["min_frequency"] * bool(record.has_min_frequency)
+    scope += f" for the linear requirement that stands for {joined(linear)}" if linear else ""
     if record.status == "optimal":
         within = "" if np.isnan(gap) else f" within {gap:.1e}"
         return f"optimal{scope}{within}, by the method '{record.method}'"

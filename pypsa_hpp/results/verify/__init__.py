@@ -10,13 +10,20 @@ from pypsa_hpp.errors import InputError
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.tables.view import View
 from pypsa_hpp.results.horizon_results import HorizonResults
-from pypsa_hpp.results.verify import adequacy, ledger, money, operator_rules, physics, plants, security
+from pypsa_hpp.results.verify import adequacy, frequency, ledger, money, operator_rules, physics, plants, security
 from pypsa_hpp.results.verify.margins import Margins, Results
 
 # Relative to the peak load, and on top of it what a solver's own tolerance lets through.
 RELATIVE_TOLERANCE = 1e-6
 SOLVER_TOLERANCE = 5e-7
-RULE_CHECKS = (*operator_rules.CHECKS, *security.CHECKS, *plants.CHECKS, money.investment_limit, adequacy.max_lole)
+RULE_CHECKS = (
+    *operator_rules.CHECKS,
+    *security.CHECKS,
+    frequency.min_frequency,
+    *plants.CHECKS,
+    money.investment_limit,
+    adequacy.max_lole,
+)
 ALL_CHECKS = (*RULE_CHECKS, *physics.CHECKS, *ledger.CHECKS)
 Check = Callable[[Results], Iterable[Margins]]
 COLUMNS = ["holds", "worst_violation", "unit", "where", "when"]

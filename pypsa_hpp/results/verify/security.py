@@ -9,7 +9,7 @@ from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.roles import ports
 from pypsa_hpp.island.roles.carriers import STORAGE, weather_of
 from pypsa_hpp.island.roles.machines import Trip
-from pypsa_hpp.island.tables.view import LEVELS
+from pypsa_hpp.results.verify import reserves
 from pypsa_hpp.results.verify.margins import Margins, Results
 from pypsa_hpp.results.verify.physics import reactance, redistribution
 
@@ -65,39 +65,6 @@ def genset_losses(r: Results) -> pd.DataFrame:
     return losses
 
 
-def _spinning(r: Results, output: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
-    """MW of turbines that turn for this output."""
-    return (output / r.rules.minimum).clip(upper=size, axis=1) if r.rules.minimum else 0 * output + size
-
-
-def _of_other_machines(r: Results) -> pd.DataFrame:
-    machines = r.fleet.responding
-    output = r.output[machines.index]
-    if machines.empty:
-        return output
-    size = r.fleet.units.size()[machines.index]
-    most = r.fleet.units.available(machines.index) * size
-    turbines = machines.index[machines["spins"]]
-    most[turbines] = np.minimum(most, _spinning(r, output, size))[turbines]
-    spare = most - output
-    for name, machine in machines.dropna(subset="store").iterrows():
-        level = r.series(machine["component"], dict(LEVELS)[machine["component"]])
-        if machine["component"] == "Store":
-            level = level - r.series("Store", "e_min_pu") * r.view.size("Store")
-        energy = (level * r.fleet.ledger.worth(machine["component"]))[machine["store"]]
-        spare[name] = np.minimum(spare[name], energy / r.rules.reserve_hours)
-    return spare
-
-
-def _own_headroom(r: Results) -> pd.DataFrame:
-    """MW that each machine could add."""
-    spare = r.series("Link", "p_max_pu")[r.dischargers.index] * r.dischargers["size"] - r.discharge
-    sustained = np.minimum(spare, (r.levels - r.floors) * r.dischargers["rating"] / r.rules.reserve_hours)
-    of_gensets = r.online * r.available - r.output[r.fleet.thermal]
-    by_machine = pd.concat([of_gensets, _of_other_machines(r), sustained], axis=1)
-    return by_machine * r.fleet.machines["responds"][by_machine.columns]
-
-
 def _of_islands(r: Results, by_machine: pd.DataFrame) -> pd.DataFrame:
     return r.by_island(by_machine, r.fleet.machines["bus"])
 
@@ -123,7 +90,7 @@ def _own_trips(r: Results) -> list[Trip]:
 
 def uncovered(r: Results) -> Iterator[tuple[Trip, pd.Series]]:
     """Each machine, with the MW of its output that the others could not take over."""
-    by_machine = _own_headroom(r)
+    by_machine = reserves.headroom(r)
     for trip in r.fleet.trips:
         yield trip, np.minimum(-_left_after(r, trip, by_machine, 1.0), lost_power(r, trip))
 
@@ -134,7 +101,7 @@ def operating_reserve(r: Results) -> Iterator[Margins]:
     shares = r.rules.operating_reserve
     farms = r.units[~r.units["thermal"] & (r.units["role"] != STORAGE)]
     at_risk = r.output[farms.index] * [shares.get(weather_of(carrier), 0.0) for carrier in farms["source"]]
-    room = _of_islands(r, _own_headroom(r)) - shares.get("load", 0) * r.ruling_load - r.units_by_island(at_risk)
+    room = _of_islands(r, reserves.headroom(r)) - shares.get("load", 0) * r.ruling_load - r.units_by_island(at_risk)
     is_live = r.load.any() | r.islands.isin(r.sized_thermal["bus"].map(r.island))
     yield Margins(room.loc[:, is_live])
 
@@ -143,7 +110,7 @@ def largest_loss(r: Results) -> Iterator[Margins]:
     if not r.rules.largest_loss:
         return
     loss = genset_losses(r)["mw"]
-    by_machine = _own_headroom(r)
+    by_machine = reserves.headroom(r)
     of_host = r.fleet.machines.index[r.fleet.machines["plant"] == ""]
     losable = by_machine.filter(of_host if _is_given(r) else r.fleet.standing_gensets.index)
     of_units = losable.T.groupby(r.fleet.first_vintage(losable.columns)).sum(skipna=False)
@@ -161,20 +128,12 @@ def max_rocof(r: Results) -> Iterator[Margins]:
     if rules.max_rocof is None:
         return
     seconds_needed = rules.frequency / (2 * rules.max_rocof)
-    others = fleet.other_machines.index
-    output = pd.concat([r.output[others], r.discharge], axis=1)
-    size = pd.concat([fleet.units.size()[others], r.dischargers["size"]])
-    seconds = fleet.machines["inertia"]
-    energy = np.minimum((size - output) * seconds_needed, 0 * output + seconds[size.index] * size)
-    turbines = size.index[fleet.machines["spins"][size.index]]
-    energy[turbines] = _spinning(r, output, size)[turbines] * seconds[turbines]
-    by_machine = pd.concat([r.online * seconds[fleet.thermal], energy], axis=1)
+    by_machine = reserves.kinetic_energy(r)
     loss = genset_losses(r)["mw"]
     left = _of_islands(r, by_machine)[loss.index] - fleet.inertia_of_lost_genset * loss / rules.usable
     yield Margins(left - seconds_needed * loss, "MWs", scale=SECONDS_OF_PEAK * r.peak)
     for trip in _own_trips(r):
-        of_module = np.nan_to_num((seconds[trip.units] * r.units["rating"][trip.units]).max()) * trip.module
-        room = _left_after(r, trip, by_machine, seconds_needed, of_module)
+        room = _left_after(r, trip, by_machine, seconds_needed, fleet.energy_of_module(trip))
         yield Margins(room.to_frame(trip.name), "MWs", scale=SECONDS_OF_PEAK * r.peak)
 
 

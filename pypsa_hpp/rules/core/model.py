@@ -135,19 +135,19 @@ class ScenarioModel:
             if component in PASSIVE_BRANCHES and f"{component}-loss" in self.model.variables:
                 power = power - renamed(self.variable(f"{component}-loss", names), members.index) / 2
             parts.append(power)
-        return _joined(parts, rows.index)
+        return joined(parts, rows.index)
 
     def by_unit(self, units: pd.Index, of: Callable[[str, pd.Index], LinearExpression]) -> LinearExpression:
         """One expression over these units, from one over PyPSA's names for each component."""
         parts = [renamed(of(kind, pd.Index(names)), names.index) for kind, names in self.units.by_component(units)]
-        return _joined(parts, units)
+        return joined(parts, units)
 
     def output(self, units: pd.Index) -> LinearExpression:
         """MW that each unit gives the grid."""
         rows = self.units.ports_of(units)
         if len(rows) > len(units):
             return totals(self.flow(rows), rows["unit"], units)
-        return _joined([renamed(self.flow(rows), pd.Index(rows["unit"]))], units)
+        return joined([renamed(self.flow(rows), pd.Index(rows["unit"]))], units)
 
     def rating(self, units: pd.Index) -> LinearExpression | xr.DataArray:
         """Each unit's size in MW of output."""
@@ -210,7 +210,7 @@ class ScenarioModel:
         return self.over_horizon(power, self.view.hours)
 
 
-def _joined(parts: Iterable[LinearExpression], names: pd.Index) -> LinearExpression:
+def joined(parts: Iterable[LinearExpression], names: pd.Index) -> LinearExpression:
     first, *rest = parts
     joined = linopy.merge([first, *rest], dim="name", cls=LinearExpression) if rest else first
     return joined if joined.indexes["name"].equals(name_index(names)) else joined.sel(name=name_index(names))

@@ -58,8 +58,8 @@ def of_other_machines(s: ScenarioModel, rule: str) -> LinearExpression | None:
     return offered
 
 
-def of_dischargers(s: ScenarioModel, rule: str, variable: str, islands: pd.Index) -> LinearExpression | None:
-    """Summed by island. The rows go under the name of the rule that asks."""
+def of_each_discharger(s: ScenarioModel, rule: str, variable: str) -> LinearExpression | None:
+    """For those that respond. The rows go under the name of the rule that asks."""
     stores = terms.stores(s.view)
     stores = stores[s.fleet.machines["responds"][stores.index]]
     if stores.empty:
@@ -73,4 +73,12 @@ def of_dischargers(s: ScenarioModel, rule: str, variable: str, islands: pd.Index
         offered = s.new_variable(variable, names)
         s.add(rule, offered - spare <= 0, "power")
         s.add(rule, offered * s.rules.reserve_hours - usable_level(s, stores) * efficiency <= 0, "energy")
-    return totals(offered, stores["bus"].map(s.fleet.islands), islands)
+    return offered
+
+
+def of_dischargers(s: ScenarioModel, rule: str, variable: str, islands: pd.Index) -> LinearExpression | None:
+    """Summed by island."""
+    offered = of_each_discharger(s, rule, variable)
+    if offered is None:
+        return None
+    return totals(offered, s.fleet.machines["bus"][offered.indexes["name"]].map(s.fleet.islands), islands)

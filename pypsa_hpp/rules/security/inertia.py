@@ -2,17 +2,14 @@
 
 Σ H × spinning MW − the lost unit's share ≥ frequency × loss / (2 × max_rocof)
 
-Gensets spin as far as they are online. A steam, water or air turbine spins as far as its output reaches the
-technical minimum. A grid-forming inverter counts as far as it has the headroom to act. Unless the loss is given in
-MW, it is that of the gensets that stand, and each other machine has rows of its own, in `trips`.
+`spinning` says what counts. Unless the loss is given in MW, it is that of the gensets that stand, and each other
+machine has rows of its own, in `trips`.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 from linopy import LinearExpression
 from pydantic import Field
 
@@ -27,7 +24,7 @@ from pypsa_hpp.rules.core.rule import (
     ShadowPrice,
     unknown_names,
 )
-from pypsa_hpp.rules.security import largest_loss, online, trips
+from pypsa_hpp.rules.security import largest_loss, spinning, trips
 
 NAME = "max_rocof"
 # The defaults under the keys that inertia_constants has for them.
@@ -60,38 +57,6 @@ def names(fleet: Fleet) -> Iterator[str]:
     return unknown_names("inertia_constants", "carrier", fleet.rules.inertia_constants, known)
 
 
-def _spinning(
-    s: ScenarioModel, label: str, names: pd.Index, rating: LinearExpression | xr.DataArray, output: LinearExpression
-) -> LinearExpression:
-    """MW of these turbines and inverters that count."""
-    data = s.fleet.machines.loc[names]
-    spinning = s.own_variable(f"hpp_spinning_{label}", names)
-    response = s.data(2 * data["inertia"] * s.rules.max_rocof / s.rules.frequency)
-    s.add(NAME, spinning - rating <= 0, f"{label}_size")
-    if data["spins"].any():
-        s.add(NAME, spinning * s.rules.minimum - output <= 0, f"{label}_turbine", s.data(data["spins"]))
-    if not data["spins"].all():
-        s.add(NAME, spinning * response + output - rating <= 0, f"{label}_inverter", s.data(~data["spins"]))
-    return spinning
-
-
-def _kinetic_energy(s: ScenarioModel) -> list[LinearExpression]:
-    """MWs by machine: of the gensets, the host's others and the dischargers, as far as there are any."""
-    fleet = s.fleet
-    seconds = fleet.machines["inertia"]
-    spinning = [online.variable(s, fleet.thermal)] if len(fleet.thermal) else []
-    others = fleet.other_machines.index[fleet.other_machines["inertia"] > 0]
-    if len(others):
-        spinning.append(_spinning(s, "host", others, s.rating(others), s.output(others)))
-    dischargers = s.view.dischargers[seconds[s.view.dischargers.index] > 0]
-    if len(dischargers):
-        efficiency = s.data(dischargers["rating"])
-        rating = s.size("Link", dischargers.index) * efficiency
-        output = s.variable("Link-p", dischargers.index) * efficiency
-        spinning.append(_spinning(s, "Link", dischargers.index, rating, output))
-    return [power * s.data(seconds[power.indexes["name"]]) for power in spinning]
-
-
 def constrain(s: ScenarioModel) -> None:
     fleet = s.fleet
     rules = s.rules
@@ -99,7 +64,8 @@ def constrain(s: ScenarioModel) -> None:
         return
     loss = largest_loss.loss(fleet)
     seconds_needed = rules.frequency / (2 * rules.max_rocof)
-    by_machine = _kinetic_energy(s)
+    powers = spinning.by_machine(s, NAME, fleet.machines["inertia"] > 0)
+    by_machine = [spinning.kinetic_energy(s, power) for power in powers]
     # A variable of its own keeps the row, and so the refusal, on an island with no source at all.
     stored = -s.new_variable("hpp_spare_inertia", loss.index)
     for energy in by_machine:
@@ -107,8 +73,7 @@ def constrain(s: ScenarioModel) -> None:
     s.add(NAME, stored >= s.data(loss * (seconds_needed + fleet.inertia_of_lost_genset / rules.usable)))
 
     def of_module(trip: machines.Trip) -> pd.Series:
-        per_unit = (fleet.machines["inertia"][trip.units] * fleet.units.table["rating"][trip.units]).max()
-        return trip.one_machine * seconds_needed + np.nan_to_num(per_unit) * trip.module
+        return trip.one_machine * seconds_needed + fleet.energy_of_module(trip)
 
     def of_unit(trip: machines.Trip, output: LinearExpression) -> LinearExpression:
         return sum(trips.own_parts(by_machine, trip), output * seconds_needed)

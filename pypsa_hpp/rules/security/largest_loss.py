@@ -36,6 +36,10 @@ class LargestLoss(RuleSettings):
     def tracks_online(self) -> bool:
         return bool(self.largest_loss) or super().tracks_online
 
+    @property
+    def covers_trips(self) -> bool:
+        return bool(self.largest_loss) or super().covers_trips
+
 
 def _largest_needed(fleet: Fleet, island: str) -> float:
     """The largest output allowed to any standing genset that the peak load needs, taking them by cost."""

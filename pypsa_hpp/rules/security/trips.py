@@ -34,8 +34,9 @@ def _most_machines(s: ScenarioModel, trip: Trip) -> float:
     return float(np.floor((ceiling if np.isinf(most) else most) / trip.module + 1e-6))
 
 
-def _is_several(s: ScenarioModel, trip: Trip, number: int, most: float) -> LinearExpression:
-    """1 if two or more are built. Both rules share it."""
+def _is_several(s: ScenarioModel, trip: Trip, most: float) -> LinearExpression:
+    """1 if two or more are built. All rules share it."""
+    number = next(number for number, other in enumerate(s.fleet.trips) if other is trip)
     label = f"{s.own_name('hpp_several')}_{number}"
     names = pd.Index([trip.name])
     if s.own(label) in s.model.variables:
@@ -55,6 +56,33 @@ def own_parts(by_unit: Iterable[LinearExpression | None], trip: Trip) -> Iterato
             yield expression.sel(name=name_index(names)).sum("name")
 
 
+def by_snapshot(s: ScenarioModel, values: pd.Series) -> xr.DataArray:
+    return xr.DataArray(values.loc[s.snapshots].to_numpy(), [s.snapshots])
+
+
+def cover_one(
+    s: ScenarioModel,
+    rule: str,
+    number: int,
+    trip: Trip,
+    held: LinearExpression,
+    of_unit: Callable[[Trip, LinearExpression], LinearExpression],
+    by_module: xr.DataArray,
+) -> None:
+    """`held` is of its island. `of_unit` gives what a whole unit takes, from its output; `by_module` what one does."""
+    most = _most_machines(s, trip) if trip.module else 1
+    is_chosen = s.view.static(trip.component)["p_nom_extendable"][trip.sized].any()
+    if most > 1 and not is_chosen:
+        s.add(rule, held >= by_module, f"trip_{number}")
+        return
+    left = held - of_unit(trip, s.flow(trip.ports).sum("name"))
+    if most > 1:
+        several = _is_several(s, trip, most)
+        s.add(rule, held - several * by_module >= 0, f"module_{number}")
+        left = left + several * (by_module * (most - 1))
+    s.add(rule, left >= 0, f"trip_{number}")
+
+
 def cover(
     s: ScenarioModel,
     rule: str,
@@ -62,18 +90,7 @@ def cover(
     of_unit: Callable[[Trip, LinearExpression], LinearExpression],
     of_module: Callable[[Trip], pd.Series],
 ) -> None:
-    """`held` is by island. `of_unit` gives what a whole unit takes, from its output; `of_module` what one does."""
+    """Each of the `own_trips`. `held` is by island."""
     for number, trip in enumerate(own_trips(s.fleet)):
         here = held.sel(name=name_index(pd.Index([trip.island])))
-        most = _most_machines(s, trip) if trip.module else 1
-        by_module = xr.DataArray(of_module(trip).loc[s.snapshots].to_numpy(), [s.snapshots])
-        is_chosen = s.view.static(trip.component)["p_nom_extendable"][trip.sized].any()
-        if most > 1 and not is_chosen:
-            s.add(rule, here >= by_module, f"trip_{number}")
-            continue
-        left = here - of_unit(trip, s.flow(trip.ports).sum("name"))
-        if most > 1:
-            several = _is_several(s, trip, number, most)
-            s.add(rule, here - several * by_module >= 0, f"module_{number}")
-            left = left + several * (by_module * (most - 1))
-        s.add(rule, left >= 0, f"trip_{number}")
+        cover_one(s, rule, number, trip, here, of_unit, by_snapshot(s, of_module(trip)))

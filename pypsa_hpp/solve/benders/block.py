@@ -17,6 +17,8 @@ from pypsa_hpp.solve.outcomes import GaveUp, SeemsUnbounded
 FIRST_PENALTY = 3 * PRICE
 # Slack on any other row stands in for capacity, which is paid for in a few hours of the year.
 LEAST_HARD_PENALTY = 1000 * PRICE
+# Values that miss the solver's own rows by more than this come from a worn factorisation.
+DRIFT = 5 * highs.PRIMAL_TOLERANCE
 
 
 def slack_prices(penalty: float) -> np.ndarray:
@@ -165,18 +167,31 @@ class Block:
             solver.changeColsCost(len(slack), slack, slack_prices(penalty)[self._slack_kind])
         return lower, upper
 
+    def _run(
+        self, solver: highspy.Highs, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[highspy.HighsModelStatus, np.ndarray, np.ndarray]:
+        """The status, and at an optimum the values and how far they are beyond each row's limits."""
+        x = excess = np.zeros(0)
+        for run in (highs.run, highs.refactorised):
+            status = run(solver)
+            if status != highs.Status.kOptimal:
+                break
+            x = highs.values(solver.getSolution().col_value)
+            activity = self._matrix @ x
+            excess = np.maximum(lower - activity, activity - upper)
+            if excess[self.active].max(initial=0) <= DRIFT:
+                break
+        return status, x, excess
+
     def solve(self, master_values: np.ndarray, penalty: float) -> BlockDispatch:
         y = master_values[self.uses]
         solver = self._solver = self._solver or self._new_solver()
         lower, upper = self._move(solver, y, penalty)
         for attempt in itertools.count():
-            status = highs.run(solver)
+            status, x, excess = self._run(solver, lower, upper)
             broken = np.ones(len(lower), dtype=bool)
             if status == highs.Status.kOptimal:
-                solution = solver.getSolution()
-                x = highs.values(solution.col_value)
-                activity = self._matrix @ x
-                broken = (activity < lower - highs.PRIMAL_TOLERANCE) | (activity > upper + highs.PRIMAL_TOLERANCE)
+                broken = excess > highs.PRIMAL_TOLERANCE
             elif status != highs.Status.kUnbounded and not self.elastic.all():
                 self.elastic = np.ones(len(lower), dtype=bool)
                 self._solver = None
@@ -193,7 +208,7 @@ class Block:
             self.active = np.r_[self.active, rows]
         cut = None
         if status == highs.Status.kOptimal:
-            cut = self.cut(self.active, highs.values(solution.row_dual), y)
+            cut = self.cut(self.active, highs.values(solver.getSolution().row_dual), y)
             cut = cut or self.cut(self.active, highs.fresh_duals(solver), y)
         if cut is None:
             reason = SeemsUnbounded if status == highs.Status.kUnbounded else GaveUp

@@ -113,6 +113,7 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
     """
     symmetry = pool.symmetry
     p = pool.symmetry.problem
+    pooled = np.clip(pooled, pool.problem.lower, pool.problem.upper)  # no share of a value below zero would fit
     shares = CopyShares(symmetry, pool.shared_out(pooled))
     flows = symmetry.power_flow
     unit = settings.units.power / QUANTITY

@@ -1,0 +1,38 @@
+"""What a plan is put through for its report, beyond its own solve. The page and the files share it."""
+
+from dataclasses import dataclass
+
+import pypsa
+
+from pypsa_hpp.operation.investor import making
+from pypsa_hpp.operation.investor.view import ProForma
+from pypsa_hpp.operation.running import Running, how_to_run
+from pypsa_hpp.planning.known_options import known_options
+from pypsa_hpp.report import lost_load, trips
+from pypsa_hpp.results.plan import Plan
+
+
+@dataclass(frozen=True)
+class Sections:
+    """Each is None where it does not apply."""
+
+    pro_forma: ProForma | None
+    why_no_pro_forma: str | None
+    as_run: Running | None
+    sampled: list[lost_load.Sampled] | None
+    why_not_sampled: str | None
+    tripped: trips.Tripped | None
+
+
+def sections_of(n: pypsa.Network, plan: Plan) -> Sections:
+    """`plan` is the network's own."""
+    pro_forma = making.for_report(n, plan)
+    sampled = lost_load.for_report(plan)
+    return Sections(
+        pro_forma=None if isinstance(pro_forma, str) else pro_forma,
+        why_no_pro_forma=pro_forma if isinstance(pro_forma, str) else None,
+        as_run=how_to_run(plan, known_options(n)),
+        sampled=None if isinstance(sampled, str) else sampled,
+        why_not_sampled=sampled if isinstance(sampled, str) else None,
+        tripped=trips.for_report(n, plan),
+    )
