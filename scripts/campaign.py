@@ -23,6 +23,9 @@ import pypsa
 from random_islands import RandomIsland
 
 import pypsa_hpp
+from pypsa_hpp.rules.constraints import add_rules
+from pypsa_hpp.rules.core import priority
+from pypsa_hpp.rules.stored import read_island
 
 # A solve that takes longer has stalled.
 SOLVE_SECONDS = 120
@@ -91,7 +94,11 @@ def plain_model(island: RandomIsland, n: pypsa.Network) -> None:
         transmission_losses={"mode": "tangents", "segments": losses} if losses else False,
         multi_investment_periods=n.has_investment_periods,
     )
-    pypsa_hpp.extra_functionality(n, n.snapshots)
+    if n.hpp.rules.min_frequency:  # a plain solve is refused, since no simulation would follow it
+        for model in add_rules(read_island(n), n.snapshots):
+            priority.add(model)
+    else:
+        pypsa_hpp.extra_functionality(n, n.snapshots)
     island.extra_functionality(n, n.snapshots)
 
 

@@ -29,6 +29,7 @@ class RandomIsland:
         self.options = self._options()
         self._as_quoted()
         self._other_assets(kind)
+        self._min_frequency(np.random.default_rng([seed, 1]))
         if kind == "periods":
             self._over_years()
         if kind == "whole":
@@ -194,6 +195,12 @@ class RandomIsland:
             if self.has(name, chance):
                 rules[name] = value
         self.n.hpp.set_rules(**rules)
+
+    def _min_frequency(self, random: np.random.Generator) -> None:
+        """From draws of its own, so that the seeds in the tests keep their islands."""
+        if random.random() < 0.06:
+            self.traits.append("min_frequency")
+            self.n.hpp.set_rules(min_frequency=random.uniform(46.5, 49))
 
     def _size(self, usual: float) -> Any:
         return self.pick(None, None, usual * self.between(0.2, 1), (0, usual), (0.2 * usual, None))

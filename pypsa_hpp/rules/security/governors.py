@@ -4,14 +4,16 @@
 """
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from linopy import LinearExpression
 
 from pypsa_hpp.island.roles.fleet import Fleet
-from pypsa_hpp.island.roles.machines import Trip
-from pypsa_hpp.rules.core.model import ScenarioModel, joined, name_index
+from pypsa_hpp.rules.core.model import ScenarioModel, joined, renamed, totals
 from pypsa_hpp.rules.security import headroom, spinning
 
 NAME = "governors"
@@ -22,6 +24,12 @@ NAME = "governors"
 BANDS = (0.14, 0.3, 0.58)
 BANDS_OF_WHOLE_UNITS = (0.11, 0.23, 0.4, 0.6, 0.8)
 NEAR = 0.12
+INERTIA = -1
+"""In place of a band's number."""
+
+
+def _names(expressions: list[LinearExpression]) -> pd.Index:
+    return pd.Index([name for expression in expressions for name in expression.indexes["name"]], dtype=object)
 
 
 def _bands(fleet: Fleet) -> tuple[float, ...]:
@@ -39,59 +47,58 @@ class Governors:
 
     def __init__(self, s: ScenarioModel) -> None:
         self.s = s
-        self.bands = bands = _bands(s.fleet)
-        machines = s.fleet.machines
+        self.bands = _bands(s.fleet)
         self.per_mws = 2 * s.rules.allowed_fall / s.rules.frequency
         """The inertia for a MWs of kinetic energy."""
+        machines = s.fleet.machines
         is_wanted = (machines["inertia"] > 0) | (machines["spins"] & machines["responds"])
         self._spinning = list(spinning.by_machine(s, NAME, is_wanted))
-        spare = [headroom.of_thermal_units(s)] if len(s.fleet.thermal) else []
-        others = [headroom.of_other_machines(s, NAME), headroom.of_each_discharger(s, NAME, "hpp_governors_of_stores")]
-        spare += [part for part in others if part is not None]
-        names = pd.Index([name for part in spare for name in part.indexes["name"] if machines.at[name, "responds"]])
-        self.responding = machines.loc[names]
-        self._gains_by_band = [
-            s.own_variable(f"hpp_gain_{number}", names) for number in range(len(bands)) if len(names)
-        ]
-        if len(names):
-            used = [gain * band for gain, band in zip(self._gains_by_band, bands, strict=True)]
-            s.add(NAME, sum(used, -joined(spare, names)) <= 0, "headroom")
-        for number, (own, online) in enumerate(self._online()):
-            per_mw = s.rules.allowed_fall / (s.rules.frequency * machines["droop"][own])
-            first, *rest = (gain.sel(name=name_index(own)) for gain in self._gains_by_band)
-            s.add(NAME, sum(rest, first) - online * s.data(per_mw) <= 0, f"droop_{number}")
+        of_gensets = headroom.of_thermal_units(s) if len(s.fleet.thermal) else None
+        of_others = headroom.of_other_machines(s, NAME)
+        of_stores = headroom.of_each_discharger(s, NAME, "hpp_governors_of_stores")
+        spare = [part for part in (of_gensets, of_others, of_stores) if part is not None]
+        self.responding = machines.loc[_names(spare)].query("responds")
+        rows = [*product(_names(self._spinning), [INERTIA]), *product(self.responding.index, range(len(self.bands)))]
+        self.parts = pd.DataFrame(rows, columns=["machine", "band"]).rename(str)
+        """Each machine's inertia, and its gain in each band."""
+        self.parts["lag"] = self.parts["machine"].map(self.responding["response_time"])
+        of_inertia = self.parts.index[self.parts["band"] == INERTIA]
+        self._given = []
+        if len(of_inertia):
+            energy = spinning.kinetic_energy(s, joined(self._spinning, _names(self._spinning)))
+            self._given.append(renamed(energy * self.per_mws, of_inertia))
+        if len(self.responding):
+            self._given.append(self._add_gains(joined(spare, self.responding.index)))
+
+    def _add_gains(self, spare: LinearExpression) -> LinearExpression:
+        s = self.s
+        parts = self.parts[self.parts["band"] != INERTIA]
+        gains = s.own_variable("hpp_gain", parts.index)
+        used = gains * s.data(parts["band"].map(pd.Series(self.bands)))
+        s.add(NAME, totals(used, parts["machine"], self.responding.index) - spare <= 0, "headroom")
+        per_mw = s.rules.allowed_fall / (s.rules.frequency * self.responding["droop"])
+        for number, (names, online) in enumerate(self._online()):
+            s.add(NAME, totals(gains, parts["machine"], names) - online * s.data(per_mw[names]) <= 0, f"droop_{number}")
+        return gains
 
     def _online(self) -> Iterator[tuple[pd.Index, LinearExpression | xr.DataArray]]:
         """The responding machines in groups, with the MW that their droop is of."""
         s = self.s
         machines = self.responding
-        for power in self._spinning:
-            names = machines.index[machines["spins"]].intersection(power.indexes["name"])
-            if len(names):
-                yield names, power.sel(name=name_index(names))
+        spinners = machines.index[machines["spins"]]
+        if len(spinners):
+            yield spinners, joined(self._spinning, spinners)
         converted = machines[~machines["spins"]]
         for is_hosts, names in converted.groupby(converted["plant"] == "").groups.items():
             yield names, s.rating(names) if is_hosts else spinning.rating_of_dischargers(s, names)
 
-    def _inertias(self, names: pd.Index) -> Iterator[LinearExpression]:
-        for power in self._spinning:
-            own = names.intersection(power.indexes["name"])
-            if len(own):
-                yield spinning.kinetic_energy(self.s, power.sel(name=name_index(own))).sum("name") * self.per_mws
+    def places(self, machines: pd.Index, lags: list[float]) -> pd.Series:
+        """For each part of these machines, its place in a plane."""
+        parts = self.parts[self.parts["machine"].isin(machines)]
+        of_gains = 1 + np.searchsorted(lags, parts["lag"]) * len(self.bands) + parts["band"]
+        return of_gains.where(parts["band"] != INERTIA, 0).astype(int)
 
-    def _gains(self, names: pd.Index, lags: list[float]) -> Iterator[tuple[int, LinearExpression]]:
-        """Each with its place in a plane."""
-        lag_of = self.responding["response_time"].filter(names)
-        for lag, own in lag_of.groupby(lag_of).groups.items():
-            for band, gain in enumerate(self._gains_by_band):
-                yield 1 + lags.index(lag) * len(self._gains_by_band) + band, gain.sel(name=name_index(own)).sum("name")
-
-    def parts(self, names: pd.Index, lags: list[float]) -> Iterator[tuple[int, LinearExpression]]:
-        """What these machines give together, each part with its place in a plane."""
-        inertias = list(self._inertias(names))
-        if inertias:
-            yield 0, sum(inertias[1:], inertias[0])
-        yield from self._gains(names, lags)
-
-    def inertia_of_module(self, trip: Trip) -> float:
-        return self.per_mws * self.s.fleet.energy_of_module(trip)
+    @cached_property
+    def given(self) -> LinearExpression:
+        """By part. There must be some."""
+        return joined(self._given, self.parts.index)

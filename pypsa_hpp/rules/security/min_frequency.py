@@ -20,7 +20,7 @@ from pypsa_hpp.island import state
 from pypsa_hpp.island.roles.fleet import Fleet
 from pypsa_hpp.island.roles.machines import Trip, without_response_time
 from pypsa_hpp.island.settings import Positive, RuleSettings, measured
-from pypsa_hpp.rules.core.model import ScenarioModel, name_index
+from pypsa_hpp.rules.core.model import ScenarioModel, name_index, totals
 from pypsa_hpp.rules.core.rule import RESERVE_BREACH, Infeasibility, Rule
 from pypsa_hpp.rules.security import governors, largest_loss, trips
 from pypsa_hpp.simulate.trips import AfterTrip
@@ -105,27 +105,40 @@ def _constrain_island(
     number = fleet.live_islands.index(island)
     names = fleet.machines.index[fleet.machines["bus"].map(fleet.islands) == island]
     lags, planes = _planes(s, machines.responding.filter(names, axis=0), machines.bands)
-    slopes = [xr.DataArray(column, [pd.RangeIndex(len(planes), name="plane")]) for column in planes.T]
-    borne = missing * xr.ones_like(slopes[0])
-    for place, part in machines.parts(names, lags):
-        total = s.own_variable(f"hpp_governors_{number}_{place}", pd.Index([island]))
-        s.add(governors.NAME, total - part == 0, f"total_{number}_{place}")
-        borne = borne + total * slopes[place]
+    plane = pd.RangeIndex(len(planes), name="plane")
+    of_inertia = xr.DataArray(planes[:, 0], [plane])
+    each = xr.ones_like(of_inertia)
+
+    def on_planes(amounts: LinearExpression, places: pd.Series) -> LinearExpression:
+        return (amounts * xr.DataArray(planes[:, places], [plane, name_index(places.index)])).sum("name")
+
+    borne = missing * each
+    places = machines.places(names, lags)
+    if len(places):
+        # Sums of their own keep the rows short.
+        columns = pd.Series(places.unique(), places.astype(str).unique())
+        sums = s.own_variable(f"hpp_governors_{number}", columns.index)
+        parts = machines.given.sel(name=name_index(places.index))
+        s.add(governors.NAME, sums - totals(parts, places.astype(str), columns.index) == 0, f"sums_{number}")
+        borne = borne + on_planes(sums, columns)
 
     def of_unit(trip: Trip, output: LinearExpression) -> LinearExpression:
-        own = (part * slopes[place] for place, part in machines.parts(trip.units, lags))
-        return sum(own, output * xr.ones_like(slopes[0]))
+        own = machines.places(trip.units, lags)
+        if own.empty:
+            return output * each
+        return output * each + on_planes(machines.given.sel(name=name_index(own.index)), own)
 
     if largest:
         inertia = machines.per_mws * fleet.inertia_of_lost_genset * largest
-        s.add(governors.NAME, borne >= largest + slopes[0] * inertia, f"largest_{number}")
+        s.add(governors.NAME, borne >= largest + of_inertia * inertia, f"largest_{number}")
     direct = fleet.direct[fleet.island_of(fleet.direct) == island]
     if len(direct) and s.rules.renewable_loss:
         dropping = s.output(direct).sum("name") * s.rules.renewable_loss
-        s.add(governors.NAME, borne - dropping * xr.ones_like(slopes[0]) >= 0, f"renewables_{number}")
+        s.add(governors.NAME, borne - dropping * each >= 0, f"renewables_{number}")
     for place, trip in enumerate(fleet.trips):
         if trip.island == island and not _is_within(fleet, trip, largest):
-            by_module = trips.by_snapshot(s, trip.one_machine) + slopes[0] * machines.inertia_of_module(trip)
+            inertia = machines.per_mws * fleet.energy_of_module(trip)
+            by_module = trips.by_snapshot(s, trip.one_machine) + of_inertia * inertia
             trips.cover_one(s, governors.NAME, place, trip, borne, of_unit, by_module)
 
 
