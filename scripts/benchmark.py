@@ -229,6 +229,21 @@ def secure(rule: str, *_: object) -> None:
     solved(f"scenario_1 with {rule}", n)
 
 
+def frequency(*_: object) -> None:
+    plain = fresh(plain_year)
+    n = rhodes.network()
+    build = one_build(n)
+    strict = n.copy()
+    n.hpp.optimize(progress=False)
+    run = n.hpp.replay(controller="load_following")
+    run.frequency_response()
+    print(f"  all trips of its replay: {timed(run.frequency_response)[1] / build:.1f} builds", flush=True)
+    del n.model
+    strict.hpp.set_rules(min_frequency=49)
+    seconds = solved("  with min_frequency=49", strict)[1]
+    print(f"  {seconds / plain:.1f} times the plain solve; peak memory {peak_memory():.2f} GB")
+
+
 def replay(*_: object) -> None:
     n = rhodes.network()
     n.hpp.optimize(progress=False)
@@ -398,6 +413,7 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "scaling": [(scaling, "")],
     "short": [(short, "")],
     "security": [(secure, name) for name in SECURITY],
+    "frequency": [(frequency, "")],
     "replay": [(replay, "")],
     "sweep": [(sweep, "")],
     "resumed": [(resumed, name) for name in ("like", "unlike")],
