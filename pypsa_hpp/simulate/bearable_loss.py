@@ -17,8 +17,8 @@ from pypsa_hpp.simulate.trips import AfterTrip, Trips
 # Shares of the allowed fall: where a plane touches, and how deep a sample may fall between the planes.
 AIM = 0.976
 DEEPEST = 0.994
-# A loss that takes all the headroom is on the brink, so this share of it is kept back.
-SPARE_HEADROOM = 1e-4
+# Slopes are rounded to this share of their band. Ones that are nearly equal, or nearly 0, would trouble a solver.
+SLOPE_STEP = 1 / 128
 SAMPLES = 8000
 MOST_PLANES = 40
 # Per second: with less gain than this for its inertia, only an island's headroom matters.
@@ -50,7 +50,8 @@ def tangent(after: AfterTrip, lags: Sequence[float], bands: Sequence[float]) -> 
         for band in bands:
             gain = NUDGE * borne
             more = np.c_[machines, as_machines(np.array([gain]), np.array([gain * band]), np.array([lag]))]
-            slopes.append(np.clip((_bearable(np.ascontiguousarray(more), AIM) - borne) / gain, 0, band))
+            share = (_bearable(np.ascontiguousarray(more), AIM) - borne) / (gain * band)
+            slopes.append(band * np.clip(round(share / SLOPE_STEP) * SLOPE_STEP, 0, 1))
     by_lag = dict(zip(lags, np.reshape(slopes, (len(lags), -1)), strict=True))
     of_machines = sum(
         gain * np.interp(headroom / gain, np.r_[0, bands], np.r_[0, by_lag[lag]])
@@ -79,11 +80,11 @@ def planes(lags: tuple[float, ...], most_gain: tuple[float, ...], bands: tuple[f
     lag = np.repeat(lags, len(bands))
     strongest = _bearable(as_machines(np.array(most_gain), np.array(most_gain), np.array(lags)), AIM)
     # The first is the headroom. The second keeps the loss within what has been sampled.
-    found = [np.r_[0, band * (1 - SPARE_HEADROOM)], np.r_[strongest, 0 * band]]
+    found = [np.r_[0, band], np.r_[strongest, 0 * band]]
     gains = _random_gains(np.array(most_gain), len(bands))
     while len(found) < MOST_PLANES:
         loss = (np.c_[np.ones(len(gains)), gains] @ np.transpose(found)).min(axis=1, keepdims=True)
-        trips = Trips(loss, 1 + 0 * loss, 0 * loss, np.full(len(lag), -1), gains, gains * band, lag, 0.0)
+        trips = Trips(loss, 1 + 0 * loss, 0 * loss, np.full(len(lag), -1), gains, gains * band, lag, 1e-9)
         falls = deepest_falls(trips)[:, 0]
         if falls.max() <= DEEPEST:
             break

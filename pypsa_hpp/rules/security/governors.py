@@ -24,6 +24,8 @@ NAME = "governors"
 BANDS = (0.14, 0.3, 0.58)
 BANDS_OF_WHOLE_UNITS = (0.11, 0.23, 0.4, 0.6, 0.8)
 NEAR = 0.12
+# Of the headroom. A loss that takes all of it is on the brink of a collapse.
+KEPT_BACK = 1e-4
 INERTIA = -1
 """In place of a band's number."""
 
@@ -75,7 +77,7 @@ class Governors:
         parts = self.parts[self.parts["band"] != INERTIA]
         gains = s.own_variable("hpp_gain", parts.index)
         used = gains * s.data(parts["band"].map(pd.Series(self.bands)))
-        s.add(NAME, totals(used, parts["machine"], self.responding.index) - spare <= 0, "headroom")
+        s.add(NAME, totals(used, parts["machine"], self.responding.index) - spare * (1 - KEPT_BACK) <= 0, "headroom")
         per_mw = s.rules.allowed_fall / (s.rules.frequency * self.responding["droop"])
         for number, (names, online) in enumerate(self._online()):
             s.add(NAME, totals(gains, parts["machine"], names) - online * s.data(per_mw[names]) <= 0, f"droop_{number}")
