@@ -1,5 +1,6 @@
 """The `pypsa-hpp` command. Exit status: 0 done, 1 infeasible or a rule broken, 2 bad input."""
 
+import gc
 import io
 import logging
 import os
@@ -44,6 +45,7 @@ from pypsa_hpp.studies.sweep import sweep as run_sweep
 
 PATH = click.Path(path_type=Path)
 INTERRUPTED = 130
+NEW_OBJECTS_TO_COLLECT = 50_000
 
 
 def _note(text: str) -> None:
@@ -85,6 +87,19 @@ def _warnings_printed() -> Iterator[None]:
         warnings.showwarning = usual
 
 
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Python's garbage collector would walk all the libraries' objects again and again, for a tenth of a run."""
+    usual = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(NEW_OBJECTS_TO_COLLECT)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+        gc.unfreeze()
+
+
 class _Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         """What the console's encoding lacks is printed as its code."""
@@ -98,7 +113,7 @@ class _Commands(click.Group):
         logging.basicConfig(level=logging.ERROR, handlers=[_Notes()], force=True)
         logging.getLogger("pypsa_hpp").setLevel(logging.INFO)
         try:
-            with _warnings_printed():
+            with _warnings_printed(), _few_collections():
                 return super().invoke(ctx)
         except (InputError, InfeasibleError, SolverError, OSError) as error:
             _note(f"Error: {error}")

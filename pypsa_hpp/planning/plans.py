@@ -1,6 +1,8 @@
 """Plans of solved networks, each able to solve its base case as it was itself solved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import pypsa
@@ -11,13 +13,17 @@ from pypsa_hpp.planning.context import call_on, context_of
 from pypsa_hpp.planning.known_options import KnownOptions, known_options
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
+from pypsa_hpp.progress import Monitor
 from pypsa_hpp.results import base_settings, record, solved
 from pypsa_hpp.results.plan import Plan, is_its_own_base
 from pypsa_hpp.results.record import BaseCase
 from pypsa_hpp.results.solved import Solved
 from pypsa_hpp.rules.stored import read_island
+from pypsa_hpp.side_jobs import beside
 
 FINISHED = ("optimal", "best found")
+# A longer horizon is solved before its base case, since two such models may not fit in memory.
+MOST_SNAPSHOTS_BESIDE = 10_000
 # These options change how a solve runs, and not its optimum.
 HARMLESS = ("progress", "cancel", "threads", "time_limit")
 
@@ -36,6 +42,19 @@ def plan_with(results: Solved, known: KnownOptions, today: pypsa.Network | None 
 def solved_plan(n: pypsa.Network, options: Options) -> Plan:
     with call_on(n):
         return plan_with(solve_network(n, options), known_options(n))
+
+
+@contextmanager
+def solved_beside_base(n: pypsa.Network, options: Options, may_fork: bool) -> Iterator[Plan]:
+    """The plan, whose base case has been under way since the start. It must be asked for within the block."""
+    island = read_island(n)
+    is_small = sum(len(fleet.view.snapshots) for fleet in island.fleets) <= MOST_SNAPSHOTS_BESIDE
+    if not (may_fork and is_small) or base_settings.is_the_plan(island):
+        yield solved_plan(n, options)
+        return
+    known = KnownOptions(options.remembered(), lacks_function=False, lacks_losses=False, last_solve=None)
+    with beside(partial(base_case.solve, n, known, Monitor()), may_fork) as wait_for_base:
+        yield Plan(n, lambda _: wait_for_base(), just_solved=solve_network(n, options))
 
 
 def plan_of(n: pypsa.Network) -> Plan:

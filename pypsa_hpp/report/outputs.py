@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,14 @@ from pypsa_hpp.planning.plans import keep_base
 from pypsa_hpp.report import lost_load, running, trips
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_reliability, write_report
-from pypsa_hpp.report.sections import Sections, sections_of
+from pypsa_hpp.report.sections import Sections, further_solves, sections_of
 from pypsa_hpp.report.workbook import write_workbook
 from pypsa_hpp.results import energy, frequency, operation
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.frequency import FrequencyResponse
 from pypsa_hpp.results.plan import Plan, committed_runs
 from pypsa_hpp.rules.stored import described, read_island
+from pypsa_hpp.side_jobs import beside
 
 FORMAT = 1
 FIGURES = (
@@ -151,20 +153,11 @@ def _comparison_in(folder: Path) -> list[str]:
     return []
 
 
-def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...] = ()) -> Path:
-    """Write every file, and replace those of an earlier run only once all are complete. Return their folder."""
-    keep_base(n, plan)
-    sections = sections_of(n, plan)
-    view = sections.pro_forma
-    summary = _summary(plan) | _of_sections(plan, sections)
-    dispatch = _dispatch(plan.solved.island)
-    tables = {"capacities": _with_units(plan.capacities.to_frame()), "dispatch": dispatch}
-    in_workbook = {"costs": plan.costs}
-    if view is not None:
-        in_workbook["pro_forma"] = view.table
+def _tables(plan: Plan) -> dict[str, pd.DataFrame]:
+    """Those that are both a CSV file and a sheet."""
+    tables = {"capacities": _with_units(plan.capacities.to_frame()), "dispatch": _dispatch(plan.solved.island)}
     if plan.solved.island.is_staged:
         tables["stages"] = _with_units(plan.stages.rename_axis(columns=None))
-        in_workbook["periods"] = plan.periods
     if len(plan.expansions):
         is_store = plan.expansions.index.isin(["Store"], level="component")
         tables["expansions"] = plan.expansions.rename_axis(columns=None).assign(unit=np.where(is_store, "MWh", "MW"))
@@ -173,28 +166,44 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
         proven = alternatives.ends["proven"].groupby(sizes.TOTAL_KEY).all()
         tables["alternatives"] = _with_units(alternatives.table).assign(slack=alternatives.slack, proven=proven)
         tables["alternative_plans"] = _with_units(alternatives.plans)
-    stale = (
-        *STAGE_FILES,
-        *RANGE_FILES,
-        *REPLAY_FILES,
-        *RELIABILITY_FILES,
-        *TRIP_FILES,
-        PRO_FORMA_FILE,
-        *_comparison_in(folder),
-        *stale,
-    )
-    with (staging := files.Staging(folder, stale)) as scratch:
-        files.write_network(n, scratch / "network.nc")
-        _write_json(summary, scratch / "summary.json")
-        for name, table in (tables | in_workbook).items():
-            files.write_csv(table, scratch / f"{name}.csv")
-        files.write_csv(plan.purchases, scratch / "purchases.csv", index=False)
-        # The parts that are never used would be most of its cells.
-        used = tables | {"dispatch": dispatch.loc[:, dispatch.any()]}
-        write_workbook(plan, summary, used, scratch / "results.xlsx", view)
-        if sections.tripped:
-            _write_trips(sections.tripped.response, scratch)
-        write_report(plan, scratch / "report.html", sections)
+    return tables
+
+
+def _write_data(n: pypsa.Network, plan: Plan, tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    files.write_network(n, folder / "network.nc")
+    periods = {"periods": plan.periods} if plan.solved.island.is_staged else {}
+    for name, table in (tables | periods | {"costs": plan.costs}).items():
+        files.write_csv(table, folder / f"{name}.csv")
+    files.write_csv(plan.purchases, folder / "purchases.csv", index=False)
+
+
+def _write_figures(plan: Plan, sections: Sections, tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    summary = _summary(plan) | _of_sections(plan, sections)
+    _write_json(summary, folder / "summary.json")
+    # The parts that are never used would be most of its cells.
+    used = tables | {"dispatch": tables["dispatch"].loc[:, tables["dispatch"].any()]}
+    write_workbook(plan, summary, used, folder / "results.xlsx", sections.pro_forma)
+    if sections.pro_forma:
+        files.write_csv(sections.pro_forma.table, folder / PRO_FORMA_FILE)
+    if sections.tripped:
+        _write_trips(sections.tripped.response, folder)
+
+
+def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...] = (), may_fork: bool = False) -> Path:
+    """Write every file, and replace those of an earlier run only once all are complete. Return their folder."""
+    keep_base(n, plan)
+    solves = further_solves(n, plan)
+    tables = _tables(plan)
+    of_earlier_runs = (*STAGE_FILES, *RANGE_FILES, *REPLAY_FILES, *RELIABILITY_FILES, *TRIP_FILES, PRO_FORMA_FILE)
+    with (
+        (staging := files.Staging(folder, (*of_earlier_runs, *_comparison_in(folder), *stale))) as scratch,
+        beside(partial(_write_data, n, plan, tables, scratch), may_fork) as wait_for_data,
+    ):
+        sections = sections_of(n, plan, solves)
+        with beside(partial(_write_figures, plan, sections, tables, scratch), may_fork) as wait_for_figures:
+            write_report(plan, scratch / "report.html", sections)
+            wait_for_data()
+            wait_for_figures()
     return staging.folder
 
 

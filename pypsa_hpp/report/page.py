@@ -18,7 +18,7 @@ from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.palette import Palette
 from pypsa_hpp.report.path import TODAY
-from pypsa_hpp.report.sections import Sections, sections_of
+from pypsa_hpp.report.sections import Sections, further_solves, sections_of
 from pypsa_hpp.results import equipment, last_years, losses, roles, rule_values
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.plan import Plan, as_offered, committed_runs, in_period, level_load, offered_prices
@@ -117,7 +117,7 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
 def report_on(n: pypsa.Network, plan: Plan, path: Path, with_price_falls: bool = False) -> Path:
     """`plan` is the network's own."""
     falls = price_falls(n, plan) if with_price_falls else None
-    return write_report(plan, path, sections_of(n, plan), falls)
+    return write_report(plan, path, sections_of(n, plan, further_solves(n, plan)), falls)
 
 
 def write_reliability(plan: Plan, sampled: list[lost_load.Sampled], path: Path) -> Path:

@@ -1,6 +1,7 @@
 """What a plan is put through for its report, beyond its own solve. The page and the files share it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pypsa
 
@@ -8,6 +9,7 @@ from pypsa_hpp.operation.investor import making
 from pypsa_hpp.operation.investor.view import ProForma
 from pypsa_hpp.operation.running import Running, how_to_run
 from pypsa_hpp.planning.known_options import known_options
+from pypsa_hpp.planning.questions.rule_cost import cost_of_min_frequency
 from pypsa_hpp.report import lost_load, trips
 from pypsa_hpp.results.plan import Plan
 
@@ -24,9 +26,19 @@ class Sections:
     tripped: trips.Tripped | None
 
 
-def sections_of(n: pypsa.Network, plan: Plan) -> Sections:
-    """`plan` is the network's own."""
-    pro_forma = making.for_report(n, plan)
+class FurtherSolves(NamedTuple):
+    pro_forma: ProForma | str | None
+    """Or the reason why there is none."""
+    cost_of_min_frequency: float | None
+
+
+def further_solves(n: pypsa.Network, plan: Plan) -> FurtherSolves:
+    """The network keeps what they find, so they come before it is saved. `plan` is its own."""
+    return FurtherSolves(making.for_report(n, plan), cost_of_min_frequency(n, plan))
+
+
+def sections_of(n: pypsa.Network, plan: Plan, solves: FurtherSolves) -> Sections:
+    pro_forma = solves.pro_forma
     sampled = lost_load.for_report(plan)
     return Sections(
         pro_forma=None if isinstance(pro_forma, str) else pro_forma,
@@ -34,5 +46,5 @@ def sections_of(n: pypsa.Network, plan: Plan) -> Sections:
         as_run=how_to_run(plan, known_options(n)),
         sampled=None if isinstance(sampled, str) else sampled,
         why_not_sampled=sampled if isinstance(sampled, str) else None,
-        tripped=trips.for_report(n, plan),
+        tripped=trips.for_report(plan, solves.cost_of_min_frequency),
     )

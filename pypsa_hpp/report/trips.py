@@ -5,10 +5,8 @@ from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
-import pypsa
 
 from pypsa_hpp.island.roles.fleet import Fleet
-from pypsa_hpp.planning.questions.rule_cost import cost_of_min_frequency
 from pypsa_hpp.report import style
 from pypsa_hpp.results import frequency
 from pypsa_hpp.results.frequency import DYNAMIC_FIGURES, SECONDS, SHARES_OF_TIME, FrequencyResponse
@@ -35,12 +33,12 @@ class Tripped:
     """Of min_frequency, for a year."""
 
 
-def for_report(n: pypsa.Network, plan: Plan) -> Tripped | None:
+def for_report(plan: Plan, cost: float | None) -> Tripped | None:
     island = plan.solved.island
     if not frequency.is_shown(island):
         return None
     response = FrequencyResponse(island)
-    return Tripped(response, response.by_period(island), cost_of_min_frequency(n, plan))
+    return Tripped(response, response.by_period(island), cost)
 
 
 def _cases(plan: Plan, tripped: Tripped, period: int | None) -> dict[str, Nadirs]:

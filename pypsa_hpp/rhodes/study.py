@@ -1,17 +1,17 @@
 """Run the paper's cases, and write their files, pictures and comparison."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from pypsa_hpp import files
+from pypsa_hpp import files, side_jobs
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.planning.plans import solved_plan
 from pypsa_hpp.report.page import write_comparison
 from pypsa_hpp.rhodes import comparison, pictures, published_plans
 from pypsa_hpp.rhodes.cases import CASES, network
-from pypsa_hpp.studies.run import Run, with_saving
+from pypsa_hpp.studies.run import Run, saving
 
 PAPER_PLAN = "paper_plan.csv"
 
@@ -38,17 +38,21 @@ def run(
     networks = {}
     for case in cases:
         n = networks[case] = network(case, series)
-        run = Run(n, out / case)
-        say(f"\n{n.name}: {len(n.snapshots):,} snapshots")
-        plan = plans[case] = solved_plan(n, options)
-        del n.model
-        run.write(plan, stale=("comparison.csv", PAPER_PLAN))
+        run = Run(n, out / case, options)
+        say(f"\n{n.name}: {len(n.snapshots):,} snapshots\n")
+        with run.solved(say) as plan:
+            plans[case] = plan
+            del n.model
+            with (
+                files.Staging(out / "figures") as scratch,
+                side_jobs.beside(partial(pictures.draw, case, plan, scratch), run.may_fork) as wait_for_pictures,
+            ):
+                run.write(plan, stale=("comparison.csv", PAPER_PLAN))
+                wait_for_pictures()
         beside = comparison.beside_published({case: plan})
-        with files.Staging(out / "figures") as scratch:
-            pictures.draw(case, plan, scratch)
         with files.Staging(run.folder) as scratch:
             files.write_csv(_labelled(beside, series), scratch / "comparison.csv")
-        say(f"\n{with_saving(plan)}\n")
+        say(f"{saving(plan)}\n")
         say(_printed(beside.loc[case] if len(cases) > 1 else beside.loc[case].head(6)))
         if slack is not None and len(plan.capacities):
             ranges = run.add_ranges(slack)

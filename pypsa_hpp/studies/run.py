@@ -1,6 +1,7 @@
 """A whole run: solve, ranges, replay and files. Each step leaves a complete folder, in case a later one fails."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from pypsa_hpp.operation.investor.making import kept_with
 from pypsa_hpp.operation.replay import Replay, replay
 from pypsa_hpp.planning import plans
 from pypsa_hpp.planning.context import context_of
-from pypsa_hpp.planning.options import Options
+from pypsa_hpp.planning.options import Options, cores
 from pypsa_hpp.planning.questions.alternatives import with_alternatives
 from pypsa_hpp.planning.questions.evaluate import evaluate
 from pypsa_hpp.planning.questions.given_sizes import Sizes
@@ -27,31 +28,44 @@ from pypsa_hpp.results.text.amounts import scale_of
 Say = Callable[[str], object]
 
 
+def may_fork(threads: int | None) -> bool:
+    return (threads or cores()) > 1
+
+
 class Run:
     """One network's results in one folder. `folder` changes if a file in it turns out to be locked."""
 
-    def __init__(self, n: pypsa.Network, folder: Path) -> None:
+    def __init__(self, n: pypsa.Network, folder: Path, options: Options) -> None:
         self.n = n
         self.folder = folder
+        self.options = options
+        self.may_fork = may_fork(options.threads)
         files.make_folder(folder)
 
+    @contextmanager
+    def solved(self, say: Say) -> Iterator[Plan]:
+        """The plan is said as soon as it is verified. The block must ask for its base case, as `write` does."""
+        with plans.solved_beside_base(self.n, self.options, self.may_fork) as plan:
+            say(repr(plan))
+            yield plan
+
     def write(self, plan: Plan, stale: tuple[str, ...] = ()) -> None:
-        self.folder = outputs.write_run(self.n, plan, self.folder, stale)
+        self.folder = outputs.write_run(self.n, plan, self.folder, stale, self.may_fork)
 
     def add_ranges(self, slack: float) -> Alternatives:
         ranges = with_alternatives(self.n, slack, {})
         self.write(plans.plan_of(self.n))
         return ranges
 
-    def add_replay(self, threads: int | None) -> Replay:
-        result = replay(self.n, Case(), Options(threads=threads))
+    def add_replay(self) -> Replay:
+        result = replay(self.n, Case(), Options(threads=self.options.threads))
         self.write(plans.plan_of(self.n))
         self.folder = outputs.write_replay(self.n, result, self.folder)
         return result
 
 
-def with_saving(plan: Plan) -> str:
-    return f"{plan!r}\n{wording.saving(plan.base, plan.total_cost, scale_of(plan.solved.island.fleet))}"
+def saving(plan: Plan) -> str:
+    return wording.saving(plan.base, plan.total_cost, scale_of(plan.solved.island.fleet))
 
 
 def _with_producer(n: pypsa.Network, plan: Plan) -> str:
@@ -69,15 +83,15 @@ def plan_island(n: pypsa.Network, folder: Path, options: Options, slack: float |
     """Returns the folder that holds the files. The options' `progress` and `cancel` serve every step."""
     if slack is not None:
         plans.refuse_unit_commitment(n, "--alternatives")
-    run = Run(n, folder)
+    run = Run(n, folder, options)
     with context_of(n).monitor.watching(options.progress, options.cancel):
-        plan = plans.solved_plan(n, options)
-        run.write(plan)
-        say(with_saving(plan) + _with_producer(n, plan))
+        with run.solved(say) as plan:
+            run.write(plan)
+        say(saving(plan) + _with_producer(n, plan))
         if slack is not None:
             say(f"\n{run.add_ranges(slack)}")
         if replays:
-            say(f"\n{run.add_replay(options.threads)!r}")
+            say(f"\n{run.add_replay()!r}")
     return run.folder
 
 
@@ -87,8 +101,11 @@ def evaluate_sizes(
     """Write the plan with these sizes, and its comparison with the optimum. Returns the folder."""
     files.make_folder(folder)
     plan = evaluate(n, sizes, rest, dict(changes))
-    folder = outputs.write_run(plan.solved.island.n, plan, folder, stale=(outputs.COMPARISON,))
-    say(f"{with_saving(plan)}{_with_producer(plan.solved.island.n, plan)}\n\n{checks_as_text(plan.solved.checks)}\n")
+    say(repr(plan))
+    folder = outputs.write_run(
+        plan.solved.island.n, plan, folder, (outputs.COMPARISON,), may_fork(changes.get("threads"))
+    )
+    say(f"{saving(plan)}{_with_producer(plan.solved.island.n, plan)}\n\n{checks_as_text(plan.solved.checks)}\n")
     try:
         optimum = plans.optimal_plan(n, changes)
     except InfeasibleError as error:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 from scipy.optimize import brentq
 
 from pypsa_hpp import notes
@@ -48,6 +47,8 @@ def _argument_errors(peak_mw: Any, shape: Any, year: Any, seed: Any) -> Iterator
 
 def _noise(shape: Shape, hours: int, seed: int) -> np.ndarray:
     """Spells of days, with spells of hours on top."""
+    from scipy import signal  # slow to import, and only bills need it
+
     random = np.random.default_rng(seed)
 
     def spells(count: int, deviation: float, persistence: float) -> np.ndarray:
