@@ -14,8 +14,7 @@ import numpy as np
 from pypsa_hpp.simulate.swing import as_machines, deepest_fall, deepest_falls
 from pypsa_hpp.simulate.trips import AfterTrip, Trips
 
-# Shares of the allowed fall: where a plane touches, and how deep a sample may fall between the planes.
-AIM = 0.976
+# Of the allowed fall: how deep a sample may fall between the planes.
 DEEPEST = 0.994
 # Slopes are rounded to this share of their band. Ones that are nearly equal, or nearly 0, would trouble a solver.
 SLOPE_STEP = 1 / 128
@@ -41,16 +40,19 @@ def _bearable(machines: np.ndarray, fall: float) -> float:
     return low
 
 
-def tangent(after: AfterTrip, lags: Sequence[float], bands: Sequence[float]) -> np.ndarray:
-    """The MW that are borne for a MWs of inertia, and then for a MW of gain in each band of each of these lags."""
+def tangent(after: AfterTrip, lags: Sequence[float], bands: Sequence[float], aim: float) -> np.ndarray:
+    """The MW that are borne for a MWs of inertia, and then for a MW of gain in each band of each of these lags.
+
+    It touches at `aim`, a share of the allowed fall.
+    """
     machines = as_machines(after.gain / after.inertia, after.headroom / after.inertia, after.lag)
-    borne = _bearable(machines, AIM)
+    borne = _bearable(machines, aim)
     slopes = []
     for lag in lags:
         for band in bands:
             gain = NUDGE * borne
             more = np.c_[machines, as_machines(np.array([gain]), np.array([gain * band]), np.array([lag]))]
-            share = (_bearable(np.ascontiguousarray(more), AIM) - borne) / (gain * band)
+            share = (_bearable(np.ascontiguousarray(more), aim) - borne) / (gain * band)
             slopes.append(band * np.clip(round(share / SLOPE_STEP) * SLOPE_STEP, 0, 1))
     by_lag = dict(zip(lags, np.reshape(slopes, (len(lags), -1)), strict=True))
     of_machines = sum(
@@ -72,13 +74,13 @@ def _random_gains(most_gain: np.ndarray, bands: int) -> np.ndarray:
 
 
 @lru_cache
-def planes(lags: tuple[float, ...], most_gain: tuple[float, ...], bands: tuple[float, ...]) -> np.ndarray:
+def planes(lags: tuple[float, ...], most_gain: tuple[float, ...], bands: tuple[float, ...], aim: float) -> np.ndarray:
     """Each as `tangent` gives it. `most_gain` is, for each lag, the most that is expected for an inertia of 1."""
     if not lags:
         return np.zeros((1, 1))
     band = np.tile(bands, len(lags))
     lag = np.repeat(lags, len(bands))
-    strongest = _bearable(as_machines(np.array(most_gain), np.array(most_gain), np.array(lags)), AIM)
+    strongest = _bearable(as_machines(np.array(most_gain), np.array(most_gain), np.array(lags)), aim)
     # The first is the headroom. The second keeps the loss within what has been sampled.
     found = [np.r_[0, band], np.r_[strongest, 0 * band]]
     gains = _random_gains(np.array(most_gain), len(bands))
@@ -88,6 +90,6 @@ def planes(lags: tuple[float, ...], most_gain: tuple[float, ...], bands: tuple[f
         falls = deepest_falls(trips)[:, 0]
         if falls.max() <= DEEPEST:
             break
-        found.append(tangent(trips.after(int(falls.argmax()), 0), lags, bands))
+        found.append(tangent(trips.after(int(falls.argmax()), 0), lags, bands, aim))
         gains = gains[falls > DEEPEST]
     return np.array(found)

@@ -63,7 +63,7 @@ def test_the_course_passes_the_nadir_and_settles_at_the_droop():
 def test_a_loss_on_the_planes_falls_nearly_as_far_as_allowed(seed):
     random = np.random.default_rng(seed)
     bands = (0.11, 0.23, 0.4, 0.6, 0.8, 1.0)
-    planes = bearable_loss.planes((0.2, 2.0), (200.0, 6.0), bands)
+    planes = bearable_loss.planes((0.2, 2.0), (200.0, 6.0), bands, 0.976)
     size = np.array([random.uniform(0.5, 30), 10])
     headroom = size * random.uniform(0.4, 1, 2)
     gain = size / (50 * np.array([0.02, 0.04]))  # for a fall of 1 Hz

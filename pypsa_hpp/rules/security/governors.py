@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -13,17 +14,24 @@ import xarray as xr
 from linopy import LinearExpression
 
 from pypsa_hpp.island.roles.fleet import Fleet
-from pypsa_hpp.rules.core.model import ScenarioModel, joined, renamed, totals
+from pypsa_hpp.rules.core.model import ScenarioModel, joined, name_index, renamed, totals
 from pypsa_hpp.rules.security import headroom, spinning
+from pypsa_hpp.simulate.trips import AfterTrip
 
 NAME = "governors"
 """Of the rows here. They only define what the machines give, so none is ever broken."""
 
-# The shares of the allowed fall at which a band has used up its headroom. A machine between two is underrated.
-# Online shares are rougher than that, and make the larger model, so they get fewer.
+# Shares of the allowed fall: where the planes touch, and where a band has used up its headroom. A machine between two
+# bands is underrated. Online shares are rougher than that anyway, so they get fewer planes and bands.
+AIM = 0.955
+AIM_OF_WHOLE_UNITS = 0.976
 BANDS = (0.14, 0.3, 0.58)
 BANDS_OF_WHOLE_UNITS = (0.11, 0.23, 0.4, 0.6, 0.8)
 NEAR = 0.12
+# Per second, the most gain that is expected for an island's inertia: of machines that bring none, and as a factor
+# on that of the others, since the largest loss takes inertia from them and no gain.
+MOST_GAIN = 200.0
+MORE_GAIN = 1.5
 # Of the headroom. A loss that takes all of it is on the brink of a collapse.
 KEPT_BACK = 1e-4
 INERTIA = -1
@@ -42,6 +50,17 @@ def _bands(fleet: Fleet) -> tuple[float, ...]:
     usual = BANDS_OF_WHOLE_UNITS if rules.has_whole_units else BANDS
     others = [band for band in usual if all(abs(band / share - 1) > NEAR for share in idle)]
     return tuple(sorted({*idle, *others, 1.0}))
+
+
+@dataclass(frozen=True)
+class Planes:
+    lags: tuple[float, ...]
+    slopes: np.ndarray
+    """By plane, as `bearable_loss.tangent` gives them."""
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.RangeIndex(len(self.slopes), name="plane")
 
 
 class Governors:
@@ -94,11 +113,37 @@ class Governors:
         for is_hosts, names in converted.groupby(converted["plant"] == "").groups.items():
             yield names, s.rating(names) if is_hosts else spinning.rating_of_dischargers(s, names)
 
-    def places(self, machines: pd.Index, lags: list[float]) -> pd.Series:
-        """For each part of these machines, its place in a plane."""
-        parts = self.parts[self.parts["machine"].isin(machines)]
-        of_gains = 1 + np.searchsorted(lags, parts["lag"]) * len(self.bands) + parts["band"]
-        return of_gains.where(parts["band"] != INERTIA, 0).astype(int)
+    def planes(self, machines: pd.Index, deep_trips: list[AfterTrip]) -> Planes:
+        """For an island of these machines, with one more for each of those trips."""
+        from pypsa_hpp.simulate import bearable_loss
+
+        responding = self.responding.filter(machines, axis=0)
+        of_own_inertia = MORE_GAIN / (2 * responding["inertia"] * responding["droop"])
+        most_gain = of_own_inertia.where(responding["spins"], MOST_GAIN).clip(upper=MOST_GAIN)
+        by_lag = most_gain.groupby(responding["response_time"]).max()
+        lags = tuple(by_lag.index)
+        aim = AIM_OF_WHOLE_UNITS if self.s.rules.has_whole_units else AIM
+        usual = bearable_loss.planes(lags, tuple(by_lag), self.bands, aim)
+        own = [
+            bearable_loss.tangent(trip, lags, self.bands, aim) for trip in deep_trips if np.isin(trip.lag, lags).all()
+        ]
+        return Planes(lags, np.vstack([usual, *own]))
+
+    def parts_of(self, machines: pd.Index) -> pd.DataFrame:
+        return self.parts[self.parts["machine"].isin(machines)]
+
+    def borne(self, machines: pd.Index, planes: Planes, label: str) -> LinearExpression | None:
+        """MW on each plane, before any of these machines trips. Sums of their own keep the rows short."""
+        parts = self.parts_of(machines)
+        if parts.empty:
+            return None
+        of_gains = 1 + np.searchsorted(planes.lags, parts["lag"]) * len(self.bands) + parts["band"]
+        place = of_gains.where(parts["band"] != INERTIA, 0).astype(int)
+        names = pd.Index(place.astype(str).unique())
+        sums = self.s.own_variable(f"hpp_governors_{label}", names)
+        given = self.given.sel(name=name_index(parts.index))
+        self.s.add(NAME, sums - totals(given, place.astype(str), names) == 0, f"sums_{label}")
+        return (sums * xr.DataArray(planes.slopes[:, place.unique()], [planes.index, name_index(names)])).sum("name")
 
     @cached_property
     def given(self) -> LinearExpression:

@@ -8,6 +8,7 @@ is kept with the network, and adds its own plane.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,18 +21,17 @@ from pypsa_hpp.island import state
 from pypsa_hpp.island.roles.fleet import Fleet
 from pypsa_hpp.island.roles.machines import Trip, without_response_time
 from pypsa_hpp.island.settings import Positive, RuleSettings, measured
-from pypsa_hpp.rules.core.model import ScenarioModel, name_index, totals
+from pypsa_hpp.rules.core.model import ScenarioModel, name_index
 from pypsa_hpp.rules.core.rule import RESERVE_BREACH, Infeasibility, Rule
-from pypsa_hpp.rules.security import governors, largest_loss, trips
+from pypsa_hpp.rules.security import governors, largest_loss
+from pypsa_hpp.rules.security.worst_trip import WorstTrip
 from pypsa_hpp.simulate.trips import AfterTrip
 
 NAME = "min_frequency"
 ENTRY = "deep_trips"
 """In the stored state: a list, each with the fields of an `AfterTrip`, for an allowed fall of 1."""
-# Per second, the most gain that is expected for an island's inertia: of machines that bring none, and as a factor
-# on that of the others, since the largest loss takes inertia from them and no gain.
-MOST_GAIN = 200.0
-MORE_GAIN = 1.5
+# With more kinds of whole machine on an island, all that have inertia share their rows.
+MOST_KINDS = 6
 
 
 class MinFrequency(RuleSettings):
@@ -69,20 +69,6 @@ def errors(fleet: Fleet) -> Iterator[str]:
     yield from without_response_time(fleet.machines)
 
 
-def _planes(s: ScenarioModel, responding: pd.DataFrame, bands: tuple[float, ...]) -> tuple[list[float], np.ndarray]:
-    """The lags that the planes are of, and the planes."""
-    from pypsa_hpp.simulate import bearable_loss
-
-    of_own_inertia = MORE_GAIN / (2 * responding["inertia"] * responding["droop"])
-    most_gain = of_own_inertia.where(responding["spins"], MOST_GAIN).clip(upper=MOST_GAIN)
-    by_lag = most_gain.groupby(responding["response_time"]).max()
-    lags = by_lag.index.tolist()
-    stored = state.read(s.view.n, ENTRY) or []
-    deep = [AfterTrip(loss, inertia, *np.array(machines)) for loss, inertia, *machines in stored]
-    own = [bearable_loss.tangent(after, lags, bands) for after in deep if np.isin(after.lag, lags).all()]
-    return lags, np.vstack([bearable_loss.planes(tuple(lags), tuple(by_lag), bands), *own])
-
-
 def _largest_genset(fleet: Fleet) -> pd.Series:
     """By island, the MW of the largest loss with the reserve that it held. Whole units have only their own trips."""
     return largest_loss.loss(fleet) / fleet.rules.usable * (not fleet.rules.has_whole_units)
@@ -98,48 +84,46 @@ def _is_within(fleet: Fleet, trip: Trip, largest: float) -> bool:
     return bool(max(power - largest, energy - largest * fleet.inertia_of_lost_genset) <= 1e-9 * largest)
 
 
+def _groups(fleet: Fleet, island: str, largest: float) -> list[list[Trip]]:
+    """The trips that share their rows. The first group is that of the renewable_loss and of the largest loss."""
+    trips = [trip for trip in fleet.trips if trip.island == island and not _is_within(fleet, trip, largest)]
+    if not fleet.rules.has_whole_units:
+        return [trips]
+    kinds: dict[str, list[Trip]] = {}
+    without_inertia = []
+    for trip in trips:
+        data = fleet.machines.loc[trip.units]
+        if not data["inertia"].any():
+            without_inertia.append(trip)
+            continue
+        size = trip.module or fleet.units.table["p_nom"][trip.units].sum()
+        kinds.setdefault(repr([size, *data[["inertia", "droop", "response_time"]].to_numpy()]), []).append(trip)
+    groups = list(kinds.values())
+    return [without_inertia, *(groups if len(groups) <= MOST_KINDS else [list(chain(*groups))])]
+
+
 def _constrain_island(
     s: ScenarioModel, machines: governors.Governors, island: str, largest: float, missing: LinearExpression
 ) -> None:
     fleet = s.fleet
-    number = fleet.live_islands.index(island)
+    label = str(fleet.live_islands.index(island))
     names = fleet.machines.index[fleet.machines["bus"].map(fleet.islands) == island]
-    lags, planes = _planes(s, machines.responding.filter(names, axis=0), machines.bands)
-    plane = pd.RangeIndex(len(planes), name="plane")
-    of_inertia = xr.DataArray(planes[:, 0], [plane])
-    each = xr.ones_like(of_inertia)
-
-    def on_planes(amounts: LinearExpression, places: pd.Series) -> LinearExpression:
-        return (amounts * xr.DataArray(planes[:, places], [plane, name_index(places.index)])).sum("name")
-
-    borne = missing * each
-    places = machines.places(names, lags)
-    if len(places):
-        # Sums of their own keep the rows short.
-        columns = pd.Series(places.unique(), places.astype(str).unique())
-        sums = s.own_variable(f"hpp_governors_{number}", columns.index)
-        parts = machines.given.sel(name=name_index(places.index))
-        s.add(governors.NAME, sums - totals(parts, places.astype(str), columns.index) == 0, f"sums_{number}")
-        borne = borne + on_planes(sums, columns)
-
-    def of_unit(trip: Trip, output: LinearExpression) -> LinearExpression:
-        own = machines.places(trip.units, lags)
-        if own.empty:
-            return output * each
-        return output * each + on_planes(machines.given.sel(name=name_index(own.index)), own)
-
-    if largest:
-        inertia = machines.per_mws * fleet.inertia_of_lost_genset * largest
-        s.add(governors.NAME, borne >= largest + of_inertia * inertia, f"largest_{number}")
-    direct = fleet.direct[fleet.island_of(fleet.direct) == island]
-    if len(direct) and s.rules.renewable_loss:
-        dropping = s.output(direct).sum("name") * s.rules.renewable_loss
-        s.add(governors.NAME, borne - dropping * each >= 0, f"renewables_{number}")
-    for place, trip in enumerate(fleet.trips):
-        if trip.island == island and not _is_within(fleet, trip, largest):
-            inertia = machines.per_mws * fleet.energy_of_module(trip)
-            by_module = trips.by_snapshot(s, trip.one_machine) + of_inertia * inertia
-            trips.cover_one(s, governors.NAME, place, trip, borne, of_unit, by_module)
+    stored = state.read(s.view.n, ENTRY) or []
+    planes = machines.planes(names, [AfterTrip(loss, inertia, *np.array(left)) for loss, inertia, *left in stored])
+    borne = missing * xr.DataArray(np.ones(len(planes.index)), [planes.index])
+    of_machines = machines.borne(names, planes, label)
+    if of_machines is not None:
+        borne = borne + of_machines
+    direct = fleet.direct[(fleet.island_of(fleet.direct) == island) & (s.rules.renewable_loss > 0)]
+    for number, group in enumerate(_groups(fleet, island, largest)):
+        if not (group or largest or len(direct)):
+            continue
+        worst = WorstTrip(machines, planes, group, f"{label}_{number}")
+        if number == 0 and largest:
+            worst.cover_machine(largest, largest * fleet.inertia_of_lost_genset)
+        if number == 0 and len(direct):
+            worst.cover_power(s.output(direct).sum("name") * s.rules.renewable_loss)
+        s.add(governors.NAME, borne - worst.taken >= 0, f"planes_{label}_{number}")
 
 
 def constrain(s: ScenarioModel) -> None:
