@@ -42,7 +42,6 @@ def run(
         say(f"\n{n.name}: {len(n.snapshots):,} snapshots\n")
         with run.solved(say) as plan:
             plans[case] = plan
-            del n.model
             with (
                 files.Staging(out / "figures") as scratch,
                 side_jobs.beside(partial(pictures.draw, case, plan, scratch), run.may_fork) as wait_for_pictures,

@@ -47,6 +47,7 @@ class Run:
         """The plan is said as soon as it is verified. The block must ask for its base case, as `write` does."""
         with plans.solved_beside_base(self.n, self.options, self.may_fork) as plan:
             say(repr(plan))
+            del self.n.model  # the base case and the files need that memory
             yield plan
 
     def write(self, plan: Plan, stale: tuple[str, ...] = ()) -> None:

@@ -29,6 +29,9 @@ PRECISION: dict[str, Any] = {"dual_feasibility_tolerance": 1e-9, "small_matrix_v
 # Presolve would substitute the totals away. With few whole numbers and dense cuts, heuristics cost more than they save.
 MILP = {"mip_rel_gap": 0.0, "presolve": "off", "mip_heuristic_effort": 0.0, "mip_allow_cut_separation_at_nodes": False}
 MILP |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+# The largest factor that a cut keeps in the MILP. HiGHS would drop the block's own 1 if it were scaled much further.
+STEEPEST_CUT = 16
+MOST_FLATTENING = 2**20
 # The boxes around zero, smallest first, in which a first point is sought.
 START_BOXES = QUANTITY * np.array([1, 30, 1e3, 1e5, np.inf])
 
@@ -76,6 +79,17 @@ def nearest(p: Problem, guess: np.ndarray) -> np.ndarray | None:
         return None
     move = highs.values(h.getSolution().col_value)
     return guess + move[:count] - move[count:]
+
+
+def flattened(cuts: sp.csr_array, least: np.ndarray) -> tuple[sp.csr_array, np.ndarray]:
+    """The same cuts, with the steep ones scaled down by powers of two.
+
+    HiGHS's search holds every row to one absolute tolerance. It takes a node for infeasible where rounding breaks a
+    steep cut, and then proves a bound that is false.
+    """
+    steepness = abs(cuts).max(axis=1).toarray() / STEEPEST_CUT
+    factor = np.exp2(-np.ceil(np.log2(np.clip(steepness, 1, MOST_FLATTENING))))
+    return sp.csr_array(sp.diags_array(factor) @ cuts), factor * least
 
 
 class Master:
@@ -248,7 +262,8 @@ class Master:
             x = highs.values(h.getSolution().col_value) if highs.has_point(h) else np.zeros(len(p.cost))
             return Solution(x, np.zeros(0), h.getInfo().mip_dual_bound, status == highs.Status.kOptimal)
 
-        problem_with_cuts = self._frame.with_rows(self._rows, self._least, self._least + np.inf)
+        cuts, least = flattened(self._rows, self._least)
+        problem_with_cuts = self._frame.with_rows(cuts, least, least + np.inf)
         optimum = milp.without_leaks(problem_with_cuts.with_totals(totals), solved)
         self.integer_bound = max(self.integer_bound, optimum.integer_bound * COST_UNIT + self.problem.offset)
         if not optimum.finished:
