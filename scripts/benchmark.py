@@ -6,6 +6,7 @@ python scripts/benchmark.py [SECTION ...] [--reference FOLDER] [--limit SECONDS]
 import logging
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -23,6 +24,7 @@ import benchmark_islands as islands
 import click
 import pandas as pd
 import pypsa
+from benchmark_devices import COLD, devices
 
 import pypsa_hpp
 from pypsa_hpp import rhodes
@@ -32,6 +34,13 @@ from pypsa_hpp.rhodes.cases import hourly_series
 from pypsa_hpp.studies import axes
 
 GAP = 1e-5
+TIMED_COMMAND = """
+import time, pypsa
+start = time.perf_counter()
+from pypsa_hpp.cli import main
+main(standalone_mode=False)
+print(time.perf_counter() - start)
+"""
 SECURITY = {"largest_loss": True, "max_rocof": 2, "line_outages": True}
 # Changes to scenario 1, as a sweep's axes would make them.
 VARIANTS: dict[str, axes.Point] = {
@@ -127,6 +136,23 @@ def sites(name: str, reference: Path, limit: float, seed: int) -> None:
         axes.apply(n, change)
         print(f"    {cold / solved(f'  again, with {question}', n)[1]:.1f} times faster than cold", flush=True)
     print(f"  peak memory after them all {peak_memory():.2f} GB")
+
+
+def command(name: str, reference: Path, *_: object) -> None:
+    """To its last file, in a process that has imported PyPSA and nothing of ours. The first run may compile."""
+    study = reference.parent / "studies" / name / "study.yaml"
+    if name != "rhodes" and not study.exists():
+        print(f"{name}: skipped, since {study} is absent")
+        return
+    build = one_build(rhodes.network() if name == "rhodes" else pypsa_hpp.load_study(study))
+    arguments = ["rhodes"] if name == "rhodes" else ["run", str(study)]
+    runs = []
+    for _run in range(3):
+        with tempfile.TemporaryDirectory() as out:
+            line = [sys.executable, "-c", TIMED_COMMAND, *arguments, "--out", out]
+            runs.append(float(subprocess.run(line, check=True, capture_output=True, text=True).stdout.split()[-1]))
+    seconds = statistics.median(runs)
+    print(f"The command for {name}: {seconds:.1f} s, or {seconds / build:.1f} builds of {build:.2f} s")
 
 
 def tight(*_: object) -> None:
@@ -374,6 +400,12 @@ def periods(name: str, *_: object) -> None:
     print(plan.stages.groupby(["technology", "part"]).sum().round(), plan.periods.round(3).to_string(), sep="\n")
 
 
+def many_periods(*_: object) -> None:
+    """A day of a tiny island with a lump cost, in 20 periods and in 2."""
+    seconds = [solved(f"{count} periods", islands.tiny_in_periods(count))[1] for count in (2, 2, 20)]
+    print(f"  {seconds[2] / seconds[1]:.1f} times as long")
+
+
 def bid(name: str, reference: Path, *_: object) -> None:
     n = pypsa_hpp.load_study(reference.parent / "studies" / name)
     solve = solved(name, n)[1]
@@ -401,6 +433,8 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "years": [(year, name) for name in ("rhodes_grid_year", "scenario_2", "scenario_3", "ouessant_year")],
     "like": [(sites, "scenario_1")],
     "unlike": [(sites, f"unlike {name}") for name in ("scenario_1", "rhodes_grid_year")],
+    "command": [(command, name) for name in ("rhodes", "motu")],
+    "devices": [(devices, f"{kind} {seed}") for seed in (1, 2) for kind in COLD],
     "tight": [(tight, "")],
     "no-plan": [(no_plan, "")],
     "many-sites": [(many_sites, "")],
@@ -422,6 +456,7 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "reliability": [(sampler, "rts79"), (standard, list(GENSETS)[2])],
     "weather": [(weather, "")],
     "periods": [(periods, name) for name in PATHS],
+    "many-periods": [(many_periods, "")],
     "bid": [(bid, "bid.yaml")],
     "resource-plan": [(resource_plan, "resource_plan.yaml")],
 }

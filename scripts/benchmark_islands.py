@@ -144,3 +144,15 @@ def lole_by_gen_adequacy(years: int) -> float:
     system = gen_adequacy.ieee_rts()
     random = np.random.default_rng(0)
     return float(np.mean([(system.generation_trace(rng=random) < system.load_profile).sum() for _ in range(years)]))
+
+
+def tiny_in_periods(count: int) -> pypsa.Network:
+    """One day, one genset and one plant with a lump cost, over twenty years."""
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2027-01-01", periods=24, freq="h"))
+    n.add("Bus", "Town")
+    n.add("Load", "town", bus="Town", p_set=1.0)
+    n.add("Generator", "genset", bus="Town", carrier="diesel", p_nom=2, marginal_cost=300, efficiency=0.38)
+    sun = pd.Series(np.sin(np.pi * (np.arange(24) - 6) / 12).clip(min=0), n.snapshots)
+    n.hpp.add_plant("Field", "Town", solar=sun, storage=["battery"], lump_cost=2e5)
+    return n.hpp.over_years(list(range(2027, 2047, 20 // count)), 2046, load_growth=0.02)
