@@ -10,7 +10,7 @@ from pypsa_hpp import notes
 from pypsa_hpp.errors import NoneFound, SolverError, raise_errors
 from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.planning import cached_model, nadirs, standard
+from pypsa_hpp.planning import cached_model, memory, nadirs, standard
 from pypsa_hpp.planning.checks import check, check_plan
 from pypsa_hpp.planning.context import LastSolve, call_on
 from pypsa_hpp.planning.methods import MethodResult, Methods
@@ -138,6 +138,7 @@ def solve_network(
         costs_of_solves = []
         while True:
             with stopwatch("building"):
+                memory.make_room_for(island)
                 planning = model_for(island, options, own_rows)
                 model_digest = cached_model.digest(planning.model) if is_custom else None
             task.say("Solving")

@@ -8,7 +8,7 @@ from typing import Any
 import pypsa
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.planning import base_case
+from pypsa_hpp.planning import base_case, memory
 from pypsa_hpp.planning.context import call_on, context_of
 from pypsa_hpp.planning.known_options import KnownOptions, known_options
 from pypsa_hpp.planning.optimize import solve_network
@@ -22,8 +22,6 @@ from pypsa_hpp.rules.stored import read_island
 from pypsa_hpp.side_jobs import beside
 
 FINISHED = ("optimal", "best found")
-# A longer horizon is solved before its base case, since two such models may not fit in memory.
-MOST_SNAPSHOTS_BESIDE = 10_000
 # These options change how a solve runs, and not its optimum.
 HARMLESS = ("progress", "cancel", "threads", "time_limit")
 
@@ -48,8 +46,7 @@ def solved_plan(n: pypsa.Network, options: Options) -> Plan:
 def solved_beside_base(n: pypsa.Network, options: Options, may_fork: bool) -> Iterator[Plan]:
     """The plan, whose base case has been under way since the start. It must be asked for within the block."""
     island = read_island(n)
-    is_small = sum(len(fleet.view.snapshots) for fleet in island.fleets) <= MOST_SNAPSHOTS_BESIDE
-    if not (may_fork and is_small) or base_settings.is_the_plan(island):
+    if not may_fork or memory.is_large(island) or base_settings.is_the_plan(island):
         yield solved_plan(n, options)
         return
     known = KnownOptions(options.remembered(), lacks_function=False, lacks_losses=False, last_solve=None)
