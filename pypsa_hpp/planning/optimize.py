@@ -138,7 +138,7 @@ def solve_network(
         costs_of_solves = []
         while True:
             with stopwatch("building"):
-                memory.make_room_for(island)
+                memory.make_room_for(n)
                 planning = model_for(island, options, own_rows)
                 model_digest = cached_model.digest(planning.model) if is_custom else None
             task.say("Solving")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import pypsa
@@ -13,7 +12,6 @@ from pypsa_hpp.planning.context import call_on, context_of
 from pypsa_hpp.planning.known_options import KnownOptions, known_options
 from pypsa_hpp.planning.optimize import solve_network
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.progress import Monitor
 from pypsa_hpp.results import base_settings, record, solved
 from pypsa_hpp.results.plan import Plan, is_its_own_base
 from pypsa_hpp.results.record import BaseCase
@@ -45,12 +43,12 @@ def solved_plan(n: pypsa.Network, options: Options) -> Plan:
 @contextmanager
 def solved_beside_base(n: pypsa.Network, options: Options, may_fork: bool) -> Iterator[Plan]:
     """The plan, whose base case has been under way since the start. It must be asked for within the block."""
-    island = read_island(n)
-    if not may_fork or memory.is_large(island) or base_settings.is_the_plan(island):
-        yield solved_plan(n, options)
-        return
     known = KnownOptions(options.remembered(), lacks_function=False, lacks_losses=False, last_solve=None)
-    with beside(partial(base_case.solve, n, known, Monitor()), may_fork) as wait_for_base:
+
+    def solve_base() -> BaseCase:
+        return {} if base_settings.is_the_plan(read_island(n)) else base_case.solve(n, known, context_of(n).monitor)
+
+    with beside(solve_base, may_fork and not memory.is_large(n)) as wait_for_base:
         yield Plan(n, lambda _: wait_for_base(), just_solved=solve_network(n, options))
 
 

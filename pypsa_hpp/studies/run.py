@@ -1,7 +1,7 @@
 """A whole run: solve, ranges, replay and files. Each step leaves a complete folder, in case a later one fails."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,12 @@ def may_fork(threads: int | None) -> bool:
     return (threads or cores()) > 1
 
 
+def _say_early(say: Say, plan: Plan) -> None:
+    """A console that fails must not cost the files. It fails again once they are written."""
+    with suppress(OSError):
+        say(repr(plan))
+
+
 class Run:
     """One network's results in one folder. `folder` changes if a file in it turns out to be locked."""
 
@@ -46,7 +52,7 @@ class Run:
     def solved(self, say: Say) -> Iterator[Plan]:
         """The plan is said as soon as it is verified. The block must ask for its base case, as `write` does."""
         with plans.solved_beside_base(self.n, self.options, self.may_fork) as plan:
-            say(repr(plan))
+            _say_early(say, plan)
             del self.n.model  # the base case and the files need that memory
             yield plan
 
@@ -102,7 +108,7 @@ def evaluate_sizes(
     """Write the plan with these sizes, and its comparison with the optimum. Returns the folder."""
     files.make_folder(folder)
     plan = evaluate(n, sizes, rest, dict(changes))
-    say(repr(plan))
+    _say_early(say, plan)
     folder = outputs.write_run(
         plan.solved.island.n, plan, folder, (outputs.COMPARISON,), may_fork(changes.get("threads"))
     )
