@@ -14,7 +14,6 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from functools import partial
 from importlib.util import find_spec
 from multiprocessing import get_context
 from pathlib import Path
@@ -367,18 +366,6 @@ def sweep(*_: object) -> None:
     print(f"  the sweep takes {seconds / cold:.2f} of the cold runs' {cold:.0f} s")
 
 
-def resumed(name: str, reference: Path, limit: float, seed: int) -> None:
-    """One more case of a sweep: beside a saved neighbour, and in an empty folder."""
-    n = islands.with_own_weather(rhodes.network(), seed) if name == "unlike" else rhodes.network()
-    sweep_into = partial(pypsa_hpp.sweep, n, progress=False)
-    with tempfile.TemporaryDirectory() as begun, tempfile.TemporaryDirectory() as empty:
-        sweep_into({"direct_penetration": [0.3]}, begun)
-        both, warm = timed(sweep_into, {"direct_penetration": [0.3, 0.32]}, begun)
-        alone, cold = timed(sweep_into, {"direct_penetration": [0.32]}, empty)
-    agree(both["total_cost"].iloc[-1], alone["total_cost"].item())
-    print(f"One more case, {name} sites: {warm:.1f} s beside a saved neighbour, and {cold:.1f} s without")
-
-
 def weather(*_: object) -> None:
     one = fresh(plain_year)
     n = rhodes.network()
@@ -450,7 +437,6 @@ SECTIONS: dict[str, list[tuple[Callable, str]]] = {
     "frequency": [(frequency, "")],
     "replay": [(replay, "")],
     "sweep": [(sweep, "")],
-    "resumed": [(resumed, name) for name in ("like", "unlike")],
     "gensets": [(gensets, name) for name in GENSETS],
     "controllers": [(one_year, ""), *((controllers, name) for name in list(GENSETS)[:2])],
     "reliability": [(sampler, "rts79"), (standard, list(GENSETS)[2])],

@@ -12,7 +12,7 @@ import pypsa
 
 from pypsa_hpp import rhodes
 from pypsa_hpp.planning.cached_model import CachedModel
-from pypsa_hpp.planning.context import SolverCache, context_of
+from pypsa_hpp.planning.context import SolverCache
 from pypsa_hpp.rhodes import reconstruct
 from pypsa_hpp.side_jobs import beside
 from pypsa_hpp.solve.benders import algorithm, shortlist
@@ -76,14 +76,9 @@ def devices(job: str, *_: object) -> None:
         _show(device, cold, _apart(n, OFF[device]))
     if kind == "tight":
         return
-    neighbour = n.copy()
-    capacities = n.hpp.optimize(progress=False).capacities
-    for network in (n, neighbour):
-        network.hpp.set_rules(direct_penetration=0.31)
+    n.hpp.optimize(progress=False)
+    n.hpp.set_rules(direct_penetration=0.31)
     again = _apart(n)
     print(f"  a changed cap: {cold[0] / again[0]:.1f} times faster than cold")
     for device in AGAIN:
         _show(device, again, _apart(n, OFF[device]))
-    without_start = _apart(neighbour)
-    context_of(neighbour).warm_start = capacities
-    _show("a sweep's saved start", _apart(neighbour), without_start)

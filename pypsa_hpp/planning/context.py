@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import linopy
 import numpy as np
-import pandas as pd
 import pypsa
 
 from pypsa_hpp.island import pypsa_private, state
@@ -70,8 +69,7 @@ class SolveContext:
     def __init__(self) -> None:
         self.monitor = Monitor()
         self.last_solve: LastSolve | None = None
-        self.warm_start: WarmStart | pd.Series | None = None
-        """A Series is a plan's `capacities`, where no more of it is left."""
+        self.warm_start: WarmStart | None = None
         # By the model that they belong to, so that `del n.model` frees them too.
         self.caches: WeakKeyDictionary[linopy.Model, ModelCache] = WeakKeyDictionary()
 

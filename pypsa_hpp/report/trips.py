@@ -112,7 +112,9 @@ def lead(plan: Plan, tripped: Tripped) -> str:
     if not worst["lost"]:
         return "No machine that could trip ever gives power."
     lost = "wind and sun drop by" if worst["lost"] == RENEWABLE_LOSS else f"{worst['lost']} trips with"
-    event = f"At worst, when {lost} {scale.size(worst['loss'])}{fleet.view.when()},"
+    is_assumed = any("(assumed)" in cell for row in _machines(fleet) for cell in row[1:])
+    data = " and on data that are partly assumed" if is_assumed else ""
+    event = f"At worst{data}, when {lost} {scale.size(worst['loss'])}{fleet.view.when()},"
     limit = f", against a limit of {fleet.rules.min_frequency:g}" if fleet.rules.min_frequency else ""
     if worst["nadir"]:
         result = f"{event} the frequency falls to {worst['nadir']:.2f} Hz{limit}."

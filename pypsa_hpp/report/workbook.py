@@ -21,6 +21,8 @@ from pypsa_hpp.rules.stored import described
 MOST_ROWS = 1_048_575
 MOST_COLUMNS = 16_384
 MOST_WIDTH = 60
+# From this size on, a number is shown without decimals.
+LARGE = 1e4
 NOT_KNOWN = "not known"
 # {} is the currency.
 UNITS = {
@@ -107,7 +109,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, formats: dict[str
     if isinstance(value, bool | np.bool_):
         sheet.write_boolean(row, column, bool(value))
     elif isinstance(value, Real) and np.isfinite(float(value)):
-        sheet.write_number(row, column, value, formats["large"] if abs(float(value)) >= 1e4 else None)
+        sheet.write_number(row, column, value, formats["large"] if abs(float(value)) >= LARGE else None)
     elif isinstance(value, datetime) and value is not pd.NaT:
         sheet.write_datetime(row, column, value.replace(tzinfo=None), formats["time"])
     elif not pd.isna(value):
@@ -156,6 +158,11 @@ def _write_sheets(book: Any, tables: Mapping[str, pd.DataFrame]) -> None:
             widest = max(len(str(title)), *(12 if isinstance(cell, Real) else len(str(cell)) for cell in cells))
             sheet.set_column(column, column, min(widest + 2, MOST_WIDTH))
             sheet.write_string(0, column, str(title), formats["title"])
-        for row, cells in enumerate(table.itertuples(index=False), 1):
+        # Most cells are the dispatch's, and need no look at their type.
+        is_plain = [cells.dtype == float and (cells.abs() < LARGE).all() for _, cells in table.items()]
+        for row, cells in enumerate(table.itertuples(index=False, name=None), 1):
             for column, value in enumerate(cells):
-                _write_cell(sheet, row, column, value, formats)
+                if is_plain[column]:
+                    sheet.write_number(row, column, value)
+                else:
+                    _write_cell(sheet, row, column, value, formats)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import uuid4
 
-import pandas as pd
 import pypsa
 
 from pypsa_hpp import notes
@@ -54,11 +53,6 @@ def _result(plan: Plan) -> dict[str, Any]:
     if len(of_host):
         row["candidates"] = of_host.to_dict()
     return row | {"capacities": [[*key, size] for key, size in plan.capacities.items()]}
-
-
-def start_from(result: dict[str, Any]) -> bytes:
-    """What a neighbour can start from, where only the case's saved result is left."""
-    return pickle.dumps(pd.Series({tuple(key): size for *key, size in result["capacities"]}, dtype=float))
 
 
 Outcome = tuple[dict[str, Any], bytes | None]

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -64,18 +63,11 @@ def _next(
     return min(pairs)[-2:]
 
 
-def _saved_start(point: Point, saved: list[tuple[Point, dict]], axes: Mapping[str, list]) -> bytes | None:
-    """From the nearest plan of an earlier run."""
-    plans = [(_distance(point, near, axes), result) for near, result in saved if result.get("capacities")]
-    return case.start_from(min(plans, key=itemgetter(0))[1]) if plans else None
-
-
 def _run(
     client: Any,
     job: case.Job,
     axes: Mapping[str, list],
     todo: dict[int, Point],
-    saved: list[tuple[Point, dict]],
     done: Callable[[int, dict], None],
 ) -> None:
     """Hand Dask a case whenever one finishes, so that each can start from its nearest solved neighbour."""
@@ -93,7 +85,7 @@ def _run(
                     start: bytes | None = starts[neighbour]
                 else:
                     number = list(todo)[-1 if running else 0]
-                    start = _saved_start(points[number], saved, axes)
+                    start = None
                 future = cluster.submit(client, case.run, job, number, todo.pop(number), start)
                 running[future] = number
                 finished.add(future)
@@ -193,7 +185,6 @@ def sweep(
         )
     todo = {number: point for number, point in enumerate(points) if results[number] is None}
     if todo:
-        saved = [(point, result) for point, result in zip(points, results, strict=True) if result is not None]
         workers = min(cores(), len(todo))
         options = options if client is not None else replace(options, threads=cores() // workers)
         monitor = Monitor()
@@ -210,7 +201,7 @@ def sweep(
             cluster.connected(client, workers) as connection,
         ):
             cluster.check_workers(connection)
-            _run(connection, case.Job.of(n, options), values, todo, saved, done)
+            _run(connection, case.Job.of(n, options), values, todo, done)
     table = _table(points, [result for result in results if result is not None])
     currency = finance_of(n).currency.lower()
     table = table.rename(columns=lambda name: name.replace("marginal_eur_", f"marginal_{currency}_"))

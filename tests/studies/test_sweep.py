@@ -3,7 +3,6 @@
 import importlib
 import json
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -12,7 +11,6 @@ import time
 from contextlib import suppress
 
 import distributed
-import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -21,12 +19,8 @@ from pytest import approx
 
 import pypsa_hpp
 from pypsa_hpp.planning import model
-from pypsa_hpp.planning.model import build
 from pypsa_hpp.planning.options import Options
-from pypsa_hpp.rules.stored import read_island
-from pypsa_hpp.solve.pools import stages
 from pypsa_hpp.studies import axes, case, cluster, plots
-from pypsa_hpp.studies.sweep import _saved_start
 
 
 @pytest.fixture(scope="module")
@@ -68,32 +62,6 @@ def test_cases_that_share_a_model_leave_no_trace_in_it():
         point = {"direct_penetration": cap, "thermal_cost_scale": fuel, "value_of_lost_load": lost_load}
         result = run(point)
         assert result["total_cost"] == approx(cost(cap, fuel if lost_load is None else lost_load / 200))
-
-
-@pytest.mark.slow
-def test_a_saved_case_gives_its_neighbour_the_sizes_to_start_from(monkeypatch):
-    n, guesses, real = random_island(2, snapshots=12), [], stages.solve
-    monkeypatch.setattr(stages, "solve", lambda p, *others: guesses.append(p.guess) or real(p, *others))
-    run = worker(n, "blocks")
-    saved = json.loads(json.dumps(run({"autonomy_hours": 1})))
-    result = run({"autonomy_hours": 2}, case.start_from(saved))
-    n.hpp.set_rules(autonomy_hours=1)
-    n.hpp.optimize("blocks")
-    planning = build(read_island(n))
-    sizes = planning.sizes.added()["column"]
-    assert np.isnan(guesses[0]).all()
-    assert guesses[1][sizes] == approx(planning.stored_plan()[sizes])
-    assert guesses[1][sizes].sum() > 1
-    n.hpp.set_rules(autonomy_hours=2)
-    assert result["total_cost"] == approx(n.hpp.optimize("whole").total_cost, rel=1e-5)
-
-
-def test_a_rerun_starts_from_the_nearest_saved_case_that_has_a_plan():
-    values = {"load_scale": [1, 2, 3, 4]}
-    plans = [({"load_scale": size}, {"capacities": [["P", "wind", "direct", size]]}) for size in (1, 2)]
-    saved = [*plans, ({"load_scale": 3}, case.failed("infeasible", "no plan"))]
-    assert pickle.loads(_saved_start({"load_scale": 4}, saved, values)).to_dict() == {("P", "wind", "direct"): 2}
-    assert _saved_start({"load_scale": 4}, saved[2:], values) is None
 
 
 @pytest.mark.slow
