@@ -11,7 +11,6 @@ import signal
 import sys
 import threading
 import traceback
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -63,8 +62,7 @@ def beside(job: Callable[[], Result], may_fork: bool) -> Iterator[Callable[[], R
     context = multiprocessing.get_context("fork")
     from_child, to_parent = context.Pipe(duplex=False)
     child = context.Process(target=_in_child, args=(job, to_parent), daemon=True)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of the libraries' idle threads
-        child.start()
+    child.start()
     to_parent.close()
 
     @cache

@@ -17,6 +17,10 @@ def site_parts(view: View) -> pd.DataFrame:
 
     Each of those is a site, under its name in `plant`.
     """
+    return view.derived(_site_parts)
+
+
+def _site_parts(view: View) -> pd.DataFrame:
     tables = [terms.sized_parts(view)]
     for component in OF_HOST:
         static = view.static(component)
@@ -59,7 +63,7 @@ def has_any(view: View) -> bool:
 
 def lump_costs(view: View) -> pd.DataFrame:
     """By plant or cable. One `is_sure` if something must be built there at once, and `is_open` if the solve decides."""
-    first, *later = map(_of_year, view.all_periods if has_any(view) else [view])
+    first, *later = (period.derived(_of_year) for period in (view.all_periods if has_any(view) else [view]))
     sites = pd.concat([first, *(table.assign(is_sure=False) for table in later)])
     may_be_built = sites["is_open"].groupby(level=0).transform("any")
     return sites.assign(is_open=may_be_built & ~sites["is_sure"])[~sites.index.duplicated()]
@@ -70,11 +74,17 @@ def paid_share(view: View, opened: int, site: pd.Series) -> float:
     return view.share_within_life(opened, site["lifetime"], site["discount_rate"])
 
 
+def _built_parts(view: View) -> pd.DataFrame:
+    parts = site_parts(view)
+    sizes = {component: view.size(component) for component in parts["component"].unique()}
+    is_built = [sizes[component][name] > 0 for component, name in zip(parts["component"], parts["name"], strict=True)]
+    return parts[np.array(is_built, dtype=bool)]
+
+
 def openings(view: View) -> dict[str, int]:
     """By the results, the first year in which anything stands at each plant."""
     first_years: dict[str, int] = {}
     for period in view.all_periods:
-        for component, parts in site_parts(period).groupby("component"):
-            for plant in parts["plant"][period.size(component)[parts["name"]].to_numpy() > 0]:
-                first_years.setdefault(plant, period.calendar_years[0])
+        for plant in period.derived(_built_parts)["plant"]:
+            first_years.setdefault(plant, period.calendar_years[0])
     return first_years

@@ -1,5 +1,6 @@
 """One scenario of a network as plain tables, with the plants' parts picked out."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -93,6 +94,13 @@ class View:
         """Forget the tables read so far, as after a solve."""
         self._static: dict[str, pd.DataFrame] = {}
         self._series: dict[tuple[str, str], pd.DataFrame] = {}
+        self._derived: dict[Callable[[View], pd.DataFrame], pd.DataFrame] = {}
+
+    def derived(self, table_of: Callable[["View"], pd.DataFrame]) -> pd.DataFrame:
+        """What a function makes of its tables, kept as they are. For what every period asks of every other."""
+        if table_of not in self._derived:
+            self._derived[table_of] = table_of(self)
+        return self._derived[table_of]
 
     def all_rows(self, component: str) -> pd.DataFrame:
         static = self.n.components[component].static
