@@ -224,10 +224,10 @@ class OneBus:
             (self._is_here(rows["bus"]) | rows["bus"].isin(self.dc_buses)) & self._has_size("Generator", rows.index)
         ]
         shares = operating_reserve.shares_of_farms(fleet)
-        is_new = rows.index.map(self.view.named("direct", "storage_coupled")["plant"]).fillna("")
+        plant = self.view.named("direct", "storage_coupled")["plant"].astype(object).reindex(rows.index, fill_value="")
         rows = rows.assign(
             price=self.view.series("Generator", "marginal_cost")[rows.index].mean(),
-            is_new=~is_new.isin(["", *terms.existing_plants(self.view)]),
+            is_new=~plant.isin(["", *terms.existing_plants(self.view)]),
             risk=shares.reindex(rows.index, fill_value=0.0),
         )
         return rows.sort_values(["price", "is_new", "risk"], kind="stable")
