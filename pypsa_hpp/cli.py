@@ -1,5 +1,6 @@
 """The `pypsa-hpp` command. Exit status: 0 done, 1 infeasible or a rule broken, 2 bad input."""
 
+import atexit
 import gc
 import io
 import logging
@@ -89,7 +90,7 @@ def _warnings_printed() -> Iterator[None]:
 
 @contextmanager
 def _few_collections() -> Iterator[None]:
-    """Python's garbage collector would walk all the libraries' objects again and again, for a tenth of a run."""
+    """Python's garbage collector would walk all the libraries' objects again and again."""
     usual = gc.get_threshold()
     gc.freeze()
     gc.set_threshold(NEW_OBJECTS_TO_COLLECT)
@@ -106,6 +107,7 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        atexit.register(gc.freeze)  # or Python takes every model and table apart before it ends
         return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

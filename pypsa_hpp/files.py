@@ -187,11 +187,20 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
+def _as_digits(numbers: pd.Series) -> pd.Series:
+    """Each value is formatted once, since most of a dispatch's are repeats."""
+    codes, values = pd.factorize(numbers + 0.0)
+    texts = pd.Series([*(f"{value:.12g}" for value in values), ""], dtype=object)
+    return texts.take(codes).set_axis(numbers.index)
+
+
 def write_csv(table: pd.DataFrame | pd.Series, path: Path, index: bool = True) -> None:
     """Write a table that spreadsheets open right: no name becomes a formula, and Greek stays Greek."""
     frame = pd.DataFrame(table).reset_index(drop=not index, allow_duplicates=True).rename(columns=_as_text)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind == "O":
             frame.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
-    text = frame.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+        elif dtype.kind == "f":
+            frame.isetitem(position, _as_digits(frame.iloc[:, position]))
+    text = frame.to_csv(index=False, lineterminator="\n")
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")

@@ -23,8 +23,7 @@ import pypsa
 from random_islands import RandomIsland
 
 import pypsa_hpp
-from pypsa_hpp.rules.constraints import add_rules
-from pypsa_hpp.rules.core import priority
+from pypsa_hpp.rules.constraints import add_to_plain_model
 from pypsa_hpp.rules.stored import read_island
 
 # A solve that takes longer has stalled.
@@ -95,8 +94,7 @@ def plain_model(island: RandomIsland, n: pypsa.Network) -> None:
         multi_investment_periods=n.has_investment_periods,
     )
     if n.hpp.rules.min_frequency:  # a plain solve is refused, since no simulation would follow it
-        for model in add_rules(read_island(n), n.snapshots):
-            priority.add(model)
+        add_to_plain_model(read_island(n), n.snapshots)
     else:
         pypsa_hpp.extra_functionality(n, n.snapshots)
     island.extra_functionality(n, n.snapshots)

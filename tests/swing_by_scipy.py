@@ -1,4 +1,4 @@
-"""The frequency model as design.md states it, by SciPy's integrator, and small islands to try it on."""
+"""The frequency model of docs/frequency.md, by SciPy's integrator, and small islands to try it on."""
 
 import numpy as np
 import pandas as pd

@@ -163,7 +163,7 @@ def test_a_run_works_out_and_verifies_the_island_once(command, monkeypatch):
         return lambda *arguments: calls.update([name]) or function(*arguments)
 
     monkeypatch.setattr(
-        "pypsa_hpp.report.sections.how_to_run", lambda *_: None
+        "pypsa_hpp.report.running.how_to_run", lambda *_: None
     )  # the controllers run an island of their own
     monkeypatch.setattr(Fleet, "__init__", counted("understand", Fleet.__init__))
     monkeypatch.setattr(constraints, "errors", counted("check", constraints.errors))

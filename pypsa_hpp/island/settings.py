@@ -42,7 +42,7 @@ class RuleSettings(pydantic.BaseModel):
     @property
     def tracks_online(self) -> bool:
         """Whether a rule needs to know which thermal units are online."""
-        return False
+        return self.covers_trips
 
     @property
     def covers_trips(self) -> bool:

@@ -196,9 +196,14 @@ def summary_of(year: FixedYear, result: Replay) -> operation.CommittedYear:
     """While the year's island still holds its dispatch."""
     fleet = year.island.fleet
     what = f"The replay{year.place}" + (", on forecasts" if result.controller == FORECAST else "")
-    run = operation.run_of({fleet: 1.0}, what, result.planned_cost, result.true_cost, _in_words(result, fleet))
+    return operation.run_of({fleet: 1.0}, what, result.planned_cost, result.true_cost, _in_words(result, fleet))
+
+
+def _for_report(year: FixedYear, result: Replay) -> operation.CommittedYear:
+    run = summary_of(year, result)
     if frequency.is_shown(year.island):
-        run["nadirs"] = frequency.FrequencyResponse(year.island).nadirs(None, fleet.rules.min_frequency)
+        limit = year.island.rules.min_frequency
+        run["nadirs"] = {str(year.period): frequency.FrequencyResponse(year.island).nadirs(None, limit)}
     return run
 
 
@@ -233,5 +238,5 @@ def replay(
             gap = policy.dispatch(year, known, limits, task.advance)
         result = judged(year, controller, gap=gap)
         if not year.changes:
-            operation.remember(read_island(n), {year.place + (controller or ""): summary_of(year, result)})
+            operation.remember(read_island(n), {year.place + (controller or ""): _for_report(year, result)})
         return result

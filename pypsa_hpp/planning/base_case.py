@@ -185,7 +185,8 @@ def _with_lost_load_at(plan: Plan, price: float) -> Plan:
 
 def _solve(n: pypsa.Network, options: Options, monitor: Monitor) -> tuple[BaseCase, list[Requirement]]:
     settings = base_settings.stored(n)
-    raise_errors(base_settings.name_errors(read_island(n), settings))
+    planned = read_island(n)
+    raise_errors(base_settings.name_errors(planned, settings))
     today = cold_copy(n, monitor)
     change_rules(today, {"renewable_share": None} | settings.get("rules", {}))
     search = RuleSearch(today, options, monitor)
@@ -195,7 +196,6 @@ def _solve(n: pypsa.Network, options: Options, monitor: Monitor) -> tuple[BaseCa
         assumed["assumed_value_of_lost_load"] = search.shedding["value_of_lost_load"] / SHEDDING_FACTOR
         plan = _with_lost_load_at(plan, assumed["assumed_value_of_lost_load"])
     base = as_base(plan) | assumed
-    planned = read_island(n)
     if frequency.is_shown(planned):
         base["nadirs"] = frequency.FrequencyResponse(plan.solved.island).by_period(planned)
     if plan.status != "optimal":

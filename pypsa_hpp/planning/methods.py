@@ -138,7 +138,7 @@ class Methods:
                 result = stages.solve(problem, planning.grid, replace(settings, units=units))
             except (Infeasible, SeemsInfeasible):
                 raise GaveUp("the blocks found no feasible plan, though there seems to be one") from None
-        if is_warm:
+        if is_warm and result.setup:
             planning.cache.keep(result.setup)
         next_start = WarmStart(planning.columns, result.solution.x, result.stage_states)
         return MethodResult("blocks", result.solution, result.certificate, next_start)

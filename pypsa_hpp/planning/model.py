@@ -256,4 +256,5 @@ def build(
         function(n, n.snapshots)
     for scenario in scenarios:
         priority.add(scenario, bonus)
+    island.reread()  # the series that the rules have read are not needed while it is solved
     return PlanningModel(island, n.model, bonus, scenarios, shared, context_of(n).cache_of(n).solver)

@@ -24,7 +24,7 @@ def _too_deep(island: Island) -> Iterator[AfterTrip]:
         from pypsa_hpp.simulate.swing import deepest_falls
 
         allowed = fleet.rules.allowed_fall
-        for one in trips.of_islands(fleet, with_largest_loss=not fleet.rules.has_whole_units):
+        for one in trips.under_the_rule(fleet):
             falls = deepest_falls(one.arrays)
             # No plane is missing where nothing stops the fall, so `verify` is left to refuse that.
             failing = np.argwhere((falls > DEEPEST * allowed) & np.isfinite(falls))

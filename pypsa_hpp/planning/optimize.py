@@ -10,7 +10,7 @@ from pypsa_hpp import notes
 from pypsa_hpp.errors import NoneFound, SolverError, raise_errors
 from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
-from pypsa_hpp.planning import cached_model, memory, nadirs, standard
+from pypsa_hpp.planning import cached_model, nadirs, standard
 from pypsa_hpp.planning.checks import check, check_plan
 from pypsa_hpp.planning.context import LastSolve, call_on
 from pypsa_hpp.planning.methods import MethodResult, Methods
@@ -26,6 +26,7 @@ from pypsa_hpp.rules.core import priority
 from pypsa_hpp.rules.security import min_frequency
 from pypsa_hpp.rules.stored import read_island, store_rules, stored_rules
 from pypsa_hpp.rules.targets import max_lole
+from pypsa_hpp.solve import memory
 from pypsa_hpp.solve.settings import Limits, Settings
 from pypsa_hpp.solve.stopwatch import Stopwatch
 
@@ -33,6 +34,12 @@ BLOCK_LENGTH = 168
 # A tie-breaker is at most this share of the gap, so that it hides no real difference.
 TIE_BREAKER_SHARE = 0.05
 PLAIN_BAR = {"bar_format": "{desc} [{elapsed}]", "leave": False}
+# Over all scenarios and periods. Two models of more snapshots than this may not fit in memory together.
+MANY_SNAPSHOTS = 10_000
+
+
+def is_large(n: pypsa.Network) -> bool:
+    return len(n.snapshots) * max(len(n.scenarios), 1) > MANY_SNAPSHOTS
 
 
 def bonus_of(options: Options) -> float:
@@ -138,7 +145,8 @@ def solve_network(
         costs_of_solves = []
         while True:
             with stopwatch("building"):
-                memory.make_room_for(n)
+                if is_large(n):
+                    memory.hand_back()
                 planning = model_for(island, options, own_rows)
                 model_digest = cached_model.digest(planning.model) if is_custom else None
             task.say("Solving")

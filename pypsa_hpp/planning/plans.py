@@ -7,10 +7,10 @@ from typing import Any
 import pypsa
 
 from pypsa_hpp.errors import InputError
-from pypsa_hpp.planning import base_case, memory
+from pypsa_hpp.planning import base_case
 from pypsa_hpp.planning.context import call_on, context_of
 from pypsa_hpp.planning.known_options import KnownOptions, known_options
-from pypsa_hpp.planning.optimize import solve_network
+from pypsa_hpp.planning.optimize import is_large, solve_network
 from pypsa_hpp.planning.options import Options
 from pypsa_hpp.results import base_settings, record, solved
 from pypsa_hpp.results.plan import Plan, is_its_own_base
@@ -48,7 +48,7 @@ def solved_beside_base(n: pypsa.Network, options: Options, may_fork: bool) -> It
     def solve_base() -> BaseCase:
         return {} if base_settings.is_the_plan(read_island(n)) else base_case.solve(n, known, context_of(n).monitor)
 
-    with beside(solve_base, may_fork and not memory.is_large(n)) as wait_for_base:
+    with beside(solve_base, may_fork and not is_large(n)) as wait_for_base:
         yield Plan(n, lambda _: wait_for_base(), just_solved=solve_network(n, options))
 
 

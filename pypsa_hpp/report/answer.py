@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.island.tables.terms import existing_plants
-from pypsa_hpp.operation.running import Running
 from pypsa_hpp.results import base_settings
 from pypsa_hpp.results.plan import Plan, is_its_own_base, level_load
 from pypsa_hpp.results.record import BaseCase
@@ -117,7 +116,7 @@ def _invested(plan: Plan, scale: Scale) -> list[Tile]:
     return [("Investment now", figure(now), f"of {wording.price_of(plan.purchases, scale)} in all")]
 
 
-def tiles(plan: Plan, scale: Scale, as_run: Running | None = None) -> list[Tile]:
+def tiles(plan: Plan, scale: Scale, as_run: Tile | None) -> list[Tile]:
     words = wording.terms_for(plan.solved.island)
     today: BaseCase = plan.base if _differs_from_today(plan) else {}
     cost_today = today.get("total_cost", np.nan)
@@ -126,9 +125,7 @@ def tiles(plan: Plan, scale: Scale, as_run: Running | None = None) -> list[Tile]
         return f"{words.base} {figure}" if today else ""
 
     shown = _invested(plan, scale)
-    if as_run and not plan.solved.island.rules.controller:
-        how = f"by {as_run.best.controller}{as_run.place}".replace("_", " ", 1)
-        shown.append(("As really run", scale.money(as_run.best.cost), f"a year, {how}"))
+    shown += [as_run] if as_run else []
     shown.append((f"Yearly cost{words.level}", scale.money(plan.total_cost), was(scale.money(cost_today))))
     if plan.load:
         price = f"{scale.price(plan.cost_of_power)} {scale.price_unit}"

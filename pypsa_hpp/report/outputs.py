@@ -20,7 +20,7 @@ from pypsa_hpp.island.tables.horizon import assumed
 from pypsa_hpp.operation.investor.view import ProForma
 from pypsa_hpp.operation.replay import Replay
 from pypsa_hpp.planning.plans import keep_base
-from pypsa_hpp.report import lost_load, running, trips
+from pypsa_hpp.report import lost_load, trips
 from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_reliability, write_report
 from pypsa_hpp.report.sections import Sections, further_solves, sections_of
@@ -133,7 +133,7 @@ def _of_producer(view: ProForma) -> dict[str, Any]:
 def _of_sections(plan: Plan, sections: Sections) -> dict[str, Any]:
     summaries = {
         "pro_forma": sections.pro_forma and _of_producer(sections.pro_forma),
-        "controllers": sections.as_run and running.summary(sections.as_run),
+        "controllers": sections.as_run and sections.as_run.summary,
         "reliability": sections.sampled and lost_load.summary(plan, sections.sampled),
         "frequency": sections.tripped and trips.summary(plan, sections.tripped),
     }
@@ -195,12 +195,12 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
     solves = further_solves(n, plan)
     tables = _tables(plan)
     of_earlier_runs = (*STAGE_FILES, *RANGE_FILES, *REPLAY_FILES, *RELIABILITY_FILES, *TRIP_FILES, PRO_FORMA_FILE)
-    with (
-        (staging := files.Staging(folder, (*of_earlier_runs, *_comparison_in(folder), *stale))) as scratch,
-        beside(partial(_write_data, n, plan, tables, scratch), may_fork) as wait_for_data,
-    ):
-        sections = sections_of(n, plan, solves)
-        with beside(partial(_write_figures, plan, sections, tables, scratch), may_fork) as wait_for_figures:
+    with (staging := files.Staging(folder, (*of_earlier_runs, *_comparison_in(folder), *stale))) as scratch:
+        sections = sections_of(n, plan, solves, may_fork)
+        with (
+            beside(partial(_write_figures, plan, sections, tables, scratch), may_fork) as wait_for_figures,
+            beside(partial(_write_data, n, plan, tables, scratch), may_fork) as wait_for_data,
+        ):
             write_report(plan, scratch / "report.html", sections)
             wait_for_data()
             wait_for_figures()

@@ -13,7 +13,7 @@ from pypsa_hpp.island import state
 from pypsa_hpp.island.plants.plants import plant_table
 from pypsa_hpp.island.tables.terms import existing_plants
 from pypsa_hpp.planning.questions.price_to_build import price_falls
-from pypsa_hpp.report import answer, investor, lost_load, ranges, running, sankey, trips, year
+from pypsa_hpp.report import answer, investor, lost_load, ranges, sankey, trips, year
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.palette import Palette
@@ -76,10 +76,10 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
         scale,
         title=_name(n) or "Hybrid power plants",
         plan=plan,
-        lead=answer.lead(plan, scale, follows_controller=as_run is not None and not island.rules.controller),
-        as_run=as_run and not island.rules.controller and running.lead(as_run, scale, len(plan.purchases) > 0),
-        running=as_run and running.content(as_run, scale),
-        tiles=answer.tiles(plan, scale, as_run),
+        lead=answer.lead(plan, scale, follows_controller=bool(as_run and as_run.lead)),
+        as_run=as_run and as_run.lead,
+        running=as_run and as_run.content,
+        tiles=answer.tiles(plan, scale, as_run.tile if as_run else None),
         built=printing.build_table(plan, scale),
         periods=printing.period_table(plan, scale),
         terms=wording.terms_for(island),

@@ -2,18 +2,33 @@
 
 import calendar
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
 from pypsa_hpp.island.fuel import gensets
-from pypsa_hpp.operation.running import TANK_DAYS, Outcome, Running
+from pypsa_hpp.operation.running import TANK_DAYS, Outcome, Running, how_to_run
+from pypsa_hpp.planning.known_options import KnownOptions
 from pypsa_hpp.report import style
-from pypsa_hpp.results.text.amounts import Scale, litres, megawatt_hours, per_cent, rounded
+from pypsa_hpp.report.answer import Tile
+from pypsa_hpp.results.plan import Plan
+from pypsa_hpp.results.text.amounts import Scale, litres, megawatt_hours, per_cent, rounded, scale_of
 from pypsa_hpp.results.text.wording import joined
 
 FUEL_COLOUR = "#6b5b4e"
+
+
+@dataclass(frozen=True)
+class AsRun:
+    """All that the page and the files say of it. It holds no network, so another process can work it out."""
+
+    lead: str | None
+    tile: Tile | None
+    """These two are None for a plan that was sized for its controller, whose own figures say the same."""
+    content: dict[str, Any]
+    summary: dict[str, Any]
 
 
 def _name(outcome: Outcome) -> str:
@@ -24,7 +39,7 @@ def _more(running: Running, outcome: Outcome) -> float:
     return outcome.cost / running.foresight.cost - 1 if running.foresight.cost > 0 else np.nan
 
 
-def lead(running: Running, scale: Scale, is_building: bool) -> str:
+def _lead(running: Running, scale: Scale, is_building: bool) -> str:
     """For a plan that was made with foresight."""
     best = running.best
     more = _more(running, best)
@@ -53,7 +68,7 @@ def _gensets(running: Running, scale: Scale) -> Iterator[str]:
         yield "Keep the must-run units on at all times."
 
 
-def settings(running: Running, scale: Scale) -> Iterator[str]:
+def _settings(running: Running, scale: Scale) -> Iterator[str]:
     rules = running.fleet.rules
     cap = (
         ""
@@ -95,7 +110,7 @@ def _monthly(outcome: Outcome) -> go.Figure | None:
     return style.figure("litres", 280).add_trace(bars)
 
 
-def content(running: Running, scale: Scale) -> dict[str, Any]:
+def _content(running: Running, scale: Scale) -> dict[str, Any]:
     def row(outcome: Outcome) -> list[str]:
         name = _name(outcome)
         if outcome.setpoint is not None:
@@ -114,15 +129,27 @@ def content(running: Running, scale: Scale) -> dict[str, Any]:
         "best": _name(best),
         "is_sound": not best.short,
         "is_one": len(running.controllers) == 1,
-        "settings": list(settings(running, scale)),
+        "settings": list(_settings(running, scale)),
         "monthly": _monthly(best),
         "tank": f"The worst {TANK_DAYS} days burn {litres(best.tank)}, and so need a tank of that size.",
     }
 
 
-def summary(running: Running) -> dict[str, Any]:
+def _summary(running: Running) -> dict[str, Any]:
     figures = ("cost", "litres", "starts", "unserved", "setpoint", "short", "tank")
     outcomes = [running.foresight, *running.controllers]
     return {
         outcome.controller or "foresight": {name: getattr(outcome, name) for name in figures} for outcome in outcomes
     }
+
+
+def for_report(plan: Plan, known: KnownOptions) -> AsRun | None:
+    running = how_to_run(plan, known)
+    if running is None:
+        return None
+    scale = scale_of(plan.solved.island.fleet)
+    lead = tile = None
+    if not plan.solved.island.rules.controller:
+        lead = _lead(running, scale, is_building=len(plan.purchases) > 0)
+        tile = ("As really run", scale.money(running.best.cost), f"a year, by {_name(running.best)}{running.place}")
+    return AsRun(lead, tile, _content(running, scale), _summary(running))

@@ -8,15 +8,15 @@ import plotly.graph_objects as go
 
 from pypsa_hpp.island.roles.fleet import Fleet
 from pypsa_hpp.report import style
+from pypsa_hpp.report.path import TODAY
 from pypsa_hpp.results import frequency
-from pypsa_hpp.results.frequency import DYNAMIC_FIGURES, SECONDS, SHARES_OF_TIME, FrequencyResponse
+from pypsa_hpp.results.frequency import SECONDS, SHARES_OF_TIME, FrequencyResponse
 from pypsa_hpp.results.plan import Plan, committed_runs
 from pypsa_hpp.results.record import Nadirs
 from pypsa_hpp.results.text.amounts import Scale, number, per_cent, rounded, scale_of
 from pypsa_hpp.results.verify.trips import RENEWABLE_LOSS
 
 THE_PLAN = "the plan"
-TODAY = "today's island"
 COLOURS = {THE_PLAN: "#1f6f8b", TODAY: "#9b8f88"}
 OF_REPLAYS = ("#e08a1e", "#7a5195", "#2e8b57")
 # A chart shows a fall of up to so many times the allowed one, or so many Hz. A collapse would flatten the rest.
@@ -44,8 +44,8 @@ def for_report(plan: Plan, cost: float | None) -> Tripped | None:
 def _cases(plan: Plan, tripped: Tripped, period: int | None) -> dict[str, Nadirs]:
     cases = {THE_PLAN: tripped.by_period[str(period)]}
     for run in committed_runs(plan):
-        if "nadirs" in run and (period is None or f", {period}" in run["what"]):
-            cases[run["what"][0].lower() + run["what"][1:]] = run["nadirs"]
+        if str(period) in run.get("nadirs", {}):
+            cases[run["what"][0].lower() + run["what"][1:]] = run["nadirs"][str(period)]
     today = plan.base.get("nadirs", {}).get(str(period))
     return cases | ({TODAY: today} if today else {})
 
@@ -84,23 +84,32 @@ def _row(name: str, nadirs: Nadirs, scale: Scale) -> list[str]:
     ]
 
 
-def _machines(fleet: Fleet) -> list[list[str]]:
-    """Like ones together, and only those that stand."""
+def _standing_machines(fleet: Fleet) -> pd.DataFrame:
     view = fleet.view
     size = pd.concat([fleet.units.size(), view.size("Link")[view.dischargers.index]])
-    machines = fleet.machines[size[fleet.machines.index] > fleet.negligible_power]
+    return fleet.machines[size[fleet.machines.index] > fleet.negligible_power]
+
+
+def _figures_used(machine: Any, fleet: Fleet) -> list[str]:
+    has_inertia = machine.spins or fleet.rules.max_rocof or not machine.inertia
+    return ["inertia"] * bool(has_inertia) + ["droop", "response_time"] * bool(machine.responds)
+
+
+def _is_assumed(fleet: Fleet) -> bool:
+    machines = _standing_machines(fleet).itertuples()
+    return any(figure in machine.assumed for machine in machines for figure in _figures_used(machine, fleet))
+
+
+def _machines(fleet: Fleet) -> list[list[str]]:
+    """Like ones together."""
     rows = []
-    for machine in machines.itertuples():
-        has_inertia = machine.spins or fleet.rules.max_rocof or not machine.inertia
-        texts = [
-            f"{machine.inertia:g}" if has_inertia else "not counted",
-            per_cent(machine.droop) if machine.responds else "none",
-            f"{machine.response_time:g}" if machine.responds else "–",
-        ]
-        marks = [" (assumed)" * (figure in machine.assumed) for figure in DYNAMIC_FIGURES]
-        rows.append(
-            (machine.carrier, *(text + mark * text[0].isdigit() for text, mark in zip(texts, marks, strict=True)))
-        )
+    for machine in _standing_machines(fleet).itertuples():
+        cells = {"inertia": "not counted", "droop": "none", "response_time": "–"}
+        for figure in _figures_used(machine, fleet):
+            value = getattr(machine, figure)
+            cells[figure] = per_cent(value) if figure == "droop" else f"{value:g}"
+            cells[figure] += " (assumed)" * (figure in machine.assumed)
+        rows.append((machine.carrier, *cells.values()))
     return [list(row) for row in dict.fromkeys(rows)]
 
 
@@ -112,8 +121,7 @@ def lead(plan: Plan, tripped: Tripped) -> str:
     if not worst["lost"]:
         return "No machine that could trip ever gives power."
     lost = "wind and sun drop by" if worst["lost"] == RENEWABLE_LOSS else f"{worst['lost']} trips with"
-    is_assumed = any("(assumed)" in cell for row in _machines(fleet) for cell in row[1:])
-    data = " and on data that are partly assumed" if is_assumed else ""
+    data = " and on data that are partly assumed" if _is_assumed(fleet) else ""
     event = f"At worst{data}, when {lost} {scale.size(worst['loss'])}{fleet.view.when()},"
     limit = f", against a limit of {fleet.rules.min_frequency:g}" if fleet.rules.min_frequency else ""
     if worst["nadir"]:

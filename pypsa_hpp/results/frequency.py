@@ -68,6 +68,18 @@ class IslandResponse:
         falls = course(after, SECONDS) if after.loss > self.trips.arrays.rounding else 0 * SECONDS
         return (self.fleet.rules.frequency - falls).clip(min=0)
 
+    @cached_property
+    def _farms(self) -> pd.DataFrame:
+        return self.fleet.units.table.drop(self.fleet.machines.index, errors="ignore")
+
+    @cached_property
+    def _farm_output(self) -> pd.DataFrame:
+        return self.fleet.units.output(self._farms.index)
+
+    @cached_property
+    def _load(self) -> pd.DataFrame:
+        return self.fleet.drawn_load()
+
     def state(self, snapshot: int) -> pd.DataFrame:
         """All that gives or takes power, before its worst trip."""
         fleet = self.fleet
@@ -78,10 +90,9 @@ class IslandResponse:
             headroom=own.arrays.headroom[snapshot],
             assumed=[" ".join(name for name in DYNAMIC_FIGURES if name in names) for names in own.machines["assumed"]],
         )
-        units = fleet.units.table.drop(fleet.machines.index, errors="ignore")
-        farms = pd.DataFrame({"kind": units["source"], "bus": units["bus"]})
-        farms["p"] = fleet.units.output(units.index).iloc[snapshot]
-        load = fleet.drawn_load().iloc[snapshot]
+        farms = pd.DataFrame({"kind": self._farms["source"], "bus": self._farms["bus"]})
+        farms["p"] = self._farm_output.iloc[snapshot]
+        load = self._load.iloc[snapshot]
         loads = pd.DataFrame({"kind": "load", "bus": load.index, "p": -load}).rename("load at {}".format)
         table = pd.concat([machines, farms, loads])
         is_there = table[["p", "p_online"]].abs().max(axis=1) > fleet.negligible_power

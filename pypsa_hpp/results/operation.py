@@ -27,8 +27,8 @@ class CommittedYear(TypedDict):
     starts: dict[str, float]
     running_hours: dict[str, float]
     hours_off: float
-    nadirs: NotRequired[record.Nadirs]
-    """Of a replay, where the report shows them."""
+    nadirs: NotRequired[dict[str, record.Nadirs]]
+    """Of a replay, by its period; only where the report shows them."""
     is_own: NotRequired[bool]
     """Whether it is the plan's own dispatch, and no replay."""
 

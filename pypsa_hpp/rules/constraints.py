@@ -62,6 +62,12 @@ def add_rules(island: Island, snapshots: Sequence) -> list[ScenarioModel]:
     return models
 
 
+def add_to_plain_model(island: Island, snapshots: Sequence) -> None:
+    """The rules and the usual tie-breakers."""
+    for model in add_rules(island, snapshots):
+        priority.add(model)
+
+
 def _forget_what_the_model_lacks(n: pypsa.Network) -> None:
     """After a plain `n.optimize()`, PyPSA would keep the losses and the spill of an earlier solve."""
     for component in PASSIVE_BRANCHES:
@@ -105,8 +111,7 @@ def extra_functionality(n: pypsa.Network, snapshots: Sequence) -> None:
             if any(getattr(fleet.rules, name) for fleet in island.by_period)
         )
         check_rules(island)
-        for model in add_rules(island, snapshots):
-            priority.add(model)
+        add_to_plain_model(island, snapshots)
         _forget_what_the_model_lacks(n)
         if len(snapshots) < len(n.snapshots):
             _warn_of_yearly_limits(island)

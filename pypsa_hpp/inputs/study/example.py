@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special
+from scipy import special
 
 from pypsa_hpp import files
 from pypsa_hpp.errors import InputError, listing
@@ -15,6 +15,8 @@ MEAN_KW = {"greek": 6000, "microgrid": 300, "village": 0}
 
 
 def _series(mean_kw: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    from scipy import signal  # slow to import, and every command imports this file
+
     hours = pd.date_range("2023-01-01", periods=8760, freq="h", name="time")
     random = np.random.default_rng(0)
     summer = -np.cos(2 * np.pi * (hours.day_of_year.to_numpy() - 25) / 365)

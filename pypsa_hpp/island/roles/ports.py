@@ -118,10 +118,13 @@ def port_table(view: View) -> pd.DataFrame:
 
 def by_port(view: View, ports: pd.DataFrame, of_kind: Callable[[str, str], pd.DataFrame | pd.Series]) -> pd.DataFrame:
     """A column for each of these rows, picked from a table by name for each component and port."""
-    values = np.zeros((len(view.snapshots), len(ports)))
-    for (component, port), at in ports.groupby(["component", "port"]).indices.items():
-        values[:, at] = of_kind(component, port)[ports["name"].to_numpy()[at]].to_numpy(dtype=float)
-    return pd.DataFrame(values, view.snapshots, ports.index)
+    values = np.empty((len(ports), len(view.snapshots)))
+    kinds = list(zip(ports["component"], ports["port"], strict=True))
+    tables = {kind: of_kind(*kind) for kind in dict.fromkeys(kinds)}
+    arrays = {kind: table.to_numpy(dtype=float) for kind, table in tables.items()}
+    for row, (kind, name) in enumerate(zip(kinds, ports["name"], strict=True)):
+        values[row] = arrays[kind][..., tables[kind].axes[-1].get_loc(name)]
+    return pd.DataFrame(values.T, view.snapshots, ports.index, copy=False)
 
 
 def rates(view: View, ports: pd.DataFrame) -> pd.DataFrame:

@@ -55,13 +55,21 @@ class Units:
 
     def by_component(self, units: pd.Index) -> Iterator[tuple[str, pd.Series]]:
         """Each component among these units, with the PyPSA name of each unit."""
-        rows = self.table.loc[units]
-        yield from ((component, members["name"]) for component, members in rows.groupby("component", sort=False))
+        kinds = self.table["component"].loc[units]
+        names = self.table["name"].loc[units]
+        yield from ((kind, names[kinds.to_numpy() == kind]) for kind in dict.fromkeys(kinds))
+
+    @cached_property
+    def _by_component(self) -> list[tuple[str, pd.Series]]:
+        return list(self.by_component(self.table.index))
 
     def by_name(self, table_of: Callable[[str], pd.Series]) -> pd.Series:
         """A value for each unit, from a series by name for each component."""
-        parts = [table_of(kind)[names].set_axis(names.index) for kind, names in self.by_component(self.table.index)]
-        return pd.concat(parts)[self.table.index] if parts else pd.Series(index=self.table.index, dtype=float)
+        index = self.table.index
+        parts = [table_of(kind).loc[names.to_numpy()].set_axis(names.index) for kind, names in self._by_component]
+        if len(parts) > 1:
+            return pd.concat(parts).loc[index]
+        return parts[0] if parts else pd.Series(index=index, dtype=float)
 
     def by_snapshot(self, units: pd.Index, table_of: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
         """A frame over snapshots and these units, from a frame for each component."""

@@ -134,7 +134,7 @@ class View:
             default = static[attribute].to_numpy(dtype=float)
         else:
             default = np.full(len(static), 1.0 if attribute in ("status", "start_up", "shut_down") else 0)
-        values = np.tile(default, (len(self.snapshots), 1)).astype(float)
+        values = np.repeat(default.astype(float)[:, None], len(self.snapshots), axis=1).T
         varying = c.dynamic.get(attribute, pd.DataFrame())
         if isinstance(varying.columns, pd.MultiIndex):
             is_scenario = varying.columns.get_level_values(0) == self.scenario
@@ -144,7 +144,7 @@ class View:
         names = static.index.intersection(varying.columns)
         if len(names):
             values[:, static.index.get_indexer(names)] = self.own_snapshots(varying[names])
-        return pd.DataFrame(values, self.snapshots, static.index)
+        return pd.DataFrame(values, self.snapshots, static.index, copy=False)
 
     def own_snapshots(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Its rows of a frame on the network's snapshots."""
@@ -180,7 +180,10 @@ class View:
 
     def extra(self, component: str, column: str) -> pd.Series:
         """A numeric column of the plugin's own; NaN where it is not set."""
-        return pd.to_numeric(self.static(component).reindex(columns=[column])[column], errors="coerce")
+        static = self.static(component)
+        if column not in static:
+            return pd.Series(np.nan, static.index, name=column)
+        return pd.to_numeric(static[column].copy(), errors="coerce")
 
     @property
     def years(self) -> float:

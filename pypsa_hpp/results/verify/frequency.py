@@ -14,7 +14,7 @@ def min_frequency(r: Results) -> Iterator[Margins]:
         return
     from pypsa_hpp.results.verify.runge_kutta import deepest_falls
 
-    for island in trips.of_islands(r.fleet, with_largest_loss=not r.rules.has_whole_units):
+    for island in trips.under_the_rule(r.fleet):
         nadirs = (r.rules.frequency - deepest_falls(island.arrays)).clip(min=0)
         nadirs[island.is_missing] = np.nan
         room = pd.DataFrame(nadirs - r.rules.min_frequency, r.view.snapshots, island.names)

@@ -59,6 +59,11 @@ def _share(r: Results, trip: Trip, online: pd.DataFrame) -> pd.Series:
     return 1 / count.clip(lower=1)
 
 
+def under_the_rule(fleet: Fleet) -> Iterator[IslandTrips]:
+    """Those that min_frequency covers. A genset that runs in part loses too little, so a whole one trips as well."""
+    return of_islands(fleet, with_largest_loss=not fleet.rules.has_whole_units)
+
+
 def of_islands(fleet: Fleet, with_largest_loss: bool = False) -> Iterator[IslandTrips]:
     r = RunningResults(fleet)
     rules = fleet.rules

@@ -33,10 +33,6 @@ class LargestLoss(RuleSettings):
     reserve_hours: Positive = Field(default=0.25, description="hours above 0", json_schema_extra=measured("h"))
 
     @property
-    def tracks_online(self) -> bool:
-        return bool(self.largest_loss) or super().tracks_online
-
-    @property
     def covers_trips(self) -> bool:
         return bool(self.largest_loss) or super().covers_trips
 

@@ -44,10 +44,6 @@ class MinFrequency(RuleSettings):
         return self.frequency - self.min_frequency
 
     @property
-    def tracks_online(self) -> bool:
-        return bool(self.min_frequency) or super().tracks_online
-
-    @property
     def covers_trips(self) -> bool:
         return bool(self.min_frequency) or super().covers_trips
 

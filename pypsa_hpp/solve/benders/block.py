@@ -169,26 +169,28 @@ class Block:
 
     def _run(
         self, solver: highspy.Highs, lower: np.ndarray, upper: np.ndarray
-    ) -> tuple[highspy.HighsModelStatus, np.ndarray, np.ndarray]:
-        """The status, and at an optimum the values and how far they are beyond each row's limits."""
+    ) -> tuple[highspy.HighsModelStatus, highspy.HighsSolution, np.ndarray, np.ndarray]:
+        """The status, and at an optimum the solution, its values and how far they are beyond each row's limits."""
+        solution = highspy.HighsSolution()
         x = excess = np.zeros(0)
         for run in (highs.run, highs.refactorised):
             status = run(solver)
             if status != highs.Status.kOptimal:
                 break
-            x = highs.values(solver.getSolution().col_value)
+            solution = solver.getSolution()
+            x = highs.values(solution.col_value)
             activity = self._matrix @ x
             excess = np.maximum(lower - activity, activity - upper)
             if excess[self.active].max(initial=0) <= DRIFT:
                 break
-        return status, x, excess
+        return status, solution, x, excess
 
     def solve(self, master_values: np.ndarray, penalty: float) -> BlockDispatch:
         y = master_values[self.uses]
         solver = self._solver = self._solver or self._new_solver()
         lower, upper = self._move(solver, y, penalty)
         for attempt in itertools.count():
-            status, x, excess = self._run(solver, lower, upper)
+            status, solution, x, excess = self._run(solver, lower, upper)
             broken = np.ones(len(lower), dtype=bool)
             if status == highs.Status.kOptimal:
                 broken = excess > highs.PRIMAL_TOLERANCE
@@ -208,7 +210,7 @@ class Block:
             self.active = np.r_[self.active, rows]
         cut = None
         if status == highs.Status.kOptimal:
-            cut = self.cut(self.active, highs.values(solver.getSolution().row_dual), y)
+            cut = self.cut(self.active, highs.values(solution.row_dual), y)
             cut = cut or self.cut(self.active, highs.fresh_duals(solver), y)
         if cut is None:
             reason = SeemsUnbounded if status == highs.Status.kUnbounded else GaveUp

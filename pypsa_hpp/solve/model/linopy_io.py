@@ -138,7 +138,7 @@ def read(
         **_times(model, snapshots, scenarios),
         column_id=np.arange(len(scaling), dtype=np.int32),
         origin=np.zeros(len(scaling)),
-        guess=np.full(len(scaling), np.nan),
+        guess=np.broadcast_to(np.nan, len(scaling)),
     )
 
 

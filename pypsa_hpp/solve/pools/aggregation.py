@@ -104,7 +104,8 @@ class Aggregation:
 
     symmetry: Symmetry
     problem: Problem
-    row_sums: sp.csr_array
+    row_target: np.ndarray
+    """For each of the original's rows, the one that it is added to, or −1."""
     column_sums: sp.csr_array
     broken_before: set[int] = field(default_factory=set)
     """The original's rows that stood in the way of sharing out an earlier plan."""
@@ -114,12 +115,14 @@ class Aggregation:
     def revised(self, values: Values) -> "Aggregation":
         """For other values of the problem as it was given. Raises Outdated."""
         self.symmetry.revise(values)
-        pooled = _merged(self.symmetry.problem.values.summed(self.row_sums), self.column_sums)
+        pooled = _merged(self.symmetry.problem.values.summed(summing(self.row_target)[0]), self.column_sums)
         return replace(self, problem=self.problem.with_values(pooled), in_the_way=set())
 
     def copied(self, per_row: np.ndarray) -> np.ndarray:
         """For each of the original's rows, the value of the row that it went into, or 0."""
-        return self.row_sums.T @ per_row
+        of_targets = np.zeros(len(self.row_target) + 1)
+        of_targets[:-1][self.row_target == np.arange(len(self.row_target), dtype=np.int32)] = per_row
+        return of_targets[self.row_target]
 
     def duals(self, dual: np.ndarray) -> np.ndarray:
         """Of the problem as it was given."""
@@ -141,15 +144,14 @@ def _pool(symmetry: Symmetry, row_target: np.ndarray, dropped: np.ndarray) -> Ag
 
     Whatever the symmetry says, the first step can only relax the problem, and the second changes nothing.
     """
-    rows, _ = summing(row_target)
-    p = symmetry.problem.summed(rows)
+    p = symmetry.problem.summed(summing(row_target)[0])
     kind = pd.factorize(mixed(symmetry.like_column, column_sums(p.matrix), p.cost, p.integer))[0]
     leader = np.empty(len(kind), dtype=int)
     leader[kind[::-1]] = np.arange(len(kind))[::-1]
     target = np.where(symmetry.grid.flows, np.arange(len(kind)), leader[kind])
     columns, first = summing(np.where(dropped, -1, target))
     pooled = p.structure.columns(first, origin=columns @ p.origin).with_values(_merged(p.values, columns))
-    return Aggregation(symmetry, pooled, rows, columns)
+    return Aggregation(symmetry, pooled, row_target, columns)
 
 
 def on_one_bus(symmetry: Symmetry) -> Aggregation:

@@ -106,30 +106,55 @@ def broken_rows(p: Problem, x: np.ndarray, tolerance: float) -> pd.Series:
     return pd.Series(excess, rows)[~(excess <= tolerance + rounding)]
 
 
+class RowsToKeep:
+    """The original's rows, and after them those that only the shares need. The original's are too many to copy."""
+
+    def __init__(self, pool: Aggregation, pooled: np.ndarray, moves: np.ndarray) -> None:
+        self._given = p = pool.symmetry.problem
+        self.first_added = len(p.row_id)
+        # No share can mend what the pool's own rounding leaves.
+        self._rounding = pool.copied(pool.problem.excess(pooled))
+        bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & moves)
+        bounds = sp.csr_array((np.ones(len(bounded)), bounded, np.arange(len(bounded) + 1)), (len(bounded), len(moves)))
+        integers = pool.problem.integer  # the pool's duals hold for its own choice of them
+        self._added = (
+            p.rows(bounded[:0])
+            .with_rows(bounds, p.lower[bounded], p.upper[bounded])
+            .with_rows(pool.column_sums[integers], pooled[integers], pooled[integers])
+        )
+
+    def rows(self, numbers: np.ndarray) -> Problem:
+        """The numbers must be in order."""
+        given, added = np.split(numbers, [np.searchsorted(numbers, self.first_added)])
+        rows = self._given.rows(given)
+        rounding = self._rounding[given]
+        rows = replace(rows, row_lower=rows.row_lower - rounding, row_upper=rows.row_upper + rounding)
+        more = self._added.rows(added - self.first_added)
+        return rows.with_rows(more.matrix, more.row_lower, more.row_upper)
+
+    def broken(self, x: np.ndarray, tolerance: float) -> pd.Series:
+        """As `broken_rows`, in the order of their numbers."""
+        suspects = broken_rows(self._given, x, tolerance).index.to_numpy()
+        given = broken_rows(self.rows(suspects), x, tolerance)
+        added = broken_rows(self._added, x, tolerance)
+        return pd.Series(np.r_[given, added], np.r_[suspects[given.index], added.index + self.first_added])
+
+
 def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> np.ndarray | None:
     """The original's values at the pool's cost, at few sites; None if the grid or the land stands in the way.
 
     A row joins the search for the shares when it is first broken. They all stay for the pool's next plan.
     """
     symmetry = pool.symmetry
-    p = pool.symmetry.problem
     pooled = np.clip(pooled, pool.problem.lower, pool.problem.upper)  # no share of a value below zero would fit
     shares = CopyShares(symmetry, pool.shared_out(pooled))
     flows = symmetry.power_flow
     unit = settings.units.power / QUANTITY
-    groups = shares.to_close(settings.groups, p.cost)
-    # No share can mend what the pool's own rounding leaves.
-    rounding = pool.copied(pool.problem.excess(pooled))
-    bounded = np.flatnonzero((np.isfinite(p.lower) | np.isfinite(p.upper)) & ((shares.of >= 0) | symmetry.grid.flows))
-    bounds = sp.eye_array(len(p.cost), format="csr")[bounded]
-    p = replace(p, row_lower=p.row_lower - rounding, row_upper=p.row_upper + rounding)
-    p = p.with_rows(bounds, p.lower[bounded], p.upper[bounded]) if len(bounded) else p
-    integers = pool.problem.integer
-    if integers.any():  # the pool's duals hold for its own choice of them
-        p = p.with_rows(pool.column_sums[integers], pooled[integers], pooled[integers])
-    watched = np.array([row for row in sorted(pool.broken_before) if row < len(symmetry.problem.row_lower)], dtype=int)
+    groups = shares.to_close(settings.groups, symmetry.problem.cost)
+    to_keep = RowsToKeep(pool, pooled, moves=(shares.of >= 0) | symmetry.grid.flows)
+    watched = np.array([row for row in sorted(pool.broken_before) if row < to_keep.first_added], dtype=int)
     for _ in range(MOST_ROUNDS):
-        rows = p.rows(watched)
+        rows = to_keep.rows(watched)
         rows = replace(
             rows, matrix=rows.matrix / unit, row_lower=rows.row_lower / unit, row_upper=rows.row_upper / unit
         )
@@ -139,11 +164,11 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
             pool.in_the_way.update(watched[conflict.rows])
             return None
         flows.settle(x)
-        broken = broken_rows(p, x, highs.PRIMAL_TOLERANCE * unit)
+        broken = to_keep.broken(x, highs.PRIMAL_TOLERANCE * unit)
         if broken.empty:
             return x
-        broken = broken.sort_values(ascending=False, kind="stable")
-        worst = broken.groupby(row_kinds(p.rows(broken.index.to_numpy()))).head(WORST_ROWS).index.to_numpy()
+        kinds = pd.Series(row_kinds(to_keep.rows(broken.index.to_numpy())), broken.index)
+        worst = broken.sort_values(ascending=False, kind="stable").groupby(kinds).head(WORST_ROWS).index.to_numpy()
         if np.isin(worst, watched).all():
             return None
         watched = np.union1d(watched, flows.with_their_hours(worst))

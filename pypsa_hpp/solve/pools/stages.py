@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pypsa_hpp.solve import memory
 from pypsa_hpp.solve.benders import algorithm
 from pypsa_hpp.solve.benders.run import BendersState
 from pypsa_hpp.solve.model.certificate import Certificate, Refused, certify
@@ -29,6 +30,8 @@ LARGEST_OF_UNLIKE_SITES = 0.5
 LIMIT_ROUNDS = 2
 # What does not pool over so many steps will not over all, which takes longer to see.
 GLANCE = 72
+# With more columns than this, memory counts for more than the time to make a setup again.
+MOST_KEPT_COLUMNS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class StagesResult:
     solution: Solution
     certificate: Certificate
     stage_states: StageStates
-    setup: Setup
+    setup: Setup | None
 
 
 def _equations(p: Problem) -> int:
@@ -73,8 +76,8 @@ def _pays(pool: Aggregation, stage: str) -> bool:
 def _may_pay(p: Problem, grid: FlowMasks) -> bool:
     if p.step.max(initial=0) < 10 * GLANCE:
         return True
-    rows = p.row_maximum(p.step) < GLANCE
     columns = p.step < GLANCE
+    rows = ~np.isnan(p.matrix @ np.where(columns, 0, np.nan))
     symmetry = Symmetry(p.rows(rows).columns(columns), FlowMasks(grid.flows[columns], grid.balances[rows]))
     return _pays(on_one_bus(symmetry), ONE_BUS)
 
@@ -136,6 +139,7 @@ def solve(
     earlier = earlier or StageStates()
     states = {}
     bound = -np.inf
+    is_large = len(p.cost) > MOST_KEPT_COLUMNS
     with settings.stopwatch("splitting"):
         setup = take_setup()
         setup = setup.revised(p, grid, settings) if setup and earlier.ends_in(setup) else None
@@ -143,14 +147,20 @@ def solve(
         try:
             with suppress(SeemsUnbounded, OutOfTime):
                 setup = setup if setup and setup.pool is pool else Setup.of(p, grid, stage, pool, settings)
+                limits = setup.limits
+                if is_large:
+                    memory.hand_back()
                 result = algorithm.solve(setup.prepared, settings, earlier.states.get(stage), bound)
                 states[stage] = result.memory
+                if is_large:
+                    setup = None
+                    memory.hand_back()
                 with settings.stopwatch("writing back"):
                     x = disaggregate(pool, result.solution.x, settings)
                 if x is not None:
                     solution = replace(result.solution, x=x, dual=pool.duals(result.solution.dual))
                     certificate = _certified(p, solution, result.bound, settings)
-                    return StagesResult(solution, certificate, StageStates(states, setup.limits), setup)
+                    return StagesResult(solution, certificate, StageStates(states, limits), setup)
                 bound = max(bound, result.bound)
                 p = replace(p, guess=pool.shared_out(result.solution.x))
         except SeemsInfeasible:
@@ -161,4 +171,5 @@ def solve(
     setup = setup if setup and setup.pool is None else Setup.of(p, grid, FULL, None, settings)
     result = algorithm.solve(setup.prepared, settings, earlier.states.get(FULL), bound)
     certificate = _certified(p, result.solution, result.bound, settings)
-    return StagesResult(result.solution, certificate, StageStates(states | {FULL: result.memory}), setup)
+    kept = None if is_large else setup
+    return StagesResult(result.solution, certificate, StageStates(states | {FULL: result.memory}), kept)

@@ -19,22 +19,28 @@ class Series:
         order = np.flatnonzero(members).astype(np.int32)[by_series]
         lengths = np.bincount(of)
         start = np.r_[0, np.cumsum(lengths)].astype(np.int32)
-        weights = np.random.default_rng(seed).uniform(1, 2, lengths.max(initial=0))
-        weights = np.concatenate([np.zeros(0), *(weights[:length] for length in lengths)])
         self.first = order[start[:-1]]
         self.lengths = lengths
-        self.probe = sp.csr_array((weights, order, start), (len(names), len(label)))
-        """Sums each series with random weights, in one order: only equal series give equal sums."""
+        self._order = order
+        self._start = start
+        self._size = len(label)
+        self._seed = seed
 
-    def fingerprints(self, *parts: np.ndarray) -> np.ndarray:
+    def probe(self) -> sp.csr_array:
+        """Sums each series with random weights, in one order: only equal series give equal sums."""
+        weights = np.random.default_rng(self._seed).uniform(1, 2, self.lengths.max(initial=0))
+        weights = np.concatenate([np.zeros(0), *(weights[:length] for length in self.lengths)])
+        return sp.csr_array((weights, self._order, self._start), (len(self.lengths), self._size))
+
+    def fingerprints(self, probe: sp.csr_array, *parts: np.ndarray) -> np.ndarray:
         # An infinite limit stands in as a number of no meaning, and of a size that drowns no other.
-        return mixed(self.lengths, *(self.probe @ np.where(np.isinf(part), np.pi**0.5, part) for part in parts))
+        return mixed(self.lengths, *(probe @ np.where(np.isinf(part), np.pi**0.5, part) for part in parts))
 
     def originals(self, colour: np.ndarray) -> np.ndarray:
         """For each member, the one at its place in the first series of its colour; −1 for all others."""
         _, first, group = np.unique(colour, return_index=True, return_inverse=True)
-        members = np.split(self.probe.indices, self.probe.indptr[1:-1])
-        original = np.full(self.probe.shape[1], -1, dtype=np.int32)
+        members = np.split(self._order, self._start[1:-1])
+        original = np.full(self._size, -1, dtype=np.int32)
         for group_members, leader in zip(members, first[group], strict=False):
             original[group_members] = members[leader]
         return original
@@ -43,7 +49,7 @@ class Series:
 class ColumnSeries(Series):
     def __init__(self, p: Problem, members: np.ndarray) -> None:
         super().__init__(p.series, members, seed=0)
-        self.colour = self.fingerprints(p.cost, p.lower, p.upper, p.step, p.scenario, p.integer)
+        self.colour = self.fingerprints(self.probe(), p.cost, p.lower, p.upper, p.step, p.scenario, p.integer)
 
 
 class Rows(Series):
@@ -53,11 +59,12 @@ class Rows(Series):
         super().__init__(row_kinds(p), np.ones(len(p.row_id), dtype=bool) if members is None else members, seed=1)
         first = p.rows(self.first)
         self.is_timed = first.row_maximum(p.step) >= 0
-        self.meetings = self.probe @ p.matrix @ columns.probe.T
+        probe = self.probe()
+        self.meetings = probe @ p.matrix @ columns.probe().T
         self.meetings.data = mixed(self.meetings.data) | np.uint64(1)
         # Limits on sizes may differ, as land does: a larger site is still the same kind of site.
         sense = mixed(np.isinf(first.row_lower), np.isinf(first.row_upper), self.lengths)
-        self.colour = np.where(self.is_timed, self.fingerprints(p.row_lower, p.row_upper), sense)
+        self.colour = np.where(self.is_timed, self.fingerprints(probe, p.row_lower, p.row_upper), sense)
 
 
 def alike(
