@@ -24,6 +24,7 @@ import click
 import pandas as pd
 import pypsa
 from benchmark_devices import COLD, devices
+from benchmark_islands import agree
 
 import pypsa_hpp
 from pypsa_hpp import rhodes
@@ -32,7 +33,6 @@ from pypsa_hpp.rhodes import reconstruct
 from pypsa_hpp.rhodes.cases import hourly_series
 from pypsa_hpp.studies import axes
 
-GAP = 1e-5
 TIMED_COMMAND = """
 import time, pypsa
 start = time.perf_counter()
@@ -75,11 +75,6 @@ PATHS: dict[str, dict[str, Any]] = {
 def timed(action: Callable, *arguments: Any, **options: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     return action(*arguments, **options), time.perf_counter() - start
-
-
-def agree(cost: float, other: float) -> None:
-    if abs(cost / other - 1) > 2 * GAP:
-        raise SystemExit(f"The answers differ: {cost:,.0f} and {other:,.0f} EUR.")
 
 
 def solved(label: str, n: pypsa.Network, **options: Any) -> tuple[pypsa_hpp.Plan, float]:

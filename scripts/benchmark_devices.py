@@ -21,7 +21,6 @@ from pypsa_hpp.solve.pools import stages
 Switch = Callable[[], AbstractContextManager]
 OFF: dict[str, Switch] = {
     "the pools": partial(patch.object, stages, "pools", lambda *_: ()),
-    "the stage with limits": partial(patch.object, stages, "LIMIT_ROUNDS", 0),
     "the stage on the grid": partial(patch.dict, stages.LARGEST, {stages.GRID: 0}),
     "the shortlist": partial(patch.object, shortlist, "FEWEST_STORES", np.inf),
     "the batches": partial(patch.object, algorithm, "_approach", lambda *_: None),
@@ -32,7 +31,7 @@ OFF: dict[str, Switch] = {
 COLD = {
     "like": ["the pools", "the batches"],
     "unlike": ["the shortlist", "the batches"],
-    "tight": ["the stage with limits", "the stage on the grid"],
+    "tight": ["the stage on the grid"],
 }
 AGAIN = ["the kept model", "the reuse of presolve"]
 
@@ -61,8 +60,7 @@ def _apart(n: pypsa.Network, switch: Switch = nullcontext) -> np.ndarray:
 
 
 def _show(device: str, with_it: np.ndarray, without: np.ndarray) -> None:
-    if abs(with_it[2] / without[2] - 1) > 2e-5:
-        raise SystemExit(f"The answers differ without {device}: {with_it[2]:,.0f} and {without[2]:,.0f} EUR.")
+    islands.agree(with_it[2], without[2])
     clock, cpu = 1 - with_it[:2] / without[:2]
     print(f"  {device}: saves {clock:.0%} of {without[0]:.1f} s, and {cpu:.0%} of {without[1]:.1f} CPU s", flush=True)
 

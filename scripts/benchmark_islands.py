@@ -156,3 +156,9 @@ def tiny_in_periods(count: int) -> pypsa.Network:
     sun = pd.Series(np.sin(np.pi * (np.arange(24) - 6) / 12).clip(min=0), n.snapshots)
     n.hpp.add_plant("Field", "Town", solar=sun, storage=["battery"], lump_cost=2e5)
     return n.hpp.over_years(list(range(2027, 2047, 20 // count)), 2046, load_growth=0.02)
+
+
+def agree(cost: float, other: float) -> None:
+    """Two answers to one island, each within the default gap."""
+    if abs(cost / other - 1) > 2 * Options().gap:
+        raise SystemExit(f"The answers differ: {cost:,.0f} and {other:,.0f} EUR.")

@@ -2,12 +2,15 @@
 
 import doctest
 import re
+from html import unescape
 
 import pytest
 from islands import ROOT
 
+import pypsa_hpp
 from pypsa_hpp.inputs.bid import Tariff, Terms
 from pypsa_hpp.inputs.study import cost_tables, schema
+from pypsa_hpp.inputs.study.example import write_example
 from pypsa_hpp.inputs.study.study_file import StudyFile
 from pypsa_hpp.island.plants import prices
 from pypsa_hpp.rules import Rules
@@ -35,6 +38,26 @@ def test_every_study_example_is_valid(save):
     assert len(examples) >= 4
     for example in examples:
         assert StudyFile(save(example, "study.yaml")).errors == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("board", ["Now, in 2027, build", "a year less than with today's island", "the time without enough power"]),
+        ("lender", ["Equity IRR", "Least DSCR", "In poor years (P90)"]),
+    ],
+)
+def test_a_jobs_study_runs_and_its_first_screen_has_the_answer(name, words, tmp_path):
+    study = write_example(tmp_path, "greek")
+    study.write_text(blocks(ROOT / "docs" / f"for-a-{name}.md", "yaml")[0], "utf-8")
+    n = pypsa_hpp.load_study(study)
+    n.hpp.optimize()
+    first_screen, _, rest = unescape(n.hpp.report(tmp_path / "report.html").read_text("utf-8")).partition("<nav>")
+    assert [word for word in words if word not in first_screen] == []
+    # A lender must not take the island's return for its own.
+    assert "the island's IRR" in (rest if name == "lender" else first_screen)
+    assert "taken as one bus" not in rest
 
 
 def test_every_key_and_rule_is_documented():

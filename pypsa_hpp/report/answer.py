@@ -20,10 +20,10 @@ def _differs_from_today(plan: Plan) -> bool:
     return len(plan.purchases) > 0 and not is_its_own_base(plan) and "failure" not in plan.base
 
 
-def _against_today(plan: Plan, scale: Scale) -> str:
+def _against_today(plan: Plan, scale: Scale, than: str = "today") -> str:
     if not _differs_from_today(plan):
         return ""
-    return f" That is {scale.money(abs(plan.saving))} a year {'less' if plan.saving >= 0 else 'more'} than today."
+    return f" That is {scale.money(abs(plan.saving))} a year {'less' if plan.saving >= 0 else 'more'} than {than}."
 
 
 def _order(purchases: pd.DataFrame, scale: Scale) -> str:
@@ -40,15 +40,12 @@ def _staged_lead(plan: Plan, scale: Scale) -> list[str]:
     if len(later):
         then = f"The next step is in {later.min()}: {_order(bought_in(plan, later.min()), scale)}."
     last = first + int(plan.periods["years"].sum()) - 1
-    saving = plan.base.get("net_present_cost", np.nan) - plan.net_present_cost
-    against = ""
-    if _differs_from_today(plan) and np.isfinite(saving):
-        against = f", which is {scale.money(abs(saving))} {'less' if saving >= 0 else 'more'} than with today's island"
-    return [
-        f"Now, in {first}, build {_order(bought_in(plan, first), scale)}.",
-        f"{then} From {first} to {last}, the island's power has a present cost of "
-        f"{scale.money(plan.net_present_cost)}{against}.",
-    ]
+    than = "with today's island"
+    cost = (
+        f"From {first} to {last}, the island's power costs {scale.money(plan.total_cost)} a year, levelled, with all "
+        f"later steps.{_against_today(plan, scale, than)}"
+    )
+    return [f"Now, in {first}, build {_order(bought_in(plan, first), scale)}.", cost, then]
 
 
 def lead(plan: Plan, scale: Scale, follows_controller: bool = False) -> list[str]:

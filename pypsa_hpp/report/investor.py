@@ -9,6 +9,7 @@ from pypsa_hpp.finance.pro_forma import BOUGHT, SOLD
 from pypsa_hpp.operation.investor import wording
 from pypsa_hpp.operation.investor.view import ProForma
 from pypsa_hpp.report import style
+from pypsa_hpp.report.answer import Tile
 from pypsa_hpp.results.text.amounts import per_cent
 from pypsa_hpp.results.text.wording import joined, label
 
@@ -77,6 +78,14 @@ def _terms(view: ProForma) -> dict[str, str]:
     return {name: str(words) for name, words in shown.items() if words}
 
 
+def _poor_year(view: ProForma) -> list[Tile]:
+    if not wording.poor_year(view.cases, view.financing):
+        return []
+    poor = view.cases.loc["P90"]
+    cover = f"; least DSCR {wording.cover(poor['min_dscr'])}" if view.loan else ""
+    return [("In poor years (P90)", wording.irr(poor["equity_irr"]), f"equity IRR{cover}")]
+
+
 def content(view: ProForma) -> dict[str, Any]:
     table = view.table
     case = view.case
@@ -89,7 +98,8 @@ def content(view: ProForma) -> dict[str, Any]:
         "irr": wording.irr,
         "cover": wording.cover,
         "answer": [wording.answer(table, view.equity_irr, case), *wording.poor_year(view.cases, view.financing)],
-        "tiles": wording.headline(table, view.equity_irr, view.project_irr, view.npv, view.financing, case),
+        "tiles": wording.headline(table, view.equity_irr, view.project_irr, view.npv, view.financing, case)
+        + _poor_year(view),
         "range": wording.of_range(*view.factor_range, view.financing, case),
         "terms": _terms(view),
         "energy": energy.loc[:, is_used].rename(columns={"energy": "sold in all", "passed_through": "passed through"}),

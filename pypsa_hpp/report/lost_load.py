@@ -20,6 +20,8 @@ from pypsa_hpp.results.text.amounts import Scale, number, per_cent, scale_of
 
 # Each credit takes some twenty samplings, so a plan's report finds it on fewer years.
 CREDIT_YEARS = 500
+# Above this LOLE, the first screen says how to lower it.
+MANY_HOURS = 24
 SAFE_TO_RISKY = ["#f4f6f7", "#f3c36b", style.ALERT]
 FIGURES = ("lole", "eue", "lolf", "lole_error", "eue_error", "lolf_error", "upper_limit", "longest_event", "years")
 
@@ -96,16 +98,27 @@ def _machines(found: Reliability) -> list[list[str]]:
     ]
 
 
-def lead(sampled: list[Sampled]) -> str:
-    """Of the worst period."""
-    found = max((one.found for one in sampled), key=lambda one: one.lole)
-    when = "" if found.period is None else f" from {found.period}" + ", its worst period," * (len(sampled) > 1)
-    rates = " on data that are partly assumed," if any(found.machines["assumed"].map(len)) else ""
-    of_plan = f"With random breakdowns,{rates} the plan's lost load{when} is {lole_in_words(found)}."
-    # Years ahead, an island that has bought nothing is no fair comparison.
-    if found.period is not None or found.today is found:
-        return of_plan
-    return f"{of_plan} For today's island, with nothing new, it is {lole_in_words(found.today)}."
+def _in_hours(found: Reliability) -> str:
+    return lole_in_words(found) + ("" if found.period is None else f" from {found.period}")
+
+
+def lead(plan: Plan, sampled: list[Sampled]) -> str:
+    """Of the first period, and of the worst. Years ahead, an island that has bought nothing is no fair comparison."""
+    first = sampled[0].found
+    worst = max((one.found for one in sampled), key=lambda one: one.lole)
+    rates = (
+        " on data that are partly assumed,"
+        if any(any(one.found.machines["assumed"].map(len)) for one in sampled)
+        else ""
+    )
+    sentences = [f"With random breakdowns,{rates} the time without enough power is {_in_hours(first)}."]
+    if first.today is not first:
+        sentences.append(f"For today's island, with nothing new, it is {lole_in_words(first.today)}.")
+    if worst is not first:
+        sentences.append(f"The plan's worst period has {_in_hours(worst)}.")
+    if worst.lole > MANY_HOURS and not any(fleet.rules.max_lole for fleet in plan.solved.island.by_period):
+        sentences.append("The plan was not sized for breakdowns; the rule max_lole does that.")
+    return " ".join(sentences)
 
 
 def content(plan: Plan, sampled: list[Sampled]) -> dict[str, Any]:
@@ -127,7 +140,7 @@ def content(plan: Plan, sampled: list[Sampled]) -> dict[str, Any]:
         }
 
     return {
-        "lead": lead(sampled),
+        "lead": lead(plan, sampled),
         "years": sampled[0].found.years,
         "standard": wording.of_standard(plan.solved.record, plan.total_cost, scale),
         "periods": [period(one) for one in sampled],

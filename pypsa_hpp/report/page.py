@@ -11,6 +11,7 @@ import pypsa
 from pypsa_hpp.errors import InputError, listing
 from pypsa_hpp.island import state
 from pypsa_hpp.island.plants.plants import plant_table
+from pypsa_hpp.island.roles.carriers import weather_of
 from pypsa_hpp.island.tables.terms import existing_plants
 from pypsa_hpp.planning.questions.price_to_build import price_falls
 from pypsa_hpp.report import answer, investor, lost_load, ranges, sankey, trips, year
@@ -70,6 +71,7 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
     scale = scale_of(island.fleet)
     candidates = plant_table(island.view)
     rules = acting(island)
+    farms = as_offered(plan, equipment.farms)
     return write_page(
         "report.html",
         path,
@@ -95,7 +97,9 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
         checks=plan.solved.checks.drop(described(island).keys() - rules.keys(), errors="ignore"),
         candidates=candidates,
         prices=offered_prices(plan),
-        farms=as_offered(plan, equipment.farms),
+        farms=farms,
+        has_wind_of_no_turbine=any(weather_of(source) == "wind" for _, source in farms.index[farms["turbine"].isna()]),
+        large_units=wording.of_large_units(equipment.large_units(island.fleet)),
         stores=as_offered(plan, equipment.stores_on_offer),
         rules=rules,
         worths=rule_values.over_fair_steps(plan.rule_values, plan.total_cost),

@@ -9,6 +9,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from pypsa_hpp.island.fuel import gensets
+from pypsa_hpp.island.roles.carriers import weather_of
+from pypsa_hpp.island.roles.fleet import Fleet
 from pypsa_hpp.operation.running import TANK_DAYS, Outcome, Running, how_to_run
 from pypsa_hpp.planning.known_options import KnownOptions
 from pypsa_hpp.report import style
@@ -68,6 +70,13 @@ def _gensets(running: Running, scale: Scale) -> Iterator[str]:
         yield "Keep the must-run units on at all times."
 
 
+def _reserves(fleet: Fleet) -> dict[str, float]:
+    """Those that are held for something that the island has."""
+    standing = fleet.units.table["source"][fleet.units.size() > fleet.negligible_power]
+    kinds = {"load", *standing.map(weather_of)}
+    return {kind: share for kind, share in (fleet.rules.operating_reserve or {}).items() if share and kind in kinds}
+
+
 def _settings(running: Running, scale: Scale) -> Iterator[str]:
     rules = running.fleet.rules
     cap = (
@@ -75,7 +84,7 @@ def _settings(running: Running, scale: Scale) -> Iterator[str]:
         if rules.direct_penetration is None
         else f", with direct renewables at most {rules.direct_penetration:.0%} of it"
     )
-    yield f"Serve the load from wind and sun first{cap}, and then from the stores."
+    yield f"Serve the load from the renewables first{cap}, and then from the stores."
     yield from _gensets(running, scale)
     setpoint = running.best.setpoint
     if setpoint is None:
@@ -87,8 +96,9 @@ def _settings(running: Running, scale: Scale) -> Iterator[str]:
             else "Stop it as soon as it is not needed."
         )
         yield f"Let a genset that runs give all that the load and the stores can take. {until}"
-    if rules.keeps_reserve:
-        shares = joined([f"{share:.0%} of the {kind}" for kind, share in rules.operating_reserve.items() if share])
+    reserves = _reserves(running.fleet)
+    if reserves:
+        shares = joined([f"{share:.0%} of the {kind}" for kind, share in reserves.items()])
         minutes = 60 * rules.reserve_hours
         yield f"Hold a reserve of {shares}, and leave in the stores what lasts for {minutes:g} minutes of it."
     if rules.autonomy_hours and len(running.fleet.view.dischargers):

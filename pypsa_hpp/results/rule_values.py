@@ -73,4 +73,6 @@ def over_fair_steps(values: pd.DataFrame, total_cost: float) -> pd.DataFrame:
         change if factor == 1 else re.sub("^(one|1) ", f"{factor:.12f}".rstrip("0") + " ", change)
         for change, factor in zip(rows["change"], step, strict=True)
     ]
-    return rows.assign(change=changes, worth=rows["worth"] * step)
+    hourly = [rule.name for rule in RULES.values() if rule.worth and rule.worth.is_hourly]
+    hours = rows["hours_binding"].where(rows.index.isin(hourly, level="rule"))
+    return rows.assign(change=changes, worth=rows["worth"] * step, hours_binding=hours)

@@ -213,7 +213,9 @@ def value_in_words(value: object) -> str:
         return ", ".join(f"{key}: {value_in_words(item)}" for key, item in value.items())
     if isinstance(value, list):
         return ", ".join(map(str, value)) or "none"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:g}" if abs(value) < 1e6 else f"{value:.0f}"
+    return str(value)
 
 
 def _in_words(island: Island) -> dict[str, str]:

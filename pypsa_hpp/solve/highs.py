@@ -166,18 +166,6 @@ def has_point(h: highspy.Highs) -> bool:
     return h.getInfo().primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 
-def conflict(h: highspy.Highs) -> np.ndarray:
-    """A mask of rows that an infeasible problem cannot keep together, even with its whole numbers relaxed."""
-    columns = np.arange(h.getNumCol(), dtype=np.int32)
-    h.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), dtype=np.uint8))
-    h.setOptionValue("presolve", "off")
-    h.clearSolver()
-    if run(h) != Status.kInfeasible:
-        return np.zeros(h.getNumRow(), dtype=bool)
-    _, has_ray, ray = h.getDualRay()  # type: ignore[attr-defined]
-    return has_ray & (np.abs(ray) > PRIMAL_TOLERANCE * np.abs(ray).max(initial=0))
-
-
 def knows(option: str) -> bool:
     return _silent({}).getOptionValue(option)[0] == highspy.HighsStatus.kOk
 

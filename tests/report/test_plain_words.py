@@ -7,7 +7,7 @@ import pytest
 from islands import CHARGING, DISCHARGING, add, tiny
 
 from pypsa_hpp.results.text import wording
-from pypsa_hpp.results.text.amounts import Scale
+from pypsa_hpp.results.text.amounts import Scale, per_cent
 
 STEAM = {"p_nom_extendable": True, "p_nom_max": 2, "overnight_cost": 1e6, "lifetime": 20, "discount_rate": 0}
 
@@ -73,3 +73,17 @@ def test_a_store_that_is_added_to_is_not_rated_zero():
     assert (
         wording.what_to_build(pd.DataFrame([bought]), Scale()) == "4.00 MWh of battery storage with no new discharger"
     )
+
+
+def test_one_share_reads_the_same_by_two_routes():
+    assert per_cent(0.9025) == per_cent(0.9025 + 1e-15) == per_cent(0.9025 - 1e-15)
+
+
+def test_a_limit_on_the_investment_binds_in_no_hour_and_an_unbuilt_unit_has_no_use(tmp_path):
+    n = add(tiny(investment_limit=2e6), wind=0.5)
+    n.hpp.add_unit("spare", carrier="oil", marginal_cost=500, overnight_cost=1e6, lifetime=20)
+    n.hpp.optimize()
+    text = text_of(n, tmp_path)
+    assert re.search(r"investment limit \S+ million more – ", text)
+    assert "investment limit 2000000" in text
+    assert "spare" not in text.partition("Each thermal unit")[2].partition("How to run it")[0]

@@ -87,7 +87,7 @@ def test_a_spoilt_pool_is_caught_and_the_full_problem_answers(spoil, monkeypatch
         pool = aggregation.on_one_bus(symmetry)
         return replace(pool, problem=spoil(pool.problem))
 
-    monkeypatch.setattr(stages, "on_one_bus", spoilt)
+    monkeypatch.setitem(stages.POOLED, stages.ONE_BUS, spoilt)
     monkeypatch.setattr(stages, "_pays", lambda *_: True)
     n = tiny(load=[10, 10, 10, 20], units=[(50, 50)])
     for name in "PQ":

@@ -75,7 +75,7 @@ def test_a_plant_goes_where_the_line_lets_it():
 
 
 @pytest.mark.slow
-def test_a_line_that_holds_back_the_cheap_unit_joins_the_pool_as_one_limit(monkeypatch):
+def test_a_line_that_holds_back_the_cheap_unit_needs_the_pool_on_the_grid():
     def island():
         n = like_sites()
         n.add("Bus", "D", v_nom=66)
@@ -84,8 +84,6 @@ def test_a_line_that_holds_back_the_cheap_unit_joins_the_pool_as_one_limit(monke
         n.hpp.set_rules(must_run=None)
         return n
 
-    assert stages(against_highs(island())) == ["one bus", "limits"]
-    monkeypatch.setattr("pypsa_hpp.solve.pools.stages.LIMIT_ROUNDS", 0)
     assert stages(against_highs(island())) == ["one bus", "grid"]
 
 
@@ -153,3 +151,15 @@ def test_a_pools_duals_prove_its_cost_as_a_bound_on_the_original(pooled):
     binding = np.abs(dual) > 1e-7
     bound = dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding]
     assert bound == approx(solver.getObjectiveValue())
+
+
+def test_a_large_problem_keeps_no_solvers_and_still_solves_again(monkeypatch):
+    monkeypatch.setattr("pypsa_hpp.solve.pools.stages.MOST_KEPT_COLUMNS", 0)
+    n = tiny(load=[10] * 4)
+    for name in "PQ":
+        add(n, name, wind=0.5)
+    solve(n, "blocks")
+    assert context_of(n).cache_of(n).solver.take() is None
+    n.hpp.set_rules(direct_penetration=0.5)
+    # Wind may serve half of the 10 MW, and oil at 200 EUR/MWh the rest.
+    assert solve(n, "blocks").total_cost == approx(10 * WIND + 5 * 200 * YEAR, rel=1e-5)

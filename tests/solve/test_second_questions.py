@@ -53,11 +53,11 @@ VALUES = {
     "load": lambda n: scale(n.loads_t.p_set, slice(None), 0.95),
     "lines": lambda n: scale(n.lines, "s_nom", 1.2),
 }
-ISLANDS = {"one bus": like_sites, "limits": behind_a_weak_line, "full": with_a_yearly_limit}
+ISLANDS = {"one bus": like_sites, "grid": behind_a_weak_line, "full": with_a_yearly_limit}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stage", ["one bus", "limits", slow("full")])
+@pytest.mark.parametrize("stage", ["one bus", "grid", slow("full")])
 def test_new_limits_and_costs_need_no_new_presolve(stage, presolves, caplog):
     n = ISLANDS[stage]()
     solve(n, "blocks")

@@ -26,7 +26,8 @@ def rounded(value: float) -> str:
 
 
 def per_cent(share: float) -> str:
-    return f"{share:.1%}" if np.isfinite(share) else "–"
+    """Rounded twice, so that two routes to 90.25 % give one text."""
+    return f"{round(share, 10):.1%}" if np.isfinite(share) else "–"
 
 
 def megawatt_hours(value: float) -> str:

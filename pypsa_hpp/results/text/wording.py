@@ -33,9 +33,7 @@ class Terms:
 
 
 def terms_for(island: Island) -> Terms:
-    return (
-        Terms(", levelled", ", on average", ", in each period", "without the plants") if island.is_staged else Terms()
-    )
+    return Terms(", levelled", ", on average", ", in each period", "today's island") if island.is_staged else Terms()
 
 
 def label(name: str) -> str:

@@ -67,6 +67,8 @@ class ShadowPrice:
     savings: Callable[[Duals], Iterable[tuple[str, float]]] | None = None
     """Each place, or "" for the whole island, and the objective's fall. None gives the hours binding only."""
     by_place: bool = False
+    is_hourly: bool = True
+    """A rule on the sizes or on a whole year binds in no hour of its own."""
 
 
 def _nothing(_: object) -> tuple[()]:

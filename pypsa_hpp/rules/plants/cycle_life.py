@@ -47,7 +47,7 @@ RULE = Rule(
     constrain=constrain,
     results=(DRAW,),
     infeasibility=Infeasibility("the store would wear out", "MWh too much", "Allow a larger store, or more cycles"),
-    worth=ShadowPrice("1 % more cycles", savings, by_place=True),
+    worth=ShadowPrice("1 % more cycles", savings, by_place=True, is_hourly=False),
     breach_price=YEARLY_BREACH,
     spans_horizon=True,
 )

@@ -127,5 +127,5 @@ RULE = Rule(
     on_sizes=True,
     infeasibility=TOO_LOW,
     is_target=True,
-    worth=ShadowPrice("one million more", savings),
+    worth=ShadowPrice("one million more", savings, is_hourly=False),
 )

@@ -58,5 +58,5 @@ RULE = Rule(
         slack_penalty=40.0,  # land is blamed only where a km² would mend more than 10 MW of the balance all year
         penalty_each_snapshot=True,
     ),
-    worth=ShadowPrice("one km² more", savings, by_place=True),
+    worth=ShadowPrice("one km² more", savings, by_place=True, is_hourly=False),
 )

@@ -81,7 +81,7 @@ RULE = Rule(
     "emission_limits",
     infeasibility=TOO_LOW,
     is_target=True,
-    worth=ShadowPrice("one tonne a year more", savings, by_place=True),
+    worth=ShadowPrice("one tonne a year more", savings, by_place=True, is_hourly=False),
     breach_price=YEARLY_BREACH,
     spans_horizon=True,
 )

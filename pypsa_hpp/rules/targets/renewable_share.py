@@ -110,7 +110,7 @@ RULE = Rule(
         TARGET_PENALTY,
     ),
     is_target=True,
-    worth=ShadowPrice("one point less", savings),
+    worth=ShadowPrice("one point less", savings, is_hourly=False),
     breach_price=YEARLY_BREACH,
     spans_horizon=True,
 )

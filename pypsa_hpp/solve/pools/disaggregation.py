@@ -53,14 +53,8 @@ class CopyShares:
         return [self.of[group][self.of[group] >= 0] for tier in ranked for group in reversed(tier)]
 
 
-class NoShares(Exception):
-    def __init__(self, rows: np.ndarray) -> None:
-        self.rows = rows
-        """Those that stand in the way together, as far as they are known."""
-
-
-def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[np.ndarray]) -> np.ndarray:
-    """Values that keep these rows, with as many groups at zero as a greedy pass finds. Raises NoShares.
+def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[np.ndarray]) -> np.ndarray | None:
+    """Values that keep these rows, if any do, with as many groups at zero as a greedy pass finds.
 
     The unknowns are the shares, the whole numbers, and the flows that the rows hold.
     """
@@ -84,7 +78,7 @@ def _gathered(rows: Problem, shares: CopyShares, flows: PowerFlow, groups: list[
             if values_found is None or values_found[group].any():
                 values_found = np.clip(highs.values(solver.getSolution().col_value), lower, upper)
         elif values_found is None:
-            raise NoShares(np.flatnonzero(highs.conflict(solver)[: len(shift)]))
+            return None
         else:
             solver.changeColsBounds(len(group), group.astype(np.int32), lower[group], upper[group])
     assert values_found is not None
@@ -158,10 +152,8 @@ def disaggregate(pool: Aggregation, pooled: np.ndarray, settings: Settings) -> n
         rows = replace(
             rows, matrix=rows.matrix / unit, row_lower=rows.row_lower / unit, row_upper=rows.row_upper / unit
         )
-        try:
-            x = _gathered(rows, shares, flows, groups)
-        except NoShares as conflict:
-            pool.in_the_way.update(watched[conflict.rows])
+        x = _gathered(rows, shares, flows, groups)
+        if x is None:
             return None
         flows.settle(x)
         broken = to_keep.broken(x, highs.PRIMAL_TOLERANCE * unit)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from pypsa_hpp.solve.benders.presolved import PresolvedProblem
 from pypsa_hpp.solve.model.problem import Problem, Structure, checksums
 from pypsa_hpp.solve.model.reduction import Outdated
@@ -25,17 +23,14 @@ class Setup:
     stage: str
     pool: Aggregation | None
     prepared: PresolvedProblem
-    limits: np.ndarray
-    """The ids of the rows that the pool holds as limits on the grid."""
     matrix: object
     digest: list[int]
 
     @classmethod
     def of(cls, p: Problem, grid: FlowMasks, stage: str, pool: Aggregation | None, settings: Settings) -> "Setup":
         prepared = PresolvedProblem(replace(pool.problem, guess=pool.column_sums @ p.guess) if pool else p, settings)
-        limits = (pool.symmetry.problem if pool else p).row_id[len(p.row_id) :].copy()
         with settings.stopwatch("splitting"):
-            return cls(stage, pool, prepared, limits, p.matrix, _digest(p, grid))
+            return cls(stage, pool, prepared, p.matrix, _digest(p, grid))
 
     def revised(self, p: Problem, grid: FlowMasks, settings: Settings) -> "Setup | None":
         """None if more has changed than limits and costs. This one is of no more use either way."""

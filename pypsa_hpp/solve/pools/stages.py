@@ -21,13 +21,12 @@ from pypsa_hpp.solve.settings import Settings
 
 logger = logging.getLogger(__name__)
 
-ONE_BUS, LIMITS, GRID, FULL = STAGES = ("one bus", "limits", "grid", "full")
+ONE_BUS, GRID, FULL = STAGES = ("one bus", "grid", "full")
+POOLED = {ONE_BUS: on_one_bus, GRID: on_the_grid}
 # The largest share of the equations at which a pool is worth the risk that its plan does not fit. Unlike sites are
 # built where the weather is best, and there the grid often binds.
-LARGEST = {ONE_BUS: 0.85, LIMITS: 0.6, GRID: 0.6}
+LARGEST = {ONE_BUS: 0.85, GRID: 0.6}
 LARGEST_OF_UNLIKE_SITES = 0.5
-# The grid's limits that bind may be added so many times.
-LIMIT_ROUNDS = 2
 # What does not pool over so many steps will not over all, which takes longer to see.
 GLANCE = 72
 # With more columns than this, memory counts for more than the time to make a setup again.
@@ -40,8 +39,6 @@ class StageStates:
 
     states: Mapping[str, BendersState] = field(default_factory=dict)
     """From each stage that ran."""
-    limits: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
-    """The ids of the rows that the stage LIMITS held."""
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -49,9 +46,7 @@ class StageStates:
         return STAGES[max(map(STAGES.index, self.states), default=0) :]
 
     def ends_in(self, setup: Setup) -> bool:
-        return (
-            setup.stage in self.states and setup.stage == self.stages[0] and np.array_equal(setup.limits, self.limits)
-        )
+        return setup.stage in self.states and setup.stage == self.stages[0]
 
 
 @dataclass(frozen=True)
@@ -85,33 +80,20 @@ def _may_pay(p: Problem, grid: FlowMasks) -> bool:
 def pools(
     p: Problem, grid: FlowMasks, settings: Settings, stage_states: StageStates, first: Aggregation | None = None
 ) -> Iterator[tuple[str, Aggregation]]:
-    """Each with its stage. The next one holds the limits that stood in the way of the last one's plan."""
+    """Each with its stage. `first` is that of the first stage, where it is at hand."""
     with settings.stopwatch("splitting"):
-        stages = stage_states.stages if FULL not in stage_states.states and (first or _may_pay(p, grid)) else ()
-    limits = np.flatnonzero(np.isin(p.row_id, stage_states.limits)) if len(stage_states.limits) else stage_states.limits
-    symmetry = first.symmetry if first else None
-    for _ in range(1 + LIMIT_ROUNDS if LIMITS in stages else 0):
-        with settings.stopwatch("splitting"):
-            pool = first or on_one_bus((symmetry or Symmetry(p, grid)).with_limits(limits))
-            first = None
-        stage = LIMITS if len(limits) else ONE_BUS
-        symmetry = pool.symmetry
-        if not _pays(pool, stage):
-            if stage == ONE_BUS:  # the others are larger
-                return
-            break
-        yield stage, pool
-        if not symmetry.grid.flows.any():  # the next pool would be the same
+        if FULL in stage_states.states or not (first or _may_pay(p, grid)):
             return
-        more = symmetry.power_flow.limits_like(np.array(list(pool.in_the_way)))
-        if np.isin(more, limits).all():
-            break
-        limits = np.union1d(limits, more)
-    if GRID in stages and grid.flows.any():
+        symmetry = first.symmetry if first else Symmetry(p, grid)
+    for stage in stage_states.stages[:-1]:
         with settings.stopwatch("splitting"):
-            pool = first or on_the_grid((symmetry or Symmetry(p, grid)).with_limits(limits[:0]))
-        if _pays(pool, GRID):
-            yield GRID, pool
+            pool = first or POOLED[stage](symmetry)
+            first = None
+        if not _pays(pool, stage):  # the next is larger still
+            return
+        yield stage, pool
+        if not symmetry.grid.flows.any():  # the next would be the same
+            return
 
 
 def _certified(p: Problem, solution: Solution, bound: float, settings: Settings) -> Certificate:
@@ -147,7 +129,6 @@ def solve(
         try:
             with suppress(SeemsUnbounded, OutOfTime):
                 setup = setup if setup and setup.pool is pool else Setup.of(p, grid, stage, pool, settings)
-                limits = setup.limits
                 if is_large:
                     memory.hand_back()
                 result = algorithm.solve(setup.prepared, settings, earlier.states.get(stage), bound)
@@ -158,9 +139,9 @@ def solve(
                 with settings.stopwatch("writing back"):
                     x = disaggregate(pool, result.solution.x, settings)
                 if x is not None:
-                    solution = replace(result.solution, x=x, dual=pool.duals(result.solution.dual))
+                    solution = replace(result.solution, x=x, dual=pool.copied(result.solution.dual))
                     certificate = _certified(p, solution, result.bound, settings)
-                    return StagesResult(solution, certificate, StageStates(states, limits), setup)
+                    return StagesResult(solution, certificate, StageStates(states), setup)
                 bound = max(bound, result.bound)
                 p = replace(p, guess=pool.shared_out(result.solution.x))
         except SeemsInfeasible:

@@ -53,7 +53,7 @@ def _stage(
             solution_found = replace(
                 solution_found,
                 x=x,
-                dual=pool.duals(solution_found.dual) if len(solution_found.dual) else solution_found.dual,
+                dual=pool.copied(solution_found.dual) if len(solution_found.dual) else solution_found.dual,
             )
             yield from kept(number, p, aims[number], limit, replace(claim, solution=solution_found), settings)
 
