@@ -195,12 +195,12 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
     solves = further_solves(n, plan)
     tables = _tables(plan)
     of_earlier_runs = (*STAGE_FILES, *RANGE_FILES, *REPLAY_FILES, *RELIABILITY_FILES, *TRIP_FILES, PRO_FORMA_FILE)
-    with (staging := files.Staging(folder, (*of_earlier_runs, *_comparison_in(folder), *stale))) as scratch:
+    with (
+        (staging := files.Staging(folder, (*of_earlier_runs, *_comparison_in(folder), *stale))) as scratch,
+        beside(partial(_write_data, n, plan, tables, scratch), may_fork) as wait_for_data,
+    ):
         sections = sections_of(n, plan, solves, may_fork)
-        with (
-            beside(partial(_write_figures, plan, sections, tables, scratch), may_fork) as wait_for_figures,
-            beside(partial(_write_data, n, plan, tables, scratch), may_fork) as wait_for_data,
-        ):
+        with beside(partial(_write_figures, plan, sections, tables, scratch), may_fork) as wait_for_figures:
             write_report(plan, scratch / "report.html", sections)
             wait_for_data()
             wait_for_figures()
