@@ -304,3 +304,13 @@ def test_over_years_tops_an_ageing_store_up_with_a_new_vintage(way):
     assert "what a battery store holds -50" in repr(plan).replace("−", "-")
     with pytest.raises(InputError, match="has that of 'battery' already"):
         plan.pro_forma("P", tariff=100, degradation={"battery": 0.02})
+
+
+@pytest.mark.slow
+def test_an_aged_year_keeps_the_plans_must_run_unit():
+    n = add(tiny(load=(10, 10), units=[(10, 200)], must_run=1, technical_minimum=0.4), wind=0.5, wind_mw=4)
+    n.hpp.add_unit("new", carrier="oil", p_nom=10, marginal_cost=100, efficiency=0.4, overnight_cost=1e5, lifetime=20)
+    n.hpp.optimize()
+    view = n.hpp.pro_forma("P", tariff=100, degradation={"wind": 1e-9})
+    # The old unit gives its 4 MW in every year, so the wind's 2 MW only ever spare the new one's fuel.
+    assert view.tariff_range[1] == approx(100, rel=1e-4)

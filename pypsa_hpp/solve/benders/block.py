@@ -233,7 +233,10 @@ class Block:
     def cut(self, rows: np.ndarray, dual: np.ndarray, y: np.ndarray) -> Cut | None:
         """The Lagrangian bound of any duals. It holds however they were found, for other data too."""
         side = np.where(dual > 0, self.lower[rows], self.upper[rows])
-        dual = np.where(np.isfinite(side), dual, 0)
+        # A search keeps thousands of cuts, and most rows have no dual.
+        counts = np.isfinite(side) & (dual != 0)
+        rows = rows[counts].astype(np.min_scalar_type(len(self.lower)))
+        dual = dual[counts]
         full, reduced = self._reduced_costs(rows, dual)
         share, of_bounds = self.bounds.price(reduced, y)
         if np.isinf(of_bounds):

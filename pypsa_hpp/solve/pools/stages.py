@@ -29,8 +29,8 @@ LARGEST = {ONE_BUS: 0.85, GRID: 0.6}
 LARGEST_OF_UNLIKE_SITES = 0.5
 # What does not pool over so many steps will not over all, which takes longer to see.
 GLANCE = 72
-# With more columns than this, memory counts for more than the time to make a setup again.
-MOST_KEPT_COLUMNS = 3_000_000
+# With more entries in the matrix than this, memory counts for more than the time to make a setup again.
+MOST_KEPT_ENTRIES = 15_000_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def solve(
     earlier = earlier or StageStates()
     states = {}
     bound = -np.inf
-    is_large = len(p.cost) > MOST_KEPT_COLUMNS
+    is_large = p.matrix.nnz > MOST_KEPT_ENTRIES
     with settings.stopwatch("splitting"):
         setup = take_setup()
         setup = setup.revised(p, grid, settings) if setup and earlier.ends_in(setup) else None
