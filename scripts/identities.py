@@ -257,7 +257,7 @@ def evaluate_the_optimum(d: Draft) -> list[str]:
 # These leave something to commit, or are yearly limits, which may give way in a replay.
 @identity(
     not_with="""committable_unit fuel_curve nameplate whole_units controller ramp_limits
-    renewable_share co2_limit quoted_battery grid_charging"""
+    renewable_share co2_limit quoted_battery grid_charging min_frequency"""
 )
 def replay_with_nothing_to_commit(d: Draft) -> list[str]:
     d.rules["technical_minimum"] = 0
@@ -279,8 +279,8 @@ def under_a_controller(d: Draft) -> list[str]:
     wrong = [] if holds["store_levels"] or len(replay.shortfalls) else ["store_levels is broken"]
     if own and not (holds.all() and abs(replay.true_cost / replay.planned_cost - 1) <= COST_TOLERANCE):
         wrong.append("its own controller does not repeat the plan")
-    # Only a single year's bound is one for the year that is replayed.
-    is_bound = holds.all() and not replay.unserved and not (d.years or d.wind_by_scenario)
+    # Only a single year's bound is one for the year that is replayed. With whole units, min_frequency may ask less.
+    is_bound = holds.all() and not (replay.unserved or d.years or d.wind_by_scenario or "min_frequency" in d.rules)
     if is_bound and replay.true_cost < replay.planned_cost * (1 - plan.gap - COST_TOLERANCE):
         wrong.append("it costs less than the bound")
     return [f"{text}: {replay!r}" for text in wrong]

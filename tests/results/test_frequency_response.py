@@ -189,3 +189,16 @@ def test_what_lacks_is_named():
     solve(n, "whole")
     with pytest.raises(InputError, match="'odd' has a droop, but no response_time"):
         n.hpp.frequency_response()
+
+
+@pytest.mark.slow
+def test_the_page_shows_a_replays_trips_in_its_own_period_only(tmp_path):
+    n = tiny([3, 3], [(4, 200), (4, 210), (4, 220)], technical_minimum=0.1, largest_loss=True)
+    n = n.hpp.over_years([2030, 2035])
+    n.hpp.optimize()
+    n.hpp.replay(period=2035)
+    page = n.hpp.report(tmp_path / "report.html").read_text("utf-8")
+    section = page.partition('id="frequency"')[2].partition("<h2")[0]
+    first, _, second = section.partition('data-period="2035"')
+    assert "the replay, 2035</td>" in second
+    assert "the replay" not in first.partition('data-period="2030"')[2]
