@@ -115,7 +115,9 @@ def fresh(measure: Callable, *arguments: Any) -> Any:
 def plain_year(seed: int | None = None) -> float:
     """The seconds of scenario 1; with a seed, for unlike sites."""
     n = rhodes.network() if seed is None else islands.with_own_weather(rhodes.network(), seed)
-    return solved("scenario_1" + ", unlike" * (seed is not None), n)[1]
+    seconds = solved("scenario_1" + ", unlike" * (seed is not None), n)[1]
+    print(f"  peak memory {peak_memory():.2f} GB", flush=True)
+    return seconds
 
 
 def year(name: str, reference: Path, *_: object) -> None:
