@@ -12,7 +12,14 @@ import plotly.graph_objects as go
 from pypsa_hpp.errors import InputError
 from pypsa_hpp.planning.options import cores
 from pypsa_hpp.report import style
-from pypsa_hpp.results.adequacy.reliability import Reliability, capacity_credit, lines_of, lole_in_words, of_period
+from pypsa_hpp.results.adequacy.reliability import (
+    ONE_BUS,
+    Reliability,
+    capacity_credit,
+    lines_of,
+    lole_in_words,
+    of_period,
+)
 from pypsa_hpp.results.adequacy.sampling import USUAL_YEARS
 from pypsa_hpp.results.plan import Plan, in_period
 from pypsa_hpp.results.text import wording
@@ -126,6 +133,7 @@ def content(plan: Plan, sampled: list[Sampled]) -> dict[str, Any]:
 
     def period(one: Sampled) -> dict[str, Any]:
         found = one.found
+        has_lines = plan.solved.island.fleet.islands.duplicated().any()
         islands = {"the plan": found} | (
             {} if found.today is found else {"today's island, with nothing new": found.today}
         )
@@ -136,7 +144,7 @@ def content(plan: Plan, sampled: list[Sampled]) -> dict[str, Any]:
             "machines": _machines(found),
             "credits": [[plant, scale.sized(credit)] for plant, credit in one.credits.items()],
             "credit_years": one.credit_years,
-            "remarks": found.remarks,
+            "remarks": [remark for remark in found.remarks if has_lines or remark != ONE_BUS],
         }
 
     return {

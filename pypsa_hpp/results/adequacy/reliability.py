@@ -142,7 +142,7 @@ class Reliability:
         """What the sampler takes for granted."""
         reading = self._sampler.first
         assumed = self.machines.index[self.machines["assumed"].map(len) > 0] if len(self.machines) else []
-        sentences = [ONE_BUS] if reading.fleet.islands.duplicated().any() else []
+        sentences = [ONE_BUS]
         if len(assumed):
             sentences.append(
                 f"Assumed: the outage rate or the repair time of {listing(assumed)} is our default. Give yours under "
