@@ -8,7 +8,7 @@ from pypsa_hpp.errors import InputError, unknown
 from pypsa_hpp.finance import cash_flows
 from pypsa_hpp.island.tables.terms import FOOTPRINT, LAND
 from pypsa_hpp.report import grid_map, path, ranges, sankey, style, year
-from pypsa_hpp.report.palette import Palette
+from pypsa_hpp.report.palette import GREYS, Palette
 from pypsa_hpp.report.style import compact, text, wrapped
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.alternatives import alternatives_of
@@ -143,7 +143,7 @@ class Figures:
         figure = style.figure(y_title, 300)
         hours = self._view.hours / self._view.years
         for name, colour in (
-            self._palette.colours(table.columns) | {"load": style.INK, "renewables": "#3fa66a"}
+            self._palette.colours(table.columns) | {"load": style.INK, "thermal": GREYS[1], "renewables": "#3fa66a"}
         ).items():
             if name in table:
                 ranked = table[name].sort_values(ascending=False)
