@@ -113,11 +113,8 @@ def lead(plan: Plan, sampled: list[Sampled]) -> str:
     """Of the first period, and of the worst. Years ahead, an island that has bought nothing is no fair comparison."""
     first = sampled[0].found
     worst = max((one.found for one in sampled), key=lambda one: one.lole)
-    rates = (
-        " on data that are partly assumed,"
-        if any(any(one.found.machines["assumed"].map(len)) for one in sampled)
-        else ""
-    )
+    is_assumed = any(figures for one in sampled for figures in one.found.machines["assumed"])
+    rates = " on data that are partly assumed," if is_assumed else ""
     sentences = [f"With random breakdowns,{rates} the time without enough power is {_in_hours(first)}."]
     if first.today is not first:
         sentences.append(f"For today's island, with nothing new, it is {lole_in_words(first.today)}.")
@@ -130,10 +127,10 @@ def lead(plan: Plan, sampled: list[Sampled]) -> str:
 
 def content(plan: Plan, sampled: list[Sampled]) -> dict[str, Any]:
     scale = scale_of(plan.solved.island.fleet)
+    has_lines = plan.solved.island.fleet.islands.duplicated().any()
 
     def period(one: Sampled) -> dict[str, Any]:
         found = one.found
-        has_lines = plan.solved.island.fleet.islands.duplicated().any()
         islands = {"the plan": found} | (
             {} if found.today is found else {"today's island, with nothing new": found.today}
         )
