@@ -21,12 +21,15 @@ NEAR_ENOUGH = 0.95
 TOO_SAFE = 0.82
 # Standard errors that the last check must have to spare
 SPARE = 2
+# Sizes that cannot be bettered are judged once for all, on so many times the years of a check.
+FOR_VERDICT = 9
 MOST_SOLVES = 12
 MOST_EASINGS = 2
 MOST_GUESSES = 20
 # The most that a guess builds: so many peak loads, and for a store so many hours of that.
 MOST_PEAKS = 10
 MOST_HOURS = 500
+TOO_NEAR = f"which does not keep the limit with {SPARE} standard errors to spare"
 
 
 class Standard:
@@ -40,6 +43,7 @@ class Standard:
         self._solves = 0
         self._easings = 0
         self._columns: dict[Requirement, np.ndarray] = {}
+        self._last_short: dict[Requirement, np.ndarray] = {}
         self._earlier = state.read(island.n, ENTRY) or []
         self.checked: list[StandardMet] = []
 
@@ -56,6 +60,11 @@ class Standard:
 
     def _short(self, x: np.ndarray) -> list[Requirement]:
         return [one for one in self._requirements if one.lole(self._sizes(one, x))[0] > NEAR_ENOUGH / AIM * one.aim]
+
+    def _is_stuck(self, requirement: Requirement, x: np.ndarray) -> bool:
+        """Whether the last solve's sizes fell short, and this one found nothing to add."""
+        before = self._last_short.get(requirement)
+        return before is not None and np.allclose(before, self._sizes(requirement, x))
 
     def _guess(self, sizes: Sizes, x: np.ndarray) -> tuple[np.ndarray, float]:
         """The cheapest additions that meet the rows, and the MW by which even those miss them."""
@@ -90,7 +99,7 @@ class Standard:
                 break
         beyond = [one for one in short if one.nearest > one.limit]
         if missing > 0 and beyond:
-            raise InfeasibleError(" ".join(map(_out_of_reach, beyond)))
+            raise InfeasibleError(" ".join(_out_of_reach(one, number(one.nearest)) for one in beyond))
         for one in self._requirements if missing > 0 else ():  # the aim is out of reach, but the limit may not be
             one.aim = max(
                 one.aim, AIM / NEAR_ENOUGH * min(one.lole(self._sizes(one, guess))[0] * (1 + 1e-9), one.limit)
@@ -103,9 +112,13 @@ class Standard:
         self.checked = []
         failing = []
         for one in self._requirements:
-            lole, error = one.lole(self._sizes(one, x), FOR_CHECK, SEARCH_SEED + self._solves)
+            is_stuck = self._is_stuck(one, x)
+            share = FOR_CHECK * (FOR_VERDICT if is_stuck else 1)
+            lole, error = one.lole(self._sizes(one, x), share, SEARCH_SEED + self._solves)
             self.checked.append(StandardMet(period=one.period, limit=one.limit, lole=lole, error=error))
             if lole + SPARE * error > one.limit:
+                if is_stuck:
+                    raise InfeasibleError(_out_of_reach(one, f"{number(lole)} ± {number(error)}, {TOO_NEAR}"))
                 one.aim = min(one.aim, one.lole(self._sizes(one, x))[0] * AIM * one.limit / lole)
                 failing.append(one)
         return failing
@@ -124,7 +137,7 @@ class Standard:
         self._solves += 1
         self._say(f"Sampling outages, round {self._solves}")
         self._take(planning, x)
-        short = self._short(x)
+        short = [one for one in self._short(x) if not self._is_stuck(one, x)]
         if not short and not self._eases(x):
             short = self._fails_check(x)
             if not short:
@@ -134,15 +147,15 @@ class Standard:
                 f"No plan that meets max_lole was found in {MOST_SOLVES} solves, which does not prove that there is "
                 "none. Offer gensets or stores with more room, or raise max_lole."
             )
+        self._last_short = {one: self._sizes(one, x) for one in short}
         if short:
             self._tighten(planning, x, short)
         state.write(self._n, ENTRY, [*self._earlier, *(row for one in self._requirements for row in one.stored())])
         return False
 
 
-def _out_of_reach(requirement: Requirement) -> str:
+def _out_of_reach(requirement: Requirement, nearest: str) -> str:
     return (
         f"max_lole: nothing on offer brings the LOLE{requirement.when} down to {requirement.limit:g} hours a year. The "
-        f"nearest that was found is {number(requirement.nearest)}. Offer more gensets, stores or cables, or raise "
-        "max_lole."
+        f"nearest that was found is {nearest}. Offer more gensets, stores or cables, or raise max_lole."
     )

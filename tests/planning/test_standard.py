@@ -111,6 +111,20 @@ def test_it_costs_within_a_hundredth_of_the_best_of_a_search(planned):
     assert planned.hpp.plan.total_cost <= 1.01 * best < np.inf
 
 
+@pytest.mark.parametrize("room", [1.0, 1.01, 1.03])
+def test_a_limit_near_what_cannot_be_bettered_is_judged_within_three_solves(room, monkeypatch):
+    monkeypatch.setattr("pypsa_hpp.planning.standard.MOST_SOLVES", 3)
+    exact = YEAR * (0.05**3 + 3 * 0.95 * 0.05**2)
+    n = island([5] * 24, max_lole=room * exact)
+    if room == 1:
+        with pytest.raises(InfeasibleError, match="nothing on offer brings the LOLE down to"):
+            n.hpp.optimize()
+    else:
+        (check,) = n.hpp.optimize().solved.record.standard
+        assert check["lole"] == approx(exact, abs=4 * check["error"])
+        assert check["lole"] + 2 * check["error"] <= room * exact
+
+
 def test_a_standard_out_of_reach_tells_how_near_one_gets():
     n = island([5] * 24, max_lole=1)
     n.hpp.add_unit(

@@ -155,6 +155,7 @@ def test_a_pools_duals_prove_its_cost_as_a_bound_on_the_original(pooled):
 
 def test_a_large_problem_keeps_no_solvers_and_still_solves_again(monkeypatch):
     monkeypatch.setattr("pypsa_hpp.solve.pools.stages.MOST_KEPT_ENTRIES", 0)
+    monkeypatch.setattr("pypsa_hpp.solve.benders.decomposition.MOST_COLUMNS_IN_SOLVERS", 0)
     n = tiny(load=[10] * 4)
     for name in "PQ":
         add(n, name, wind=0.5)

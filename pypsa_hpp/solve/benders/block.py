@@ -94,6 +94,8 @@ class Block:
         self._bounds_t = self.bounds.slope.T
         self.elastic = self.on_border.copy()
         self.penalty = FIRST_PENALTY
+        self.keeps_solver = True
+        """From one solve to the next. Otherwise it keeps only the basis."""
         self._solver: highspy.Highs | None = None
         self._basis: Basis | None = None
         self.take(values)
@@ -215,6 +217,9 @@ class Block:
         if cut is None:
             reason = SeemsUnbounded if status == highs.Status.kUnbounded else GaveUp
             raise reason(f"a block ended with the status {solver.modelStatusToString(status)!r}")
+        if not self.keeps_solver:
+            self._basis = self.state()
+            self._solver = None
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
         return BlockDispatch(
             x,

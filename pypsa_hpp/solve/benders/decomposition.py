@@ -14,6 +14,8 @@ from pypsa_hpp.solve.benders.split import Split
 from pypsa_hpp.solve.model.problem import Problem, checksums
 
 NOWHERE = -2  # the block of what is left out
+# HiGHS takes about 3 kB for a column. Making a large block's solver anew adds a tenth to its solve.
+MOST_COLUMNS_IN_SOLVERS = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,9 @@ class Decomposition:
         made = list(executor.map(block_of, range(split.count) if only is None else only))
         self.blocks = [block for block, _ in made]
         self.ids = {block.number: ids for block, ids in made}
+        solvers_fit = sum(len(block.cost) for block in self.blocks) <= MOST_COLUMNS_IN_SOLVERS
+        for block in self.blocks:
+            block.keeps_solver = solvers_fit
         self._known: dict[tuple[int, ...], Implied] = {}
         self._make_master(p)
 
