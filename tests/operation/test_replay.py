@@ -183,6 +183,17 @@ def test_each_of_two_like_must_run_units_runs(commitment):
 
 
 @pytest.mark.slow
+def test_each_bought_module_is_a_must_run_unit():
+    n = tiny(load=(22, 22), units=[(10, 200)])
+    n.hpp.add_unit("new", carrier="oil", p_nom=10, marginal_cost=100, efficiency=0.4, overnight_cost=1e5, lifetime=20)
+    n.hpp.set_rules(must_run=3, technical_minimum=0.4)
+    n.hpp.optimize()
+    replay = n.hpp.replay()
+    assert replay.shortfalls.empty
+    assert replay.network.generators_t.p.iloc[0].to_dict() == approx({"unit 0": 4, "new": 18})
+
+
+@pytest.mark.slow
 def test_a_store_leaks_in_the_replays_first_step_too():
     """4 MWh are left of the 8 that the wind stored in the hour before. They give 2."""
     quote = {"store": 8, "charger": 10, "discharger": 4, "standing_loss": 0.5}

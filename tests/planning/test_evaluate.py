@@ -185,3 +185,15 @@ def test_totals_hold_in_every_weather_year_beside_the_users_own_constraints():
     plan = n.hpp.evaluate({("wind", "generator"): 6}, extra_functionality=mine)
     assert plan.total_cost == approx(6 * WIND + (10 - 1 - 1) * FUEL)
     assert plan.base["total_cost"] == approx(10 * FUEL)
+
+
+@pytest.mark.parametrize(("must_run", "load", "machines", "old_output"), [(1, 10, 1, 4), (3, 22, 2, 4)])
+@pytest.mark.parametrize("periods", [None, pytest.param([2030, 2035], marks=pytest.mark.slow)])
+def test_a_given_genset_counts_for_must_run_as_in_the_optimum(must_run, load, machines, old_output, periods):
+    n = tiny(load=(load, load), units=[(10, 200)])
+    n.hpp.add_unit("new", carrier="oil", p_nom=10, marginal_cost=100, efficiency=0.4, overnight_cost=1e5, lifetime=20)
+    n.hpp.set_rules(must_run=must_run, technical_minimum=0.4)
+    n = n.hpp.over_years(periods, end=2039) if periods else n
+    given = n.hpp.evaluate({"new": 10 * machines})
+    assert given.solved.island.n.generators_t.p["unit 0"].to_numpy() == approx(old_output)
+    assert given.total_cost == approx(n.hpp.optimize().total_cost)

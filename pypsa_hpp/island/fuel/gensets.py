@@ -196,8 +196,17 @@ def groups(fleet: Fleet, units: pd.Index) -> pd.Series:
 def is_only_offered(fleet: Fleet, units: pd.Index) -> pd.Series:
     """Whether a solve may leave each unit, with all its vintages, without any size."""
     least = np.maximum(figure(fleet, units, "p_nom_min"), figure(fleet, units, vintages.LEAST))
-    is_open = fleet.units.table["p_nom_extendable"][units] & ~(least > 0)
+    is_held = figure(fleet, units, terms.OFFERED) > 0
+    is_open = fleet.units.table["p_nom_extendable"][units] & (is_held | ~(least > 0))
     return is_open.groupby(groups(fleet, units)).transform("all")
+
+
+def mark_offers(n: pypsa.Network, planned: Fleet) -> None:
+    """In a copy of the planned network, whose sizes are to be held."""
+    offered = planned.thermal[is_only_offered(planned, planned.thermal).to_numpy()]
+    for component, names in planned.units.by_component(offered):
+        static = n.components[component].static
+        static.loc[vintages.names_of(static.index).isin(names), terms.OFFERED] = 1.0
 
 
 def tracked_units(fleet: Fleet) -> pd.Index:

@@ -36,6 +36,8 @@ FULL_SIZE = "hpp_full_size"
 """On a dam on offer: the MW that its inflow belongs to."""
 BOUGHT = "hpp_bought"
 """In a replay: it was extendable, so its modules are still machines of their own."""
+OFFERED = "hpp_offered"
+"""Its size is held, but a plan could have left it unbuilt. So must_run chooses the same units as in that plan."""
 CABLE = "hpp_cable"
 """1 on a cable itself, and −1 on the way back through it, which is named after it with one more word."""
 ALL = (

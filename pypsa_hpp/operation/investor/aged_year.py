@@ -35,15 +35,6 @@ def _hold_sizes(n: pypsa.Network, keeps_variables: bool) -> None:
         static.loc[is_part, f"{size}_extendable"] = False
 
 
-def _keep_offers(n: pypsa.Network, planned: Fleet) -> None:
-    """With a least size, a genset that was on offer would be sure to stand, and must_run would choose other units."""
-    offered = planned.thermal[gensets.is_only_offered(planned, planned.thermal).to_numpy()]
-    for component, names in planned.units.by_component(offered):
-        static = n.components[component].static
-        static.loc[names, "p_nom_set"] = static.loc[names, "p_nom_opt"]
-        static.loc[names, "p_nom_min"] = 0.0
-
-
 class AgedYear:
     """One network serves all ages, so that each solve starts from the last."""
 
@@ -58,7 +49,7 @@ class AgedYear:
             self._options = replace(self._options, extra_functionality=None)
         self._n = cold_copy(fixed_year.planned_year(view.n, view.scenario, view.period), monitor)
         _hold_sizes(self._n, keeps_variables=self._options.extra_functionality is not None)
-        _keep_offers(self._n, planned)
+        gensets.mark_offers(self._n, planned)
         with notes.silenced():
             change_rules(self._n, dict.fromkeys(fixed_year.RULES_ON_SIZES))
         self._when_new = {

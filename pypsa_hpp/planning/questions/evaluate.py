@@ -12,6 +12,7 @@ import pypsa
 from pypsa_hpp import notes
 from pypsa_hpp.errors import InfeasibleError, listing, raise_errors, unknown
 from pypsa_hpp.island import state
+from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.tables import candidates, sizes, terms, vintages
 from pypsa_hpp.island.tables.names import constraint_name
 from pypsa_hpp.island.tables.terms import LEAST_TOTAL, MOST_TOTAL, SMALLEST
@@ -203,6 +204,8 @@ def evaluate(n: pypsa.Network, given: Sizes, rest: str, changes: dict[str, Any])
                 given_sizes.warn_of_idle_storage(sizes_then, view.parts.loc[_tied(view, sizes_then)])
         with_host = cold_copy(n, context_of(n).monitor)
         given_candidates.fix(with_host, of_host)
+        for fleet in island.by_period if of_host else ():
+            gensets.mark_offers(with_host, fleet)
         solved = _within_rounding(with_host, standing, rest, options)
         after = zip(standing.values(), solved.island.by_period, strict=True)
         moves = [move for sizes_then, fleet in after for move in _moves(sizes_then, fleet.view)]

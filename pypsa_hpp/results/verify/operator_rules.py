@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.roles import ports
-from pypsa_hpp.island.tables.terms import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
+from pypsa_hpp.island.tables.terms import BOUGHT, FOOTPRINT, GRID_SHARE, LAND, SMALLEST
 from pypsa_hpp.island.tables.view import HOURS_A_YEAR
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
@@ -46,7 +47,8 @@ def must_run(r: Results) -> Iterator[Margins]:
     size = r.fleet.units.size()[units.index]
     room = r.output[units.index] - r.rules.minimum * size
     # What was bought in modules is that many units. What has no size is none, however it is dispatched.
-    modules = (size / units["p_nom_mod"]).round().where(units["p_nom_extendable"] & (units["p_nom_mod"] > 0), 1.0)
+    was_bought = units["p_nom_extendable"] | (gensets.figure(r.fleet, units.index, BOUGHT) > 0)
+    modules = (size / units["p_nom_mod"]).round().where(was_bought & (units["p_nom_mod"] > 0), 1.0)
     real_units = (modules * (size > 1e-6 * r.peak)).to_numpy()
     running = real_units * (room.to_numpy() >= -2e-6 * r.peak - 1e-6)
     able = r.available[units.index].to_numpy() * r.rules.usable >= r.rules.minimum - 1e-9
@@ -66,7 +68,8 @@ def must_run(r: Results) -> Iterator[Margins]:
             eligible = able[during] & here
             merit = np.where(eligible, np.where(named, -np.inf, cost[during]), np.inf)
             first = np.lexsort((ties[during], merit))[:, :count]
-            if units["p_nom_extendable"][here].any():  # the merit order cannot tell what will be built
+            # The merit order cannot tell what will be built, nor how many of a unit's modules are needed.
+            if (units["p_nom_extendable"] | (modules > 1))[here].any():
                 bound[during] |= eligible & named
                 count = min(count, max(1, (named & (real_units > 0)).sum())) if named.any() else count
                 standing = (eligible * running[during]).sum(axis=1)
