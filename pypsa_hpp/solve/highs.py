@@ -19,6 +19,7 @@ Status = highspy.HighsModelStatus
 PRIMAL_TOLERANCE = 1e-7
 EQUILIBRATION = 2  # HiGHS's own way to scale
 DEVEX = 1  # the pricing rule: steepest-edge weights cost more than they save
+OWN_PRICING = -1
 # HiGHS sorts the columns that it is given, which takes half as long in pieces of this length.
 SORTED_AT_ONCE = 1024
 # How a solve under `giving_up_at` may end. No other has a bound on its objective or its steps.
@@ -108,12 +109,15 @@ def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
 
     A basis that has been updated for long loses precision, and HiGHS may then end in doubt, or deny that a
     problem known to be `feasible` is so. That is mended by starting afresh, and scaled: an unscaled
-    problem whose factors span many powers of ten would end in the same doubt.
+    problem whose factors span many powers of ten would end in the same doubt. So may Devex pricing, which among
+    thousands of nearly equal cuts can lead to a singular basis.
     """
     h.run()
     if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
         h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
-        with _set_for_now(h, presolve="on", simplex_scale_strategy=EQUILIBRATION):
+        with _set_for_now(
+            h, presolve="on", simplex_scale_strategy=EQUILIBRATION, simplex_dual_edge_weight_strategy=OWN_PRICING
+        ):
             h.run()
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 

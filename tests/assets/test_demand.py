@@ -8,6 +8,8 @@ from islands import YEAR, add, failing, solve, tiny
 from pytest import approx
 
 from pypsa_hpp import InputError, load_study
+from pypsa_hpp.results.text import wording
+from pypsa_hpp.rules.stored import read_island
 
 
 def with_desalination(**rules):
@@ -122,6 +124,7 @@ def test_a_study_has_daily_and_flexible_loads(tmp_path):
     assert loads["Cars A"].to_numpy() == approx(np.tile([1, 2], 730))
     assert loads.loc[2031, ["Water A", "Water B"]].mean().tolist() == approx([0.66, 0.22])
     assert (n.links["p_nom"].tolist(), n.stores["e_nom"].tolist()) == ([1.5, 0.5], [6, 2])
+    assert wording.of_changes(read_island(n)) == "the load 'Water' +10 %"
 
     study |= {"step": "6h", "loads": [study["loads"][0], {"file": "load.csv", "bus": "B"}], "years": None}
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))

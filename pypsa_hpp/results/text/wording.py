@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -131,15 +132,25 @@ def _of_rate(rate: rates.Rate) -> str:
     return " and ".join(f"{100 * rate[year]:+.3g} % from {year}" for year in sorted(rate, key=int))
 
 
+def _of_loads(island: Island, growth: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's load is a Load at each of its buses, named after both. Those that grow alike are named once."""
+    buses = island.view.all_rows("Load")["bus"]
+    stems = {name: name.removesuffix(f" {bus}") for name, bus in buses.items()}
+    changes = {}
+    for name, rate in growth.items():
+        stem = stems.get(name, name)
+        is_alike = all(growth.get(other) == rate for other in stems if stems[other] == stem)
+        changes[f"the load {stem if is_alike else name!r}"] = rate
+    return changes
+
+
 def of_changes(island: Island) -> str:
     """What `over_years` was told to change from year to year."""
     assumed = horizon.assumed(island.n)
     stores = {technology for fleet in island.by_period for technology in fleet.view.named("store")["technology"]}
     growth = assumed.get("load_growth")
     is_by_load = isinstance(growth, Mapping) and not all(key.isdigit() and len(key) == 4 for key in growth)
-    changes = (
-        {f"the load {name!r}": rate for name, rate in growth.items()} if growth and is_by_load else {"the load": growth}
-    )
+    changes = _of_loads(island, growth) if growth and is_by_load else {"the load": growth}
     changes["thermal running costs"] = assumed.get("thermal_cost_growth")
     changes |= {f"the price of {label(name)}": rate for name, rate in assumed.get("price_change", {}).items()}
     for name, rate in assumed.get("degradation", {}).items():
