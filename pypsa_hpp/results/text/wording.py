@@ -134,8 +134,9 @@ def _of_rate(rate: rates.Rate) -> str:
 
 def _of_loads(island: Island, growth: Mapping[str, Any]) -> dict[str, Any]:
     """A study's load is a Load at each of its buses, named after both. Those that grow alike are named once."""
-    buses = island.view.all_rows("Load")["bus"]
-    stems = {name: name.removesuffix(f" {bus}") for name, bus in buses.items()}
+    buses = island.view.all_rows("Bus").index
+    loads = island.view.all_rows("Load").index
+    stems = {name: min((name.removesuffix(f" {bus}") for bus in buses), key=len) for name in loads}
     changes = {}
     for name, rate in growth.items():
         stem = stems.get(name, name)
