@@ -18,6 +18,7 @@ from pypsa_hpp.simulate.trips import AfterTrip, Trips
 DEEPEST = 0.994
 # Slopes are rounded to this share of their band. Ones that are nearly equal, or nearly 0, would trouble a solver.
 SLOPE_STEP = 1 / 128
+LEAST_INERTIA_SLOPE = 1e-3  # per second
 SAMPLES = 8000
 MOST_PLANES = 40
 # Per second: with less gain than this for its inertia, only an island's headroom matters.
@@ -60,7 +61,8 @@ def tangent(after: AfterTrip, lags: Sequence[float], bands: Sequence[float], aim
         for gain, headroom, lag in machines[:3].T
         if gain > 0
     )
-    return np.r_[max(borne - of_machines, 0), slopes]
+    of_inertia = borne - of_machines
+    return np.r_[of_inertia if of_inertia >= LEAST_INERTIA_SLOPE else 0.0, slopes]
 
 
 def _random_gains(most_gain: np.ndarray, bands: int) -> np.ndarray:

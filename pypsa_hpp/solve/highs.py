@@ -19,14 +19,17 @@ Status = highspy.HighsModelStatus
 PRIMAL_TOLERANCE = 1e-7
 EQUILIBRATION = 2  # HiGHS's own way to scale
 DEVEX = 1  # the pricing rule: steepest-edge weights cost more than they save
-OWN_PRICING = -1
+# Cuts that differ only by a tie-breaker make nearly singular bases. Devex runs into them most often, and a method
+# without a basis never.
+CAREFUL_SIMPLEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": -1}
+INTERIOR_POINT: dict[str, Any] = {"solver": "ipx", "run_crossover": "off"}
 # HiGHS sorts the columns that it is given, which takes half as long in pieces of this length.
 SORTED_AT_ONCE = 1024
-# How a solve under `giving_up_at` may end. No other has a bound on its objective or its steps.
+# How a solve with a bound on its objective or its steps may end.
 GAVE_UP = (Status.kObjectiveBound, Status.kIterationLimit)
 LEAST_STEPS = 2000
 STEPS_PER_COLUMN = 3
-SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, *GAVE_UP)
+SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, Status.kModelEmpty, Status.kObjectiveBound)
 
 
 def _accepted(status: highspy.HighsStatus, what: str) -> None:
@@ -104,20 +107,18 @@ def set_row_bounds(h: highspy.Highs, rows: np.ndarray, lower: np.ndarray, upper:
     _accepted(status, "the rows' limits")
 
 
-def run(h: highspy.Highs, feasible: bool = False) -> highspy.HighsModelStatus:
+def run(h: highspy.Highs, feasible: bool = False, needs_vertex: bool = True) -> highspy.HighsModelStatus:
     """A short solve, from the last basis.
 
     A basis that has been updated for long loses precision, and HiGHS may then end in doubt, or deny that a
     problem known to be `feasible` is so. That is mended by starting afresh, and scaled: an unscaled
-    problem whose factors span many powers of ten would end in the same doubt. So may Devex pricing, which among
-    thousands of nearly equal cuts can lead to a singular basis.
+    problem whose factors span many powers of ten would end in the same doubt.
     """
     h.run()
     if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
         h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
-        with _set_for_now(
-            h, presolve="on", simplex_scale_strategy=EQUILIBRATION, simplex_dual_edge_weight_strategy=OWN_PRICING
-        ):
+        method = CAREFUL_SIMPLEX if needs_vertex else INTERIOR_POINT
+        with _set_for_now(h, presolve="on", simplex_scale_strategy=EQUILIBRATION, **method):
             h.run()
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 

@@ -59,6 +59,11 @@ def test_the_course_passes_the_nadir_and_settles_at_the_droop():
     assert falls[1] == pytest.approx(0.02 * 50 / (2 * 30), rel=1e-2)
 
 
+def test_no_plane_has_a_slope_so_small_that_it_would_trouble_a_solver():
+    planes = bearable_loss.planes((0.2, 2.0, 5.0), (200.0, 10.0, 4.0), (0.14, 0.3, 0.58, 2 / 3, 1.0), 0.955)
+    assert planes[planes != 0].min() >= 1e-3
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_loss_on_the_planes_falls_nearly_as_far_as_allowed(seed):
     random = np.random.default_rng(seed)

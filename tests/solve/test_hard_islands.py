@@ -84,13 +84,28 @@ def test_a_master_with_unsettled_duals_still_proposes_but_proves_nothing(monkeyp
 
     def unsettled(self, *region):
         with monkeypatch.context() as patch:
-            patch.setattr(highs, "run", lambda *given: real(*given) and highs.Status.kUnknown)
+            patch.setattr(highs, "run", lambda *given, **how: real(*given, **how) and highs.Status.kUnknown)
             bounds.append(self.prove().bound)
             return propose(self, *region)
 
     monkeypatch.setattr(master.Master, "propose", unsettled)
     against_highs(like_sites(1, storage=["battery"]))
     assert set(bounds) == {-np.inf}
+
+
+@pytest.mark.slow
+def test_a_master_whose_simplex_goes_in_a_circle_still_proposes(monkeypatch):
+    propose, steps = master.Master.propose, []
+
+    def circling(self, *region):
+        with highs._set_for_now(self._solver, simplex_iteration_limit=0):
+            proposal = propose(self, *region)
+        steps.append(self._solver.getInfo().ipm_iteration_count)
+        return proposal
+
+    monkeypatch.setattr(master.Master, "propose", circling)
+    against_highs(like_sites(1, storage=["battery"]))
+    assert max(steps) > 0
 
 
 def room_on_the_line(n, _):

@@ -28,4 +28,7 @@ def test_it_gives_up_after_many_steps_too_and_each_solve_counts_its_own(monkeypa
     monkeypatch.setattr(highs, "LEAST_STEPS", 120)
     monkeypatch.setattr(highs, "STEPS_PER_COLUMN", 0)
     with highs.giving_up_at(h, np.inf):
-        assert [highs.run(h), highs.run(h)] == [highs.Status.kIterationLimit, highs.Status.kOptimal]
+        statuses = [h.run() and h.getModelStatus() for _ in range(2)]
+        assert statuses == [highs.Status.kIterationLimit, highs.Status.kOptimal]
+        h.clearSolver()
+        assert highs.run(h) == highs.Status.kOptimal, "a fresh start, whose presolve needs no step"

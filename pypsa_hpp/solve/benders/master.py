@@ -26,6 +26,8 @@ NO_OPTIMUM = (highs.Status.kInfeasible, *highs.GAVE_UP)
 # What HiGHS leaves of a reduced cost here, or drops from a cut as too small, is COST_UNIT times as large in the
 # certificate.
 PRECISION: dict[str, Any] = {"dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
+# For each column. A cold solve takes about four.
+STEPS_IN_A_CIRCLE = 20
 # Presolve would substitute the totals away. With few whole numbers and dense cuts, heuristics cost more than they save.
 MILP = {"mip_rel_gap": 0.0, "presolve": "off", "mip_heuristic_effort": 0.0, "mip_allow_cut_separation_at_nodes": False}
 MILP |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
@@ -120,6 +122,7 @@ class Master:
             presolve="off",
             simplex_scale_strategy=0,  # it would magnify the cuts' rounding, until a costless size seems to gain
             simplex_dual_edge_weight_strategy=highs.DEVEX,
+            simplex_iteration_limit=highs.LEAST_STEPS + STEPS_IN_A_CIRCLE * len(self._frame.cost),
             **PRECISION,
         )
 
@@ -185,13 +188,14 @@ class Master:
     ) -> tuple[np.ndarray, float]:
         """The optimum within these bounds; its value is +inf if there is none, and −inf if unbounded.
 
-        Among nearly equal cuts, HiGHS may reach the optimum and fail to settle its duals. Only a bound needs them.
+        Among nearly equal cuts, HiGHS may reach the optimum and not settle its last digits. Only a bound needs them.
         """
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
-        while (status := highs.run(self._solver, feasible)) not in NO_OPTIMUM:
+        while (status := highs.run(self._solver, feasible, needs_vertex=is_bound)) not in NO_OPTIMUM:
             solution = self._solver.getSolution()
             values = highs.values(solution.col_value)
-            is_unsettled = status == highs.Status.kUnknown and highs.has_point(self._solver)
+            breach = self._solver.getInfo().max_primal_infeasibility
+            is_unsettled = status == highs.Status.kUnknown and breach <= CUT_TOLERANCE
             serves = status == highs.Status.kOptimal or (is_unsettled and not is_bound)
             needed = self._needed(values if serves else None)
             if len(needed):
