@@ -11,6 +11,7 @@ from pypsa_hpp.planning.context import context_of
 from pypsa_hpp.planning.model import build
 from pypsa_hpp.rules.stored import read_island
 from pypsa_hpp.solve import highs
+from pypsa_hpp.solve.benders.block import Block
 from pypsa_hpp.solve.model import linopy_io
 from pypsa_hpp.solve.pools import aggregation, disaggregation
 
@@ -151,6 +152,29 @@ def test_a_pools_duals_prove_its_cost_as_a_bound_on_the_original(pooled):
     binding = np.abs(dual) > 1e-7
     bound = dual[binding] @ np.where(dual > 0, full.row_lower, full.row_upper)[binding]
     assert bound == approx(solver.getObjectiveValue())
+
+
+def test_a_block_without_its_solver_starts_where_it_stood(monkeypatch):
+    monkeypatch.setattr("pypsa_hpp.solve.benders.decomposition.MOST_COLUMNS_IN_SOLVERS", 0)
+    solve_block, run, steps, repeated = Block.solve, highs.run, [], []
+
+    def counted(solver, *given, **how):
+        status = run(solver, *given, **how)
+        steps.append(solver.getInfo().simplex_iteration_count)
+        return status
+
+    def twice(block, *given):
+        solve_block(block, *given)
+        steps.clear()
+        result = solve_block(block, *given)
+        repeated.extend(steps)
+        return result
+
+    monkeypatch.setattr(highs, "run", counted)
+    monkeypatch.setattr(Block, "solve", twice)
+    n = add(tiny(load=[10, 4, 7, 9] * 6, largest_loss=2), wind=[1, 0.1, 0.6] * 8, storage=["battery"])
+    solve(n, "blocks", threads=1)
+    assert set(repeated) == {0}
 
 
 def test_a_large_problem_keeps_no_solvers_and_still_solves_again(monkeypatch):

@@ -98,6 +98,8 @@ class Block:
         """From one solve to the next. Otherwise it keeps only the basis."""
         self._solver: highspy.Highs | None = None
         self._basis: Basis | None = None
+        self._exact_basis: highspy.HighsBasis | None = None
+        """Of a solver that was freed. Masks do not say at which bound a column is, which costs hundreds of steps."""
         self.take(values)
         # Most inequalities never bind. Each joins the solver's model when it is first broken.
         self.active = np.flatnonzero((self.lower == self.upper) | self.on_border)
@@ -131,7 +133,9 @@ class Block:
             simplex_scale_strategy=0,
             simplex_dual_edge_weight_strategy=highs.DEVEX,
         )
-        if self._basis is not None:
+        if self._exact_basis is not None:
+            solver.setBasis(self._exact_basis)
+        elif self._basis is not None:
             highs.set_basis(solver, np.pad(self._basis.basic, (0, count)), ~self._basis.tight[self.active])
         return solver
 
@@ -199,7 +203,7 @@ class Block:
             elif status != highs.Status.kUnbounded and not self.elastic.all():
                 self.elastic = np.ones(len(lower), dtype=bool)
                 self._solver = None
-                self._basis = None
+                self._basis = self._exact_basis = None
                 return self.solve(master_values, penalty)
             broken[self.active] = False
             if not broken.any():
@@ -219,6 +223,7 @@ class Block:
             raise reason(f"a block ended with the status {solver.modelStatusToString(status)!r}")
         if not self.keeps_solver:
             self._basis = self.state()
+            self._exact_basis = solver.getBasis()
             self._solver = None
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
         return BlockDispatch(
