@@ -9,7 +9,6 @@ import numpy as np
 import plotly.graph_objects as go
 
 from pypsa_hpp.island.fuel import gensets
-from pypsa_hpp.island.roles.carriers import weather_of
 from pypsa_hpp.island.roles.fleet import Fleet
 from pypsa_hpp.operation.running import TANK_DAYS, Outcome, Running, how_to_run
 from pypsa_hpp.planning.known_options import KnownOptions
@@ -18,6 +17,7 @@ from pypsa_hpp.report.answer import Tile
 from pypsa_hpp.results.plan import Plan
 from pypsa_hpp.results.text.amounts import Scale, litres, megawatt_hours, per_cent, rounded, scale_of
 from pypsa_hpp.results.text.wording import joined
+from pypsa_hpp.rules.security.operating_reserve import weather_of_farms
 
 FUEL_COLOUR = "#6b5b4e"
 
@@ -72,8 +72,8 @@ def _gensets(running: Running, scale: Scale) -> Iterator[str]:
 
 def _reserves(fleet: Fleet) -> dict[str, float]:
     """Those that are held for something that the island has."""
-    standing = fleet.units.table["source"][fleet.units.size() > fleet.negligible_power]
-    kinds = {"load", *standing.map(weather_of)}
+    is_standing = fleet.units.size() > fleet.negligible_power
+    kinds = {"load", *weather_of_farms(fleet)[lambda kinds: is_standing[kinds.index]]}
     return {kind: share for kind, share in (fleet.rules.operating_reserve or {}).items() if share and kind in kinds}
 
 

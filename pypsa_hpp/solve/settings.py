@@ -62,6 +62,8 @@ class Settings:
     """The columns that are flows on passive branches. Presolve works them out from the others."""
     rough: bool = False
     """Stop at the proof. The point is not polished, and may use slack that is worth about as much as the gap."""
+    is_large: bool = False
+    """Memory then counts for more than the time to make a part of the setup again."""
     progress: Callable[[float], None] = lambda gap: None
     seek_causes: Callable[[], None] = lambda: None
     """Called where a search ends with no feasible point. If it can show that there is none, it raises."""

@@ -37,7 +37,7 @@ class OperatingReserve(RuleSettings):
         return self.keeps_reserve or super().tracks_online
 
 
-def _weather(fleet: Fleet) -> pd.Series:
+def weather_of_farms(fleet: Fleet) -> pd.Series:
     """For each renewable unit on the grid that is a farm, "wind", "solar" or None."""
     units = fleet.units.table
     named = units["source"].map(weather_of)
@@ -46,14 +46,16 @@ def _weather(fleet: Fleet) -> pd.Series:
 
 def shares_of_farms(fleet: Fleet) -> pd.Series:
     """Of the output of each farm for which any is kept."""
-    return _weather(fleet).map(fleet.rules.operating_reserve or {}).astype(float)[lambda share: share > 0]
+    return weather_of_farms(fleet).map(fleet.rules.operating_reserve or {}).astype(float)[lambda share: share > 0]
 
 
 def warnings(fleet: Fleet) -> Iterator[str]:
     if not fleet.rules.keeps_reserve:
         return
     shares = fleet.rules.operating_reserve
-    if (shares.get("wind") or shares.get("solar")) and len(neither := _weather(fleet)[lambda kinds: kinds.isna()]):
+    if (shares.get("wind") or shares.get("solar")) and len(
+        neither := weather_of_farms(fleet)[lambda kinds: kinds.isna()]
+    ):
         yield f"{NAME} keeps none for {listing(neither.index)}. If it is wind or solar, say so in its carrier's name."
     idle = fleet.other_machines.index[fleet.other_machines["responds"]].difference(fleet.responding.index)
     if len(idle):

@@ -18,6 +18,7 @@ class PresolvedProblem:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.scale = Scaling.of(settings.units)
         self._length = settings.block_length
+        self._is_large = settings.is_large
         with settings.stopwatch("splitting"):
             reductions = presolve.reductions(settings.units.power, settings.flows)
             self.reduced = Reduced(problem, [*reductions, self.scale.applied])
@@ -44,6 +45,8 @@ class PresolvedProblem:
     def alone(self, candidate: SizeCandidate, priced: Problem, length: int, executor: Executor) -> Decomposition:
         """One candidate's own blocks, with the costs of `priced`."""
         candidate_split = split(priced.rows(candidate.rows).columns(candidate.columns), length)
+        if self._is_large:
+            return Decomposition(candidate_split, executor)
         parts = self._alone.get(key := tuple(checksums([candidate.rows, candidate.columns])))
         if parts is None:
             parts = self._alone[key] = Decomposition(candidate_split, executor)

@@ -29,7 +29,7 @@ LARGEST = {ONE_BUS: 0.85, GRID: 0.6}
 LARGEST_OF_UNLIKE_SITES = 0.5
 # What does not pool over so many steps will not over all, which takes longer to see.
 GLANCE = 72
-# With more entries in the matrix than this, memory counts for more than the time to make a setup again.
+# With more entries in its matrix than this, a problem is large.
 MOST_KEPT_ENTRIES = 15_000_000
 
 
@@ -121,7 +121,7 @@ def solve(
     earlier = earlier or StageStates()
     states = {}
     bound = -np.inf
-    is_large = p.matrix.nnz > MOST_KEPT_ENTRIES
+    settings = replace(settings, is_large=p.matrix.nnz > MOST_KEPT_ENTRIES)
     with settings.stopwatch("splitting"):
         setup = take_setup()
         setup = setup.revised(p, grid, settings) if setup and earlier.ends_in(setup) else None
@@ -129,11 +129,11 @@ def solve(
         try:
             with suppress(SeemsUnbounded, OutOfTime):
                 setup = setup if setup and setup.pool is pool else Setup.of(p, grid, stage, pool, settings)
-                if is_large:
+                if settings.is_large:
                     memory.hand_back()
                 result = algorithm.solve(setup.prepared, settings, earlier.states.get(stage), bound)
                 states[stage] = result.memory
-                if is_large:
+                if settings.is_large:
                     setup = None
                     memory.hand_back()
                 with settings.stopwatch("writing back"):
@@ -152,5 +152,5 @@ def solve(
     setup = setup if setup and setup.pool is None else Setup.of(p, grid, FULL, None, settings)
     result = algorithm.solve(setup.prepared, settings, earlier.states.get(FULL), bound)
     certificate = _certified(p, result.solution, result.bound, settings)
-    kept = None if is_large else setup
+    kept = None if settings.is_large else setup
     return StagesResult(result.solution, certificate, StageStates(states | {FULL: result.memory}), kept)
