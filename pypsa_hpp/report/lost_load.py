@@ -4,6 +4,7 @@ import calendar
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -120,7 +121,12 @@ def lead(plan: Plan, sampled: list[Sampled]) -> str:
         sentences.append(f"For today's island, with nothing new, it is {lole_in_words(first.today)}.")
     if worst is not first:
         sentences.append(f"The plan's worst period has {_in_hours(worst)}.")
-    if worst.lole > MANY_HOURS and not any(fleet.rules.max_lole for fleet in plan.solved.island.by_period):
+    facts = plan.solved.record
+    if facts.standard and facts.cost_without_standard is not None:
+        limits = ", then ".join(f"{limit:g}" for limit, _ in groupby(met["limit"] for met in facts.standard))
+        price = wording.price_of_standard(facts, plan.total_cost, scale_of(plan.solved.island.fleet))
+        sentences.append(f"The plan is held to at most {limits} hours a year. {price}")
+    elif worst.lole > MANY_HOURS and not any(fleet.rules.max_lole for fleet in plan.solved.island.by_period):
         sentences.append("The plan was not sized for breakdowns; the rule max_lole does that.")
     return " ".join(sentences)
 

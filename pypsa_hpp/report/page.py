@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, listing
 from pypsa_hpp.island import state
+from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.plants.plants import plant_table
 from pypsa_hpp.island.roles.carriers import weather_of
 from pypsa_hpp.island.tables.terms import existing_plants
@@ -41,6 +42,7 @@ def _year(plan: Plan, period: int | None, rules: Collection[str]) -> dict[str, A
     period_plan = in_period(plan, period)
     fleet = next(fleet for fleet in period_plan.solved.island.fleets if fleet.view.scenario == plan.worst_scenario)
     land = plant_table(fleet.view)["land_km2"].reindex(period_plan.plants.index)
+    host = equipment.host_units(fleet)[lambda units: (units["size"] > 0) | ((period is None) & ~units["candidate"])]
     return {
         "period": period,
         "plan": period_plan,
@@ -48,9 +50,9 @@ def _year(plan: Plan, period: int | None, rules: Collection[str]) -> dict[str, A
         "still": year.still_stores(fleet),
         "stores": period_plan.stores.join(equipment.stores_on_offer(fleet)),
         "flows": sankey.flows(fleet),
-        "host": equipment.host_units(fleet)[
-            lambda units: (units["size"] > 0) | ((period is None) & ~units["candidate"])
-        ],
+        "host": host,
+        # A vintage needs its year only beside another.
+        "unit_names": gensets.groups(fleet, host.index).drop_duplicates(keep=False).to_dict(),
         "has": {
             "grid": len(fleet.grid_buses) > 1,
             "sites": len(period_plan.plants) > 1,
@@ -72,6 +74,10 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
     candidates = plant_table(island.view)
     rules = acting(island)
     farms = as_offered(plan, equipment.farms)
+    shortfalls = [*last_years.shortfalls(island), *losses.not_secured(island)]
+    large_units = wording.of_large_units(equipment.large_units(island.fleet)) if as_run else []
+    reliability = lost_load.content(plan, sections.sampled) if sections.sampled else None
+    shown_elsewhere = [*shortfalls, *large_units, *(reliability["standard"] if reliability else [])]
     return write_page(
         "report.html",
         path,
@@ -85,7 +91,8 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
         built=printing.build_table(plan, scale),
         periods=printing.period_table(plan, scale),
         terms=wording.terms_for(island),
-        shortfalls=[*last_years.shortfalls(island), *losses.not_secured(island)],
+        shortfalls=shortfalls,
+        remarks=[remark for remark in plan.remarks if remark not in shown_elsewhere],
         changes=wording.of_changes(island),
         years=[_year(plan, period, rules) for period in island.periods],
         existing=existing,
@@ -99,7 +106,7 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
         prices=offered_prices(plan),
         farms=farms,
         has_wind_of_no_turbine=any(weather_of(source) == "wind" for _, source in farms.index[farms["turbine"].isna()]),
-        large_units=wording.of_large_units(equipment.large_units(island.fleet)),
+        large_units=large_units,
         stores=as_offered(plan, equipment.stores_on_offer),
         rules=rules,
         worths=rule_values.over_fair_steps(plan.rule_values, plan.total_cost),
@@ -112,7 +119,7 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
         investor=sections.pro_forma and investor.content(sections.pro_forma),
         no_investor=sections.why_no_pro_forma,
         runs=committed_runs(plan),
-        reliability=sections.sampled and lost_load.content(plan, sections.sampled),
+        reliability=reliability,
         no_reliability=sections.why_not_sampled,
         trips=sections.tripped and trips.content(plan, sections.tripped),
     )

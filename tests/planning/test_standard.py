@@ -54,6 +54,15 @@ def test_the_plan_meets_the_standard_without_waste_and_says_what_is_proven(plann
     assert f"That standard costs {plan.total_cost - fuel:,.0f} EUR a year" in repr(plan)
 
 
+@pytest.mark.slow
+def test_the_first_screen_gives_one_lole_and_what_the_standard_costs(planned, tmp_path):
+    page = planned.hpp.report(tmp_path / "report.html").read_text("utf-8")
+    first_screen = page.split('<section id="answer">')[1].split("</section>")[0]
+    cost = planned.hpp.plan.total_cost - 200 * LOAD.mean() * YEAR
+    assert f"held to at most 30 hours a year. That standard costs {cost:,.0f} EUR a year" in first_screen
+    assert ("On fresh random outages" in first_screen, page.count("On fresh random outages")) == (False, 1)
+
+
 def test_verify_samples_the_standard_anew(planned):
     n = planned.copy()
     n.hpp.set_machines("oil", outage_rate=0.1, repair_hours=6)

@@ -244,13 +244,12 @@ def of_standard(record: SolveRecord, total_cost: float, scale: Scale) -> list[st
         + f" (at most {met['limit']:g})"
         for met in record.standard
     ]
-    cost = total_cost - record.cost_without_standard
-    price = (
-        f"That standard costs {scale.money(cost)} a year."
-        if cost > 1e-6 * abs(total_cost)
-        else "That standard costs nothing."
-    )
-    return [f"On fresh random outages, the plan has {joined(found)}. {price}"]
+    return [f"On fresh random outages, the plan has {joined(found)}. {price_of_standard(record, total_cost, scale)}"]
+
+
+def price_of_standard(record: SolveRecord, total_cost: float, scale: Scale) -> str:
+    cost = total_cost - (record.cost_without_standard or 0.0)
+    return f"That standard costs {f'{scale.money(cost)} a year' if cost > 1e-6 * abs(total_cost) else 'nothing'}."
 
 
 def saving(base: BaseCase, total_cost: float, scale: Scale) -> str:
