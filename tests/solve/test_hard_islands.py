@@ -171,14 +171,10 @@ def test_a_search_that_makes_no_progress_is_given_up_soon(passes, monkeypatch, c
     assert len(passes) < 100
 
 
-ROUNDED_SLOPE = "a cut's rounding gives a size without a cost a slope, so the second solve falls back to one piece"
-A_FREE_PART = pytest.param(1159, 1, [], marks=pytest.mark.xfail(reason=ROUNDED_SLOPE))
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "count", "flags"),
-    [(0, 4, []), (32, 1, []), (449, 1, []), A_FREE_PART, (1418, 1, []), (2027, 1, []), (0, 1, ["--periods"])],
+    [(0, 4, []), (32, 1, []), (449, 1, []), (1159, 1, []), (1418, 1, []), (2027, 1, []), (0, 1, ["--periods"])],
     ids=["any", "a huge tank", "tiny slopes", "a free part", "like turbines, whole", "a switch, whole", "periods"],
 )
 def test_a_few_seeds_of_the_campaign(first, count, flags):
