@@ -29,6 +29,15 @@ def test_the_cap_follows_what_a_flexible_load_draws(method):
     assert plan.warnings == []
 
 
+def test_what_a_flexible_load_draws_may_go_unserved_too():
+    """Losing load is cheaper than oil, so all 12 MW are lost, and not the town's 10 alone."""
+    n = tiny((10,) * 4, value_of_lost_load=100)
+    n.add("Load", "water", bus="A", p_set=2.0)
+    n.hpp.make_flexible("water", max_mw=5, buffer_mwh=3)
+    assert n.hpp.optimize().total_cost == approx(100 * 12 * YEAR)
+    assert not failing(n)
+
+
 @pytest.mark.slow
 def test_a_flexible_load_is_replayed_and_reported(tmp_path):
     n = with_desalination(technical_minimum=0, operating_reserve={"load": 0.1}, value_of_lost_load=1e4)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.island.fuel import limits
+from pypsa_hpp.island.roles import ports
 from pypsa_hpp.island.tables.view import HOURS_A_YEAR, NOMINAL
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
 
@@ -23,7 +24,9 @@ def nodal_balance(r: Results) -> Iterator[Margins]:
         for column in static.filter(regex=r"^bus\d+$"):
             surplus -= sum_by(r.series(component, "p" + column.removeprefix("bus")), static[column], buses)
     yield Margins(-surplus.abs())
-    yield Margins(np.minimum(r.unserved, demand.clip(lower=0) - r.unserved))
+    rows = r.fleet.demand_ports
+    drawn = sum_by(-ports.flows(r.view, rows), rows["bus"], buses) if len(rows) else 0.0
+    yield Margins(np.minimum(r.unserved, demand.clip(lower=0) + drawn - r.unserved))
 
 
 def _last_digits(level: pd.DataFrame) -> pd.DataFrame:
