@@ -174,8 +174,26 @@ def test_a_search_that_makes_no_progress_is_given_up_soon(passes, monkeypatch, c
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "count", "flags"),
-    [(0, 4, []), (32, 1, []), (449, 1, []), (1159, 1, []), (1418, 1, []), (2027, 1, []), (0, 1, ["--periods"])],
-    ids=["any", "a huge tank", "tiny slopes", "a free part", "like turbines, whole", "a switch, whole", "periods"],
+    [
+        (0, 4, []),
+        (32, 1, []),
+        (449, 1, []),
+        (1159, 1, []),
+        (1418, 1, []),
+        (2027, 1, []),
+        (40133, 1, []),
+        (0, 1, ["--periods"]),
+    ],
+    ids=[
+        "any",
+        "a huge tank",
+        "tiny slopes",
+        "a free part",
+        "like turbines, whole",
+        "a switch, whole",
+        "a large unit's relaxed status",
+        "periods",
+    ],
 )
 def test_a_few_seeds_of_the_campaign(first, count, flags):
     run = subprocess.run(

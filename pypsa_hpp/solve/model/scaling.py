@@ -20,7 +20,7 @@ def _power_of_two(value: np.ndarray | float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scaling:
-    """objective = cost × scaled objective; and x = quantity × scaled x, but for the whole numbers."""
+    """objective = cost × scaled objective; and x = quantity × scaled x, but for whole numbers and shares."""
 
     quantity: float
     cost: float
@@ -40,13 +40,15 @@ class Scaling:
         cost = self.cost
         ids = p.column_id
         # A row is measured by its dispatch, where it has any: a size may carry a tiny or a huge factor.
-        largest = _largest(matrix, p.step >= 0)
+        is_share = _shares(p) & (self.quantity > 1)
+        largest = _largest(matrix, (p.step >= 0) & ~is_share)
+        largest[largest == 0] = _largest(matrix[largest == 0], is_share) / self.quantity
         largest[largest == 0] = _largest(matrix[largest == 0], ~p.integer)
         row = 1 / _power_of_two(np.where(largest > 0, largest, 1)) / self.quantity
-        column = np.where(p.integer, 1, self.quantity)
+        column = np.where(p.integer | is_share, 1, self.quantity)
         data = np.repeat(row, counts)
         data *= matrix.data
-        data *= column[matrix.indices] if p.integer.any() else self.quantity
+        data *= column[matrix.indices] if (p.integer | is_share).any() else self.quantity
 
         def undo(answer: Answer) -> Answer:
             reduced = answer.reduced * cost / column + answer.surcharge_on(ids)
@@ -58,6 +60,11 @@ class Scaling:
             return Values(**limits, **quantities, cost=v.cost * column / cost, offset=v.offset / cost), undo
 
         return replace(p.structure, matrix=sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)), step
+
+
+def _shares(p: Problem) -> np.ndarray:
+    """Such as a relaxed status. Counted as MW, a large unit's would loosen its rows by that unit's size."""
+    return (p.step >= 0) & ~p.integer & (p.lower == 0) & (p.upper == 1)
 
 
 def _largest(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
