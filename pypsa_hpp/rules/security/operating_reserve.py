@@ -53,9 +53,8 @@ def warnings(fleet: Fleet) -> Iterator[str]:
     if not fleet.rules.keeps_reserve:
         return
     shares = fleet.rules.operating_reserve
-    if (shares.get("wind") or shares.get("solar")) and len(
-        neither := weather_of_farms(fleet)[lambda kinds: kinds.isna()]
-    ):
+    neither = weather_of_farms(fleet)[lambda kinds: kinds.isna()]
+    if (shares.get("wind") or shares.get("solar")) and len(neither):
         yield f"{NAME} keeps none for {listing(neither.index)}. If it is wind or solar, say so in its carrier's name."
     idle = fleet.other_machines.index[fleet.other_machines["responds"]].difference(fleet.responding.index)
     if len(idle):

@@ -151,6 +151,12 @@ class Block:
         tight[self._slack_rows[basic[len(self.cost) :]]] = False  # a row stands in for its slack
         return Basis(basic[: len(self.cost)], tight, active, self.elastic)
 
+    def free_solver(self) -> None:
+        if self._solver is not None:
+            self._basis = self.state()
+            self._exact_basis = self._solver.getBasis()
+            self._solver = None
+
     def inherit(self, basis: Basis | None) -> None:
         """Start from a basis of the same shape, unless it has one."""
         is_new = self._solver is None and self._basis is None
@@ -222,9 +228,7 @@ class Block:
             reason = SeemsUnbounded if status == highs.Status.kUnbounded else GaveUp
             raise reason(f"a block ended with the status {solver.modelStatusToString(status)!r}")
         if not self.keeps_solver:
-            self._basis = self.state()
-            self._exact_basis = solver.getBasis()
-            self._solver = None
+            self.free_solver()
         x, slack = x[: len(self.cost)], np.maximum(x[len(self.cost) :], 0)
         return BlockDispatch(
             x,

@@ -84,6 +84,9 @@ def _outside(candidates: Sequence[SizeCandidate], others: Sequence[SizeCandidate
 def wanted(run: BendersRun, plan: Point, dual: np.ndarray) -> list[SizeCandidate]:
     """The candidates that must come back. The duals of the others' rows are filled in."""
     left_out = run.parts.left_out
+    if run.settings.is_large:  # the candidates' own blocks need that memory
+        for block in run.parts.blocks:
+            block.free_solver()
     allowed = ALLOWANCE * run.context.tolerance(plan.cost) / max(len(left_out), 1)
     doubtful = _outside(left_out, _cleared(run, left_out, dual, allowed))
     # Where nothing is built, as on an idle plant's DC bus, the plan's prices are arbitrary and may flatter a store.
