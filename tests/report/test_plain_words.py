@@ -45,7 +45,7 @@ def test_a_candidate_is_not_existing_and_each_carrier_keeps_its_colour(tmp_path)
     assert colours.size()[["oil", "diesel", "geothermal", "wind"]].min() == len(charts)
     assert colours.nunique().max() == 1
     assert "existing geothermal" not in colours.groups
-    assert "steam 2030 (candidate)" in text_of(n, tmp_path)
+    assert "steam (candidate)" in text_of(n, tmp_path)
 
 
 @pytest.mark.slow
