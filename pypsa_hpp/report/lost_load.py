@@ -122,9 +122,9 @@ def lead(plan: Plan, sampled: list[Sampled]) -> str:
     if worst is not first:
         sentences.append(f"The plan's worst period has {_in_hours(worst)}.")
     facts = plan.solved.record
-    if facts.standard and facts.cost_without_standard is not None:
-        limits = ", then ".join(f"{limit:g}" for limit, _ in groupby(met["limit"] for met in facts.standard))
-        price = wording.price_of_standard(facts, plan.total_cost, scale_of(plan.solved.island.fleet))
+    price = wording.price_of_standard(facts, plan.total_cost, scale_of(plan.solved.island.fleet))
+    if price is not None:
+        limits = ", then ".join(f"{limit:g}" for limit, _ in groupby(met["limit"] for met in facts.standard or ()))
         sentences.append(f"The plan is held to at most {limits} hours a year. {price}")
     elif worst.lole > MANY_HOURS and not any(fleet.rules.max_lole for fleet in plan.solved.island.by_period):
         sentences.append("The plan was not sized for breakdowns; the rule max_lole does that.")

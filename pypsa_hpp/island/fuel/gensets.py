@@ -178,11 +178,17 @@ def set_fuel_curve(n: pypsa.Network, names: str | Sequence[str], figures: Mappin
             c.static.loc[c.static.index.get_level_values(-1) == name, column] = value
 
 
+def was_bought(fleet: Fleet, units: pd.Index) -> pd.Series:
+    """In a replay, whether the plan chose each unit's size."""
+    return figure(fleet, units, terms.BOUGHT) > 0
+
+
 def mw_of_one(fleet: Fleet, units: pd.Index) -> pd.Series:
     """The MW to which each unit's hourly figures belong: one module, or else the whole. NaN where that is open."""
     table = fleet.units.table.loc[units]
-    was_bought = figure(fleet, units, terms.BOUGHT) > 0
-    is_modular = (table["p_nom_mod"] > 0) & (table["committable"] | table["p_nom_extendable"] | was_bought)
+    is_modular = (table["p_nom_mod"] > 0) & (
+        table["committable"] | table["p_nom_extendable"] | was_bought(fleet, units)
+    )
     full_size = table["p_nom"].where(~table["p_nom_extendable"] & (table["p_nom"] > 0) & np.isfinite(table["p_nom"]))
     return table["p_nom_mod"].where(is_modular, full_size)
 

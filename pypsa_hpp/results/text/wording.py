@@ -236,20 +236,26 @@ def proof(record: SolveRecord) -> str:
 
 def of_standard(record: SolveRecord, total_cost: float, scale: Scale) -> list[str]:
     """What is known of max_lole, and what it costs."""
-    if not record.standard or record.cost_without_standard is None:
+    price = price_of_standard(record, total_cost, scale)
+    if price is None:
         return []
     found = [
         (f"{number(met['lole'])} ± {number(met['error'], 2)} hours a year" if met["lole"] else "no lost load")
         + ("" if met["period"] is None else f" in {met['period']}")
         + f" (at most {met['limit']:g})"
-        for met in record.standard
+        for met in record.standard or ()
     ]
-    return [f"On fresh random outages, the plan has {joined(found)}. {price_of_standard(record, total_cost, scale)}"]
+    return [f"On fresh random outages, the plan has {joined(found)}. {price}"]
 
 
-def price_of_standard(record: SolveRecord, total_cost: float, scale: Scale) -> str:
-    cost = total_cost - (record.cost_without_standard or 0.0)
-    return f"That standard costs {f'{scale.money(cost)} a year' if cost > 1e-6 * abs(total_cost) else 'nothing'}."
+def price_of_standard(record: SolveRecord, total_cost: float, scale: Scale) -> str | None:
+    """None for a plan that was not made for max_lole."""
+    if not record.standard or record.cost_without_standard is None:
+        return None
+    cost = total_cost - record.cost_without_standard
+    if cost > 1e-6 * abs(total_cost):
+        return f"That standard costs {scale.money(cost)} a year."
+    return "That standard costs nothing."
 
 
 def saving(base: BaseCase, total_cost: float, scale: Scale) -> str:

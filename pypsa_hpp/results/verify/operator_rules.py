@@ -7,7 +7,7 @@ import pandas as pd
 
 from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.roles import ports
-from pypsa_hpp.island.tables.terms import BOUGHT, FOOTPRINT, GRID_SHARE, LAND, SMALLEST
+from pypsa_hpp.island.tables.terms import FOOTPRINT, GRID_SHARE, LAND, SMALLEST
 from pypsa_hpp.island.tables.view import HOURS_A_YEAR
 from pypsa_hpp.results import energy
 from pypsa_hpp.results.verify.margins import Margins, Results, sum_by
@@ -47,7 +47,7 @@ def must_run(r: Results) -> Iterator[Margins]:
     size = r.fleet.units.size()[units.index]
     room = r.output[units.index] - r.rules.minimum * size
     # What was bought in modules is that many units. What has no size is none, however it is dispatched.
-    was_bought = units["p_nom_extendable"] | (gensets.figure(r.fleet, units.index, BOUGHT) > 0)
+    was_bought = units["p_nom_extendable"] | gensets.was_bought(r.fleet, units.index)
     modules = (size / units["p_nom_mod"]).round().where(was_bought & (units["p_nom_mod"] > 0), 1.0)
     real_units = (modules * (size > 1e-6 * r.peak)).to_numpy()
     running = real_units * (room.to_numpy() >= -2e-6 * r.peak - 1e-6)

@@ -21,7 +21,7 @@ from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.roles.fleet import Fleet
 from pypsa_hpp.island.roles.units import COMPONENTS
 from pypsa_hpp.island.settings import Count, RuleSettings, Share, measured
-from pypsa_hpp.island.tables import terms, vintages
+from pypsa_hpp.island.tables import vintages
 from pypsa_hpp.rules.core.duals import POINT, Duals
 from pypsa_hpp.rules.core.model import ScenarioModel
 from pypsa_hpp.rules.core.rule import (
@@ -129,7 +129,7 @@ def _candidates(fleet: Fleet, island: str) -> pd.DataFrame:
     bound = fleet.units.by_name(lambda component: fleet.view.extra(component, vintages.MOST))[units]
     largest = table["p_nom_max"].where(table["p_nom_extendable"], table["p_nom"]).groupby(group).transform("sum")
     most = np.fmin(largest, bound * table["rating"])
-    is_several = (is_offer | (gensets.figure(fleet, units, terms.BOUGHT) > 0)) & (module > 0)
+    is_several = (is_offer | gensets.was_bought(fleet, units)) & (module > 0)
     counts_for = np.where(is_several, np.floor(most / module + 1e-6), 1.0)
     return pd.DataFrame({"group": group, "is_offer": is_offer, "module": module, "counts_for": counts_for})
 
