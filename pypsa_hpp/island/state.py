@@ -19,6 +19,8 @@ BY_NAMEPLATE = "hpp_sheet_by_nameplate"
 """1 on a genset whose fuel curve is assumed from its size."""
 OUTAGES = "outages"
 """In a replayed network: the machines that a what-if took out, in words."""
+STUDY_LOADS = "study_loads"
+"""The Loads that each load of a study file became."""
 Holder = TypeVar("Holder")
 
 

@@ -138,3 +138,10 @@ def test_a_study_has_daily_and_flexible_loads(tmp_path):
     study |= {"step": "6h", "loads": [study["loads"][0], {"file": "load.csv", "bus": "B"}], "years": None}
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
     assert load_study(tmp_path / "study.yaml").loads_t.p_set["Cars A"].tolist() == approx([1, 1, 3, 1])
+
+
+def test_a_users_load_keeps_its_name_though_it_ends_like_a_bus():
+    n = tiny((10,) * 4)
+    n.add("Load", "hotel A", bus="A", p_set=2.0)
+    staged = n.hpp.over_years([2030, 2031], load_growth={"hotel A": 0.1})
+    assert wording.of_changes(read_island(staged)) == "the load 'hotel A' +10 %"

@@ -195,6 +195,7 @@ class StudyFile:
         raise_errors(self.errors)
         state.add_assumptions(self._n, [*study.assumptions, *self._reader.assumptions])
         state.write(self._n, "study", self.path.stem)
+        state.write(self._n, state.STUDY_LOADS, self._load_names)
         return self._n
 
     def _cost_tables(self) -> own_costs.CostTables:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_hpp.errors import listing
+from pypsa_hpp.island import state
 from pypsa_hpp.island.island import Island
 from pypsa_hpp.island.tables import horizon, rates
 from pypsa_hpp.island.tables.view import PASSIVE_BRANCHES
@@ -133,16 +134,14 @@ def _of_rate(rate: rates.Rate) -> str:
 
 
 def _of_loads(island: Island, growth: Mapping[str, Any]) -> dict[str, Any]:
-    """A study's load is a Load at each of its buses, named after both. Those that grow alike are named once."""
-    buses = island.view.all_rows("Bus").index
-    loads = island.view.all_rows("Load").index
-    stems = {name: min((name.removesuffix(f" {bus}") for bus in buses), key=len) for name in loads}
-    changes = {}
-    for name, rate in growth.items():
-        stem = stems.get(name, name)
-        is_alike = all(growth.get(other) == rate for other in stems if stems[other] == stem)
-        changes[f"the load {stem if is_alike else name!r}"] = rate
-    return changes
+    """A study's load is a Load at each of its buses. Where those grow alike, it is named once."""
+    own_names = {
+        load: name
+        for name, loads in (state.read(island.n, state.STUDY_LOADS) or {}).items()
+        for load in loads
+        if all(growth.get(other) == growth.get(load) for other in loads)
+    }
+    return {f"the load {own_names.get(load, load)!r}": rate for load, rate in growth.items()}
 
 
 def of_changes(island: Island) -> str:
