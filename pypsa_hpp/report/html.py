@@ -26,7 +26,7 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES}
 
 
-def write_page(template: str, path: Path, scale: amounts.Scale, **content: Any) -> Path:
+def _template(name: str, scale: amounts.Scale) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pypsa_hpp.report"),
         autoescape=True,
@@ -42,7 +42,13 @@ def write_page(template: str, path: Path, scale: amounts.Scale, **content: Any) 
         "per_cent": amounts.per_cent,
         "label": wording.label,
     }
-    page = environment.get_template(template).render(
-        plotly=Markup(get_plotlyjs()), versions=versions(), scale=scale, **content
-    )
+    return environment.get_template(name)
+
+
+def macros_of(template: str, scale: amounts.Scale) -> Any:
+    return _template(template, scale).make_module({"scale": scale})
+
+
+def write_page(template: str, path: Path, scale: amounts.Scale, **content: Any) -> Path:
+    page = _template(template, scale).render(plotly=Markup(get_plotlyjs()), versions=versions(), scale=scale, **content)
     return files.write_text(path, page)

@@ -25,6 +25,7 @@ from pypsa_hpp.report.html import versions
 from pypsa_hpp.report.page import write_reliability, write_report
 from pypsa_hpp.report.sections import Sections, further_solves, sections_of
 from pypsa_hpp.report.workbook import write_workbook
+from pypsa_hpp.report.year_sections import YearSections, year_sections
 from pypsa_hpp.results import energy, frequency, operation
 from pypsa_hpp.results.alternatives import alternatives_of
 from pypsa_hpp.results.frequency import FrequencyResponse
@@ -195,14 +196,18 @@ def write_run(n: pypsa.Network, plan: Plan, folder: Path, stale: tuple[str, ...]
     solves = further_solves(n, plan)
     tables = _tables(plan)
     of_earlier_runs = (*STAGE_FILES, *RANGE_FILES, *REPLAY_FILES, *RELIABILITY_FILES, *TRIP_FILES, PRO_FORMA_FILE)
+
+    def of_plan_alone(scratch: Path) -> YearSections:
+        _write_data(n, plan, tables, scratch)
+        return year_sections(plan)
+
     with (
         (staging := files.Staging(folder, (*of_earlier_runs, *_comparison_in(folder), *stale))) as scratch,
-        beside(partial(_write_data, n, plan, tables, scratch), may_fork) as wait_for_data,
+        beside(partial(of_plan_alone, scratch), may_fork) as wait_for_years,
     ):
-        sections = sections_of(n, plan, solves, may_fork)
+        sections = sections_of(n, plan, solves)
         with beside(partial(_write_figures, plan, sections, tables, scratch), may_fork) as wait_for_figures:
-            write_report(plan, scratch / "report.html", sections)
-            wait_for_data()
+            write_report(plan, scratch / "report.html", sections, wait_for_years())
             wait_for_figures()
     return staging.folder
 

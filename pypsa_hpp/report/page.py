@@ -1,8 +1,7 @@
 """The report on one plan, and the comparison of several."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,20 +9,20 @@ import pypsa
 
 from pypsa_hpp.errors import InputError, listing
 from pypsa_hpp.island import state
-from pypsa_hpp.island.fuel import gensets
 from pypsa_hpp.island.plants.plants import plant_table
 from pypsa_hpp.island.roles.carriers import weather_of
 from pypsa_hpp.island.tables.terms import existing_plants
 from pypsa_hpp.planning.questions.price_to_build import price_falls
-from pypsa_hpp.report import answer, investor, lost_load, ranges, sankey, trips, year
+from pypsa_hpp.report import answer, investor, lost_load, ranges, trips
 from pypsa_hpp.report.figures import Figures, compared
 from pypsa_hpp.report.html import write_page
 from pypsa_hpp.report.palette import Palette
 from pypsa_hpp.report.path import TODAY
 from pypsa_hpp.report.sections import Sections, further_solves, sections_of
+from pypsa_hpp.report.year_sections import YearSections, year_sections
 from pypsa_hpp.results import equipment, last_years, losses, roles, rule_values
 from pypsa_hpp.results.alternatives import alternatives_of
-from pypsa_hpp.results.plan import Plan, as_offered, committed_runs, in_period, level_load, offered_prices
+from pypsa_hpp.results.plan import Plan, as_offered, committed_runs, level_load, offered_prices
 from pypsa_hpp.results.text import printing, wording
 from pypsa_hpp.results.text.amounts import scale_of
 from pypsa_hpp.rules.constraints import input_warnings
@@ -37,34 +36,9 @@ def _name(n: pypsa.Network) -> str:
     return "" if n.name == "Unnamed Network" else n.name
 
 
-def _year(plan: Plan, period: int | None, rules: Collection[str]) -> dict[str, Any]:
-    """What the page shows of one period, or of the single year."""
-    period_plan = in_period(plan, period)
-    fleet = next(fleet for fleet in period_plan.solved.island.fleets if fleet.view.scenario == plan.worst_scenario)
-    land = plant_table(fleet.view)["land_km2"].reindex(period_plan.plants.index)
-    host = equipment.host_units(fleet)[lambda units: (units["size"] > 0) | ((period is None) & ~units["candidate"])]
-    return {
-        "period": period,
-        "plan": period_plan,
-        "plot": Figures(plan, period=period),
-        "still": year.still_stores(fleet),
-        "stores": period_plan.stores.join(equipment.stores_on_offer(fleet)),
-        "flows": sankey.flows(fleet),
-        "host": host,
-        # A vintage needs its year only beside another.
-        "unit_names": gensets.groups(fleet, host.index).drop_duplicates(keep=False).to_dict(),
-        "has": {
-            "grid": len(fleet.grid_buses) > 1,
-            "sites": len(period_plan.plants) > 1,
-            "land": np.isfinite(land.astype(float)).any(),
-            "cap": "direct_penetration" in rules and fleet.rules.direct_penetration is not None,
-            "days": year.has_days(fleet),
-            "hours": equipment.pays_by_the_hour(fleet) or fleet.rules.commitment_in_force != "relaxed",
-        },
-    }
-
-
-def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | None = None) -> Path:
+def write_report(
+    plan: Plan, path: Path, sections: Sections, years: YearSections, falls: pd.Series | None = None
+) -> Path:
     as_run = sections.as_run
     island = plan.solved.island
     n = plan.solved.island.n
@@ -94,7 +68,7 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
         shortfalls=shortfalls,
         remarks=[remark for remark in plan.remarks if remark not in shown_elsewhere],
         changes=wording.of_changes(island),
-        years=[_year(plan, period, rules) for period in island.periods],
+        years=years,
         existing=existing,
         proof=wording.proof(plan.solved.record),
         given=plan.solved.record.given,
@@ -128,7 +102,7 @@ def write_report(plan: Plan, path: Path, sections: Sections, falls: pd.Series | 
 def report_on(n: pypsa.Network, plan: Plan, path: Path, with_price_falls: bool = False) -> Path:
     """`plan` is the network's own."""
     falls = price_falls(n, plan) if with_price_falls else None
-    return write_report(plan, path, sections_of(n, plan, further_solves(n, plan)), falls)
+    return write_report(plan, path, sections_of(n, plan, further_solves(n, plan)), year_sections(plan), falls)
 
 
 def write_reliability(plan: Plan, sampled: list[lost_load.Sampled], path: Path) -> Path:

@@ -24,7 +24,7 @@ FUEL_COLOUR = "#6b5b4e"
 
 @dataclass(frozen=True)
 class AsRun:
-    """All that the page and the files say of it. It holds no network, so another process can work it out."""
+    """All that the page and the files say of it."""
 
     lead: str | None
     tile: Tile | None

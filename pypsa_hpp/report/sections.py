@@ -1,7 +1,6 @@
 """What a plan is put through for its report, beyond its own solve. The page and the files share it."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import pypsa
@@ -12,7 +11,6 @@ from pypsa_hpp.planning.known_options import known_options
 from pypsa_hpp.planning.questions.rule_cost import cost_of_min_frequency
 from pypsa_hpp.report import lost_load, running, trips
 from pypsa_hpp.results.plan import Plan
-from pypsa_hpp.side_jobs import beside
 
 
 @dataclass(frozen=True)
@@ -38,17 +36,14 @@ def further_solves(n: pypsa.Network, plan: Plan) -> FurtherSolves:
     return FurtherSolves(making.for_report(n, plan), cost_of_min_frequency(n, plan))
 
 
-def sections_of(n: pypsa.Network, plan: Plan, solves: FurtherSolves, may_fork: bool = False) -> Sections:
+def sections_of(n: pypsa.Network, plan: Plan, solves: FurtherSolves) -> Sections:
     pro_forma = solves.pro_forma
-    with beside(partial(running.for_report, plan, known_options(n)), may_fork) as wait_for_controllers:
-        sampled = lost_load.for_report(plan)
-        tripped = trips.for_report(plan, solves.cost_of_min_frequency)
-        as_run = wait_for_controllers()
+    sampled = lost_load.for_report(plan)
     return Sections(
         pro_forma=None if isinstance(pro_forma, str) else pro_forma,
         why_no_pro_forma=pro_forma if isinstance(pro_forma, str) else None,
-        as_run=as_run,
+        as_run=running.for_report(plan, known_options(n)),
         sampled=None if isinstance(sampled, str) else sampled,
         why_not_sampled=sampled if isinstance(sampled, str) else None,
-        tripped=tripped,
+        tripped=trips.for_report(plan, solves.cost_of_min_frequency),
     )
