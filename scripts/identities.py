@@ -344,6 +344,13 @@ def offer_too_dear(d: Draft) -> list[str]:
     return same(lambda: plan, solved(dear))
 
 
+def _larger_loss(d: Draft) -> dict[str, float]:
+    """Some MW in place of an inferred loss may be fewer, and so ease the rules that cover it."""
+    given = d.rules.get("largest_loss")
+    is_inferred = given is True or (given is None and "min_frequency" in d.rules)
+    return {"largest_loss": True if is_inferred else (given or 0.5) + 0.5}
+
+
 @identity(not_with="inferred_loss max_lole")
 def tighter_rule(d: Draft) -> list[str]:
     tighter = [
@@ -353,7 +360,7 @@ def tighter_rule(d: Draft) -> list[str]:
         {"must_run": d.rules.get("must_run", 0) + 1},
         {"renewable_share": d.rules.get("renewable_share", 0.1) + 0.1},
         {"investment_limit": d.rules.get("investment_limit", 1e7) / 2},
-        {"largest_loss": d.rules.get("largest_loss", 0.5) + 0.5},
+        _larger_loss(d),
     ]
     rule = tighter[d.random.integers(len(tighter))]
     n = d.network()
