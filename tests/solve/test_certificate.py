@@ -55,6 +55,19 @@ def test_a_point_outside_the_limits_is_refused(merit_order, x):
         gap(merit_order, x, (3, -2, 0))
 
 
+@pytest.mark.parametrize(("output", "status"), [(500.05, 1), (500.05, 1.0001)])
+def test_a_status_on_a_large_island_is_held_to_a_millionth_of_one(output, status):
+    """A millionth of 1,000 MW would let the status of a 500 MW unit stray by half a MW."""
+    model, hours = linopy.Model(), pd.RangeIndex(1, name="snapshot")
+    p, on = model.add_variables(0, coords=[hours], name="p"), model.add_variables(0, 1, [hours], name="status")
+    model.add_constraints(p - 500 * on <= 0)
+    model.add_objective(-p.sum())
+    problem, settings = linopy_io.read(model, hours), Settings(TypicalScale(power=1000, price=1, least_cost=1))
+    assert gap(problem, (500, 1), (-1,), settings) == 0
+    with pytest.raises(Refused, match="breaks"):
+        gap(problem, (output, status), (-1,), settings)
+
+
 def test_with_whole_numbers_the_weaker_bound_counts_and_one_above_the_cost_is_an_error(merit_order):
     p = replace(merit_order, integer=np.array([True, False]))
     assert gap(p, (5, 5), (3, 0, 0), integer_bound=18) == approx(2 / 20)

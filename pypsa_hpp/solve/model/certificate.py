@@ -34,7 +34,8 @@ def _against(multiplier: np.ndarray, value: np.ndarray, lower: np.ndarray, upper
     return multiplier * (value - np.where(multiplier > 0, lower, upper))
 
 
-def _holds(p: Problem, x: np.ndarray, activity: np.ndarray, tolerance: float) -> bool:
+def _holds(p: Problem, x: np.ndarray, activity: np.ndarray, power: float) -> bool:
+    tolerance = RELATIVE_TOLERANCE * np.where(p.is_share, min(power, 1), power) + SOLVER_TOLERANCE
     rows = np.flatnonzero(~((p.row_lower <= activity) & (activity <= p.row_upper)))
     excess = np.maximum(p.row_lower[rows] - activity[rows], activity[rows] - p.row_upper[rows])
     rows = rows[~(excess <= SOLVER_TOLERANCE)]
@@ -66,7 +67,7 @@ def certify(p: Problem, solution: Solution, settings: Settings) -> Certificate:
     """Work out the cost, and the gap to the Lagrangian bound of the duals. Raises Refused."""
     x = solution.x
     activity = p.matrix @ solution.x
-    if not _holds(p, x, activity, RELATIVE_TOLERANCE * settings.units.power + SOLVER_TOLERANCE):
+    if not _holds(p, x, activity, settings.units.power):
         raise Refused("its plan breaks the model's own limits")
 
     cost = float(p.cost @ x + p.offset)

@@ -187,6 +187,11 @@ class Problem(Structure, Values):
         wider = self.with_columns(sp.csr_array((len(self.row_id), len(groups))), lower=-np.inf, integer=True)
         return wider.with_rows(sp.hstack([sums, -sp.eye_array(len(groups))]), zeros, zeros)
 
+    @property
+    def is_share(self) -> np.ndarray:
+        """Such as a relaxed status. Counted as MW, a large unit's would loosen its rows by that unit's size."""
+        return (self.step >= 0) & ~self.integer & (self.lower == 0) & (self.upper == 1)
+
     def reach(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each row can be within the columns' bounds."""
         up = self.matrix.maximum(0)

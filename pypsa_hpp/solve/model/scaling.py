@@ -40,7 +40,7 @@ class Scaling:
         cost = self.cost
         ids = p.column_id
         # A row is measured by its dispatch, where it has any: a size may carry a tiny or a huge factor.
-        is_share = _shares(p) & (self.quantity > 1)
+        is_share = p.is_share & (self.quantity > 1)
         largest = _largest(matrix, (p.step >= 0) & ~is_share)
         largest[largest == 0] = _largest(matrix[largest == 0], is_share) / self.quantity
         largest[largest == 0] = _largest(matrix[largest == 0], ~p.integer)
@@ -60,11 +60,6 @@ class Scaling:
             return Values(**limits, **quantities, cost=v.cost * column / cost, offset=v.offset / cost), undo
 
         return replace(p.structure, matrix=sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)), step
-
-
-def _shares(p: Problem) -> np.ndarray:
-    """Such as a relaxed status. Counted as MW, a large unit's would loosen its rows by that unit's size."""
-    return (p.step >= 0) & ~p.integer & (p.lower == 0) & (p.upper == 1)
 
 
 def _largest(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
