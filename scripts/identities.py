@@ -206,6 +206,8 @@ def calls_in_any_order(d: Draft) -> list[str]:
     dam_on_offer uncurtailable_roofs mainland_cable flexible_load"""
 )
 def study_file(d: Draft) -> list[str]:
+    if d.fuel_curves:  # a study with hourly costs turns it on by itself
+        d.rules.setdefault("commitment", "relaxed")
     study = {
         "name": BUS,
         "step": f"{STEP_HOURS}h",

@@ -32,6 +32,15 @@ def _yearly_limits(year: pypsa.Network, fleet: Fleet, island: Island) -> None:
     year.c.generators.static = static.drop(columns=list(limits.EACH_PERIOD.values()), errors="ignore")
 
 
+def _without_standing_bounds(rows: pd.DataFrame) -> pd.DataFrame:
+    """A plant's vintages are one row by now. The host's stay marked, since a cable or a genset goes by their name."""
+    of_host = vintages.bases(rows, of_plants=False).index
+    static = rows.drop(columns=[vintages.LEAST, vintages.MOST], errors="ignore").copy()
+    if len(of_host):
+        static.loc[of_host, [vintages.LEAST, vintages.MOST]] = [0.0, np.inf]
+    return static
+
+
 def one_year(island: Island, period: int) -> pypsa.Network:
     """The island has no scenarios."""
     n = island.n
@@ -43,7 +52,7 @@ def one_year(island: Island, period: int) -> pypsa.Network:
     for c in (c for c in n.components.values() if len(c.static) and c.name != "SubNetwork"):
         target = year.components[c.name]
         rows = view.all_rows(c.name)
-        target.static = rows.drop(columns=[vintages.LEAST, vintages.MOST], errors="ignore").copy()
+        target.static = _without_standing_bounds(rows)
         target.piecewise.update({name: curve.copy() for name, curve in c.piecewise.items()})
         base = vintages.bases(c.static, of_plants=True)
         for attribute, frame in c.dynamic.items():
