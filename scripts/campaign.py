@@ -34,6 +34,7 @@ REFERENCE_SECONDS = 10.0
 ROUNDING = 1e-6
 SOUND = ("optimal", "optimal, as far as HiGHS got", "infeasible", "best found, within 1 % of HiGHS's best")
 WHOLE_UNITS = 0.01
+SETTLED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ def reference(n: pypsa.Network) -> tuple[float, float]:
     h.changeColsIntegrality(len(columns), columns, (arrays.vtypes != "C").astype(np.uint8))
     h.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
     h.run()
+    if h.getModelStatus() not in SETTLED and (arrays.vtypes == "C").all():
+        h.setOptionValue("solver", "ipx")  # the simplex can be slow to prove that there is no plan
+        h.setOptionValue("time_limit", 2 * REFERENCE_SECONDS)
+        h.clearSolver()
+        h.run()
     if h.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return np.inf, np.inf
     if (arrays.vtypes != "C").any():

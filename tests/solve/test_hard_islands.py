@@ -211,6 +211,13 @@ def test_a_store_that_costs_nothing_does_not_seem_to_grow_for_ever():
 
 
 @pytest.mark.slow
+def test_a_bound_is_found_among_cuts_on_which_the_simplex_fails():
+    """An old farm can serve all the load, so the cuts differ by little more than its tie-breaker."""
+    island = RandomIsland(61168)
+    assert island.n.hpp.optimize(**island.options, threads=1).method == "blocks"
+
+
+@pytest.mark.slow
 @needs_shared
 def test_a_master_whose_cuts_span_many_powers_of_ten_is_solved():
     n = pypsa.Network(SHARED / "networks" / "model-energy.nc")
