@@ -346,10 +346,10 @@ def offer_too_dear(d: Draft) -> list[str]:
     return same(lambda: plan, solved(dear))
 
 
-def _larger_loss(d: Draft) -> dict[str, float]:
+def _larger_loss(d: Draft) -> dict[str, float | bool]:
     """Some MW in place of an inferred loss may be fewer, and so ease the rules that cover it."""
     given = d.rules.get("largest_loss")
-    is_inferred = given is True or (given is None and "min_frequency" in d.rules)
+    is_inferred = given is None and "min_frequency" in d.rules
     return {"largest_loss": True if is_inferred else (given or 0.5) + 0.5}
 
 

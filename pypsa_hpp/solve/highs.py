@@ -107,7 +107,7 @@ def set_row_bounds(h: highspy.Highs, rows: np.ndarray, lower: np.ndarray, upper:
     _accepted(status, "the rows' limits")
 
 
-def run(h: highspy.Highs, feasible: bool = False, needs_vertex: bool = True) -> highspy.HighsModelStatus:
+def run(h: highspy.Highs, feasible: bool = False, restart: dict[str, Any] = CAREFUL_SIMPLEX) -> highspy.HighsModelStatus:
     """A short solve, from the last basis.
 
     A basis that has been updated for long loses precision, and HiGHS may then end in doubt, or deny that a
@@ -117,8 +117,7 @@ def run(h: highspy.Highs, feasible: bool = False, needs_vertex: bool = True) -> 
     h.run()
     if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
         h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
-        method = CAREFUL_SIMPLEX if needs_vertex else INTERIOR_POINT
-        with _set_for_now(h, presolve="on", simplex_scale_strategy=EQUILIBRATION, **method):
+        with _set_for_now(h, presolve="on", simplex_scale_strategy=EQUILIBRATION, **restart):
             h.run()
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 

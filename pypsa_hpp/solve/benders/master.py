@@ -191,7 +191,7 @@ class Master:
         Among nearly equal cuts, HiGHS may reach the optimum and not settle its last digits. Only a bound needs them.
         """
         self._solver.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
-        while (status := highs.run(self._solver, feasible, needs_vertex=False)) not in NO_OPTIMUM:
+        while (status := highs.run(self._solver, feasible, restart=highs.INTERIOR_POINT)) not in NO_OPTIMUM:
             solution = self._solver.getSolution()
             values = highs.values(solution.col_value)
             breach = self._solver.getInfo().max_primal_infeasibility
