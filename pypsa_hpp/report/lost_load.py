@@ -106,8 +106,12 @@ def _machines(found: Reliability) -> list[list[str]]:
     ]
 
 
-def _in_hours(found: Reliability) -> str:
-    return lole_in_words(found) + ("" if found.period is None else f" from {found.period}")
+def _in_hours(found: Reliability, period: int | None = None) -> str:
+    """An upper limit is left to the table: beside a smaller estimate, it would read as the worse of the two."""
+    when = "" if period is None else f" from {period}"
+    if found.upper_limit and not found.lole:
+        return f"too short to measure{when}: no load was lost in {found.years:,} sampled years"
+    return lole_in_words(found) + when
 
 
 def lead(plan: Plan, sampled: list[Sampled]) -> str:
@@ -116,11 +120,11 @@ def lead(plan: Plan, sampled: list[Sampled]) -> str:
     worst = max((one.found for one in sampled), key=lambda one: one.lole)
     is_assumed = any(figures for one in sampled for figures in one.found.machines["assumed"])
     rates = " on data that are partly assumed," if is_assumed else ""
-    sentences = [f"With random breakdowns,{rates} the time without enough power is {_in_hours(first)}."]
+    sentences = [f"With random breakdowns,{rates} the time without enough power is {_in_hours(first, first.period)}."]
     if first.today is not first:
-        sentences.append(f"For today's island, with nothing new, it is {lole_in_words(first.today)}.")
+        sentences.append(f"For today's island, with nothing new, it is {_in_hours(first.today)}.")
     if worst is not first:
-        sentences.append(f"The plan's worst period has {_in_hours(worst)}.")
+        sentences.append(f"The plan's worst period has {_in_hours(worst, worst.period)}.")
     facts = plan.solved.record
     price = wording.price_of_standard(facts, plan.total_cost, scale_of(plan.solved.island.fleet))
     if price is not None:

@@ -107,7 +107,9 @@ def set_row_bounds(h: highspy.Highs, rows: np.ndarray, lower: np.ndarray, upper:
     _accepted(status, "the rows' limits")
 
 
-def run(h: highspy.Highs, feasible: bool = False, restart: dict[str, Any] = CAREFUL_SIMPLEX) -> highspy.HighsModelStatus:
+def run(
+    h: highspy.Highs, feasible: bool = False, restart: dict[str, Any] = CAREFUL_SIMPLEX
+) -> highspy.HighsModelStatus:
     """A short solve, from the last basis.
 
     A basis that has been updated for long loses precision, and HiGHS may then end in doubt, or deny that a

@@ -151,11 +151,16 @@ def test_memory_does_not_grow_with_the_years():
     assert peaks[1] < 1.2 * peaks[0]
 
 
-def test_where_no_load_is_lost_there_is_an_upper_limit():
-    found = solved(fleet([1] * 24, [5] * 5, rate=0.01)).hpp.reliability(1000)
+def test_where_no_load_is_lost_there_is_an_upper_limit(tmp_path):
+    n = solved(fleet([1] * 24, [5] * 5, rate=0.01))
+    found = n.hpp.reliability(1000)
     assert found.lole == 0
     assert found.upper_limit == approx(3 / 1000 * 365 * 5)
     assert "below 5.5 hours a year, as no load was lost in 1,000 years" in repr(found)
+
+    page = n.hpp.report(tmp_path / "report.html").read_text("utf-8")
+    assert "is too short to measure: no load was lost in 2,000 sampled years" in page
+    assert f"<td>below {3 / 2000 * 365 * 5:.1f}</td>" in page
 
 
 def test_a_dam_gives_only_the_water_that_it_has():
