@@ -20,7 +20,7 @@ PRIMAL_TOLERANCE = 1e-7
 EQUILIBRATION = 2  # HiGHS's own way to scale
 DEVEX = 1  # the pricing rule: steepest-edge weights cost more than they save
 # Cuts that differ only by a tie-breaker make nearly singular bases. Devex runs into them most often, and a method
-# without a basis never.
+# without a basis never. But interior point only guesses that there is no feasible point, so the simplex must agree.
 CAREFUL_SIMPLEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": -1}
 INTERIOR_POINT: dict[str, Any] = {"solver": "ipx", "run_crossover": "off"}
 # HiGHS sorts the columns that it is given, which takes half as long in pieces of this length.
@@ -107,6 +107,12 @@ def set_row_bounds(h: highspy.Highs, rows: np.ndarray, lower: np.ndarray, upper:
     _accepted(status, "the rows' limits")
 
 
+def _run_afresh(h: highspy.Highs, method: dict[str, Any]) -> None:
+    h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
+    with _set_for_now(h, presolve="on", simplex_scale_strategy=EQUILIBRATION, **method):
+        h.run()
+
+
 def run(
     h: highspy.Highs, feasible: bool = False, restart: dict[str, Any] = CAREFUL_SIMPLEX
 ) -> highspy.HighsModelStatus:
@@ -118,9 +124,9 @@ def run(
     """
     h.run()
     if h.getModelStatus() not in SETTLED or (feasible and h.getModelStatus() == Status.kInfeasible):
-        h.passModel(h.getLp())  # `clearSolver` would keep the scaling, which later rows may not suit
-        with _set_for_now(h, presolve="on", simplex_scale_strategy=EQUILIBRATION, **restart):
-            h.run()
+        _run_afresh(h, restart)
+        if restart is INTERIOR_POINT and h.getModelStatus() == Status.kInfeasible:
+            _run_afresh(h, CAREFUL_SIMPLEX)
     return Status.kOptimal if h.getModelStatus() == Status.kModelEmpty else h.getModelStatus()
 
 

@@ -218,6 +218,27 @@ def test_a_bound_is_found_among_cuts_on_which_the_simplex_fails():
 
 
 @pytest.mark.slow
+def test_whole_turbines_are_chosen_among_cuts_on_which_the_simplex_goes_in_a_circle():
+    island = RandomIsland(63052)
+    assert island.n.hpp.optimize(**island.options, threads=1, time_limit=120).status == "optimal"
+
+
+@pytest.mark.slow
+def test_interior_point_alone_never_proves_that_no_whole_numbers_fit(monkeypatch):
+    run_within, guesses = highs.run_within, []
+
+    def guessing(h, limits):
+        guesses.append(h.getOptionValue("mip_lp_solver")[1] == "ipx")
+        return highs.Status.kInfeasible if guesses[-1] else run_within(h, limits)
+
+    monkeypatch.setattr(highs, "run_within", guessing)
+    n = like_sites(1, storage=["battery"])
+    n.generators.loc[n.generators["p_nom_extendable"] & (n.generators["carrier"] == "wind"), "p_nom_mod"] = 3.0
+    against_highs(n)
+    assert any(guesses)
+
+
+@pytest.mark.slow
 @needs_shared
 def test_a_master_whose_cuts_span_many_powers_of_ten_is_solved():
     n = pypsa.Network(SHARED / "networks" / "model-energy.nc")

@@ -32,3 +32,14 @@ def test_it_gives_up_after_many_steps_too_and_each_solve_counts_its_own(monkeypa
         assert statuses == [highs.Status.kIterationLimit, highs.Status.kOptimal]
         h.clearSolver()
         assert highs.run(h) == highs.Status.kOptimal, "a fresh start, whose presolve needs no step"
+
+
+def test_interior_point_alone_never_proves_that_there_is_no_point(monkeypatch):
+    """The first two verdicts are false: the simplex's, and then that of interior point."""
+    ones = np.ones(COUNT)
+    h = highs.new(sp.eye_array(COUNT, format="csr"), (ones, np.inf * ones), ones, (0 * ones, np.inf * ones))
+    run, status, methods = h.run, h.getModelStatus, []
+    monkeypatch.setattr(h, "run", lambda: (methods.append(h.getOptionValue("solver")[1]), run()))
+    monkeypatch.setattr(h, "getModelStatus", lambda: status() if len(methods) > 2 else highs.Status.kInfeasible)
+    assert highs.run(h, feasible=True, restart=highs.INTERIOR_POINT) == highs.Status.kOptimal
+    assert methods == ["choose", "ipx", "choose"]

@@ -31,6 +31,9 @@ STEPS_IN_A_CIRCLE = 20
 # Presolve would substitute the totals away. With few whole numbers and dense cuts, heuristics cost more than they save.
 MILP = {"mip_rel_gap": 0.0, "presolve": "off", "mip_heuristic_effort": 0.0, "mip_allow_cut_separation_at_nodes": False}
 MILP |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+# At the root, HiGHS does not limit the simplex's steps, and it can go in a circle among nearly equal cuts.
+# Yet only the simplex proves that there is no point.
+ROOT_METHODS = ("ipx", "simplex")
 # The largest factor that a cut keeps in the MILP. HiGHS would drop the block's own 1 if it were scaled much further.
 STEEPEST_CUT = 16
 MOST_FLATTENING = 2**20
@@ -257,9 +260,12 @@ class Master:
         """The cuts' optimum with whole numbers, within this absolute gap. It raises `integer_bound`, in time or not."""
 
         def solved(p: Problem) -> Solution:
-            h = highs.of_problem(p, mip_abs_gap=gap / COST_UNIT, **MILP)
-            status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
-            if status == highs.Status.kInfeasible:
+            for method in ROOT_METHODS:
+                h = highs.of_problem(p, mip_abs_gap=gap / COST_UNIT, mip_lp_solver=method, **MILP)
+                status = highs.run_within(h, replace(limits, threads=1))  # more would make the choice among ties vary
+                if status != highs.Status.kInfeasible:
+                    break
+            else:
                 raise Infeasible
             if status not in (highs.Status.kOptimal, highs.Status.kTimeLimit):
                 raise GaveUp("its master has no optimum in whole numbers")
